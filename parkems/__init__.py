@@ -1,0 +1,1 @@
+"""Battery, EV and HVAC control for industrial parks."""

@@ -1,0 +1,54 @@
+"""The `parkems` command. Each command imports its work only when it runs."""
+
+import functools
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from parkems.cli import evaluating
+from parkems.cli.output import tell
+from parkems.errors import InputError
+from parkems.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"parkems {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Run a park's battery, EVs and HVAC, and see how far any controller is from the true optimum."""
+
+
+def _register(name: str, command: Callable[..., None]) -> None:
+    @functools.wraps(command)
+    def guarded(**given: Any) -> None:
+        try:
+            command(**given)
+        except InputError as error:
+            tell(f"Error: {error}")
+            raise typer.Exit(2) from None
+
+    app.command(name)(guarded)
+
+
+_register("evaluate", evaluating.evaluate_command)
+_register("compare", evaluating.compare_command)
+
+
+def main() -> None:
+    # A name that the console's code page lacks must not stop a result.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="parkems")

@@ -1,0 +1,80 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from parkems.progress import Progress
+
+_QUIET_S = 1.0  # quick work shows no bar
+_LOG_EVERY_S = 5.0
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def show(*renderables: Any) -> None:
+    """Print Rich objects. Strings are printed as they are, never as markup."""
+    from rich.console import Console
+
+    # A pipe or a log has no width of its own, and a squeezed table hides digits.
+    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
+    for renderable in renderables:
+        console.print(renderable, soft_wrap=isinstance(renderable, str))
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        tell(f"Warning: {note}")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar with the time left on a terminal; elsewhere a line every few seconds."""
+    from rich import progress as rich
+    from rich.console import Console
+
+    bar = rich.Progress(
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        rich.TextColumn("{task.fields[detail]}", markup=False),
+        rich.TimeRemainingColumn(),
+        rich.TextColumn("left"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = bar.add_task("", detail="")
+    current: tuple[str, int] | None = None
+    next_s = time.monotonic() + _QUIET_S
+
+    def report(label: str, done: int, total: int, detail: str = "") -> None:
+        nonlocal current, next_s
+        if (label, total) != current:
+            current = label, total
+            bar.reset(task, total=total, completed=done, description=label, detail=detail)
+        bar.update(task, completed=done, detail=detail)
+        if time.monotonic() < next_s:
+            return
+        next_s = time.monotonic() + _LOG_EVERY_S
+        if sys.stderr.isatty():
+            bar.start()
+        else:
+            left_s = bar.tasks[0].time_remaining
+            parts = (f"{label}: {done}/{total}", detail, "" if left_s is None else f"{left_s:.0f} s left")
+            tell(", ".join(part for part in parts if part))
+
+    try:
+        yield report
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,53 @@
+"""All the settings, and the two presets."""
+
+from typing import Any, Literal
+
+from parkems.config.agent import Agent
+from parkems.config.devices import Ageing, Ess, Ev, Hvac
+from parkems.config.finance import Finance
+from parkems.config.market import Carbon, DemandResponse, Location, Penalty, Tariff
+from parkems.config.planning import Mpc, Solver
+from parkems.config.section import Section
+from parkems.config.sources import EventSource, Source
+
+# Both name the same keys, so that either fully replaces the other.
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {
+        "dr": {"basis": "production", "over_response": "double"},
+        "tariff": {"export_price": "import", "demand_charge_per_kw": 0.0},
+        "carbon": {"intensity_kg_per_kwh": 0.28088},
+        "ageing": {"share": 0.2, "nmc": {"throughput": "one_way"}},
+    },
+    "realistic": {
+        "dr": {"basis": "net_load", "over_response": "cap"},
+        "tariff": {"export_price": 0.3932, "demand_charge_per_kw": 40.0},
+        "carbon": {"intensity_kg_per_kwh": 0.4211},
+        "ageing": {"share": 1.0, "nmc": {"throughput": "both_ways"}},
+    },
+}
+
+
+class Settings(Section):
+    """Every parameter. Make one with `load_settings`, which applies the preset."""
+
+    preset: Literal["paper", "realistic"] = "paper"
+    """The preset that the other settings start from."""
+    site: Location = Location()
+    hvac: Hvac = Hvac()
+    ess: Ess = Ess()
+    ev: Ev = Ev()
+    ageing: Ageing = Ageing()
+    tariff: Tariff = Tariff()
+    dr: DemandResponse = DemandResponse()
+    carbon: Carbon = Carbon()
+    penalty: Penalty = Penalty()
+    agent: Agent = Agent()
+    solver: Solver = Solver()
+    mpc: Mpc = Mpc()
+    finance: Finance = Finance()
+    production: Source = Source()
+    office: Source = Source()
+    pv: Source = Source()
+    outdoor: Source = Source()
+    price: Source = Source()
+    events: EventSource = EventSource()

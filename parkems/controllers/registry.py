@@ -1,0 +1,23 @@
+"""Controllers by name. Each is imported only when used, so that a rule never loads the solver."""
+
+from importlib import import_module
+
+from parkems.controllers.base import Controller
+from parkems.errors import InputError, suggest
+
+AGENT = "agent"
+BASELINES = {
+    "dr-rule": "rules:DrRule",
+    "tou": "rules:TimeOfUse",
+    "no-storage": "rules:NoStorage",
+    "mpc": "mpc:ModelPredictive",
+    "optimum": "optimum:Optimum",
+}
+
+
+def controller_class(name: str) -> type[Controller]:
+    if name not in BASELINES:
+        raise InputError(f"There is no controller {name}. {suggest(name, [AGENT, *BASELINES])}")
+    module, _, attribute = BASELINES[name].partition(":")
+    found: type[Controller] = getattr(import_module(f"parkems.controllers.{module}"), attribute)
+    return found

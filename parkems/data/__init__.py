@@ -1,0 +1,1 @@
+"""Site files, the calendar, the sample site and raw meter exports."""

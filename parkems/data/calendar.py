@@ -1,0 +1,38 @@
+"""Working days, from the `holidays` package."""
+
+from datetime import date
+
+import numpy as np
+
+from parkems.arrays import Bools, Ints
+from parkems.errors import InputError
+
+
+def working_days(day: Ints, country: str) -> tuple[Bools, tuple[str, ...]]:
+    """Whether each day (counted from 1970) is worked, make-up days included, and any warnings."""
+    import holidays  # slow to import, and a file with a working_day column does without it
+
+    unique, position = np.unique(day, return_inverse=True)
+    dates: list[date] = unique.astype("datetime64[D]").tolist()
+    years = sorted({each.year for each in dates})
+    code, _, region = country.upper().partition("-")
+    try:
+        # A make-up day in late December is listed under the next year's holiday.
+        calendar = holidays.country_holidays(code, subdiv=region or None, years=[*years, years[-1] + 1])
+    except NotImplementedError:
+        raise InputError(
+            f"site.country = {country}: no calendar is known for it. Use an ISO code such as CN or DE-BY, "
+            "or give the site file a working_day column."
+        ) from None
+    working = np.array([calendar.is_working_day(each) for each in dates])
+
+    known = {year for year in years if calendar.start_year <= year <= calendar.end_year}
+    if calendar.country in ("CN", "CHN"):
+        # China announces make-up days for every year, so a year without any is not yet in the package.
+        known &= {each.year for each in calendar.weekend_workdays}
+    unknown = ", ".join(str(year) for year in years if year not in known)
+    warning = (
+        f"The holidays package does not know {code}'s holidays and make-up working days for {unknown}, so "
+        "EV days and DR baselines may be wrong. Upgrade it, or give the site file a working_day column."
+    )
+    return working[position], (warning,) if unknown else ()

@@ -1,0 +1,83 @@
+"""A site's measurements, on an even grid of steps."""
+
+import hashlib
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from parkems.arrays import Bools, Floats, Ints
+from parkems.data.stamps import DAY_S, wall_clock_s
+
+STEP_MINUTES = (5, 15, 30, 60)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """One value a step in each array. None means that the file has no such column."""
+
+    name: str
+    timezone: str
+    step_s: int
+    utc_s: Ints
+    """Start of each step, in seconds since 1970."""
+    production_kw: Floats
+    office_kw: Floats
+    pv_kw: Floats
+    dr_price: Floats
+    working_day: Bools
+    outdoor_c: Floats | None = None
+    price: Floats | None = None
+    export_price: Floats | None = None
+    dr_target_kw: Floats | None = None
+    """NaN where dr.target_kw applies."""
+    synthetic: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.utc_s)
+
+    @property
+    def dt_h(self) -> float:
+        return self.step_s / 3600
+
+    @property
+    def label(self) -> str:
+        """The name to show beside any result."""
+        return f"{self.name} (synthetic)" if self.synthetic else self.name
+
+    @cached_property
+    def local_s(self) -> Ints:
+        """The wall clock at the start of each step, in seconds since 1970."""
+        return wall_clock_s(self.utc_s, self.timezone)
+
+    @cached_property
+    def day(self) -> Ints:
+        """Calendar day of each step, counted from 1970."""
+        return self.local_s // DAY_S
+
+    @cached_property
+    def hour(self) -> Floats:
+        """Wall-clock hour at the start of each step; 8.25 is 08:15."""
+        return self.local_s % DAY_S / 3600
+
+    @cached_property
+    def month(self) -> Ints:
+        """Calendar month of each step, counted from January 1970."""
+        return self.local_s.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+
+    def rows(self, start: int, stop: int) -> Self:
+        """The same site, cut to these rows."""
+        return replace(self, **{name: values[start:stop] for name, values in self._arrays().items()})
+
+    def fingerprint(self) -> str:
+        """SHA-256 of the values, which saving the file in another format leaves unchanged."""
+        digest = hashlib.sha256()
+        for name, values in self._arrays().items():
+            digest.update(name.encode() + (values.astype("<f8") + 0.0).tobytes())
+        return digest.hexdigest()
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}

@@ -1,0 +1,231 @@
+"""Run folders: what training leaves behind. docs/file-formats.md describes them."""
+
+import csv
+import hashlib
+import io
+import json
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import safetensors.numpy
+from pydantic import AwareDatetime, BaseModel, ConfigDict, ValidationError
+from safetensors import SafetensorError
+
+from parkems.arrays import Floats
+from parkems.config import Settings
+from parkems.config.loading import flatten
+from parkems.controllers.policy import Normalisation, Policy, TrainedAgent
+from parkems.data.site import Site
+from parkems.errors import InputError
+from parkems.files import read_bytes, write_atomic
+from parkems.model.scenario import Scenario
+
+FORMAT_VERSION = 1
+RUNS = Path("runs")
+RECORD, WEIGHTS, REWARDS, CHECKPOINT = (
+    "run.json",
+    "weights.safetensors",
+    "rewards.csv",
+    "checkpoint.safetensors",
+)
+LIMIT_BYTES = 256 * 2**20
+# A device this much larger or smaller is another device; a smaller change, such as fade, gets a note.
+_SIZE_TOLERANCE = 0.25
+_MODEL_SECTIONS = ("hvac", "ess", "ev", "ageing", "tariff", "dr", "carbon", "penalty")
+
+
+class Record(BaseModel):
+    """The content of run.json."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    format_version: int = FORMAT_VERSION
+    seed: int
+    started: AwareDatetime
+    finished: AwareDatetime | None = None
+    training_s: float = 0.0
+    data_path: str | None
+    data_name: str
+    data_sha256: str
+    synthetic: bool
+    step_s: int
+    first_day: date
+    last_day: date
+    versions: dict[str, str]
+    weights_sha256: str | None = None
+    normalisation: Normalisation
+    settings: Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished run."""
+
+    folder: Path
+    record: Record
+    policy: Policy
+
+    @property
+    def name(self) -> str:
+        return self.folder.resolve().name
+
+    def rewards(self) -> Floats:
+        """The reward of each training episode."""
+        path = self.folder / REWARDS
+        try:
+            rows = csv.DictReader(io.StringIO(read_bytes(path, LIMIT_BYTES).decode("utf-8-sig")))
+            rewards = np.array([float(row["reward"]) for row in rows])
+        except (KeyError, TypeError, ValueError, csv.Error) as error:
+            raise _damaged(path, "the reward log cannot be read") from error
+        if not len(rewards):
+            raise _damaged(path, "the reward log has no episodes")
+        return rewards
+
+    def data_file(self) -> Path | None:
+        return find_data_file(self.folder, self.record)
+
+    def is_of(self, site: Site) -> bool:
+        record = self.record
+        same_source = site.name == record.data_name or (site.synthetic and record.synthetic)
+        return same_source or site.fingerprint() == record.data_sha256
+
+    def controller(self, scenario: Scenario) -> TrainedAgent:
+        """The agent, if it fits the scenario's step and devices."""
+        self._check_fit(scenario)
+        agent = TrainedAgent(scenario, self.policy)
+        record, window = self.record, scenario.window
+        assert window.first and window.last
+        if window.first <= record.last_day and record.first_day <= window.last:
+            where = "" if self.is_of(scenario.site) else f" if {scenario.site.name} holds the same data"
+            agent.notes.append(
+                f"the window overlaps the training window ({record.first_day} to {record.last_day} of "
+                f"{record.data_name}), so the result flatters the agent{where}."
+            )
+        trained = dict(flatten(record.settings.model_dump(include=set(_MODEL_SECTIONS))))
+        now = dict(flatten(scenario.settings.model_dump(include=set(_MODEL_SECTIONS))))
+        changed = [key for key in trained if trained[key] != now[key] and ".initial_" not in key]
+        if changed:
+            agent.notes.append(
+                f"it was trained with other values of {', '.join(changed)}. Retrain to adapt it."
+            )
+        return agent
+
+    def _check_fit(self, scenario: Scenario) -> None:
+        remedy = (
+            "Train one for this site, choose another with --run, or leave it out of compare with --no-agent."
+        )
+        if scenario.site.step_s != self.record.step_s:
+            raise InputError(
+                f"{self.folder}: this run was trained on {self.record.step_s // 60}-minute steps, but "
+                f"{scenario.site.name} has {scenario.site.step_s // 60}-minute steps. {remedy}"
+            )
+        for device in ("ess", "ev", "hvac"):
+            trained, now = (
+                getattr(s, device).model_dump() for s in (self.record.settings, scenario.settings)
+            )
+            sizes = [key for key in ("capacity_kwh", "rated_kw") if key in now and now["enabled"]]
+            for key in ("enabled", *sizes):
+                if abs(now[key] - trained[key]) > _SIZE_TOLERANCE * trained[key]:
+                    raise InputError(
+                        f"{self.folder}: this run was trained with {device}.{key} = {json.dumps(trained[key])}, "
+                        f"and does not fit {json.dumps(now[key])}. {remedy}"
+                    )
+
+
+def find_data_file(folder: Path, record: Record) -> Path | None:
+    """The site file where it was, or beside runs/ if the project has moved."""
+    if record.data_path is None:
+        return None
+    places = (Path(record.data_path), folder.resolve().parent.parent / record.data_name)
+    return next((place for place in places if place.is_file()), None)
+
+
+def read_record(folder: Path) -> Record:
+    path = folder / RECORD
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such run folder. Check the name, or make one with `parkems train`.")
+    if not path.exists():
+        raise InputError(
+            f"{folder}: not a run, or a damaged one: it has no {RECORD}. Name a run's own folder."
+        )
+    try:
+        content = json.loads(read_bytes(path, 2**20))
+        version = content["format_version"]
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise _damaged(path, "this is not the JSON that training wrote") from error
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {version} is unknown; this parkems reads version {FORMAT_VERSION}. "
+            "Upgrade parkems, or train again."
+        )
+    try:
+        return Record.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise _damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def write_record(folder: Path, record: Record) -> None:
+    write_atomic(folder / RECORD, record.model_dump_json(indent=1) + "\n")
+
+
+def write_rewards(folder: Path, rewards: list[float]) -> None:
+    lines = (f"{episode},{reward!r}\n" for episode, reward in enumerate(rewards, start=1))
+    write_atomic(folder / REWARDS, "episode,reward\n" + "".join(lines))
+
+
+def write_weights(folder: Path, policy: Policy) -> str:
+    """Returns the file's hash, for the record."""
+    data = safetensors.numpy.save(policy.tensors())
+    write_atomic(folder / WEIGHTS, data)
+    return hashlib.sha256(data).hexdigest()
+
+
+def load_run(folder: str | Path | None = None) -> Run:
+    """The run in `folder`; by default the newest finished one in runs/."""
+    path = newest_run() if folder is None else Path(folder)
+    if path is None:
+        raise no_run_error()
+    record = read_record(path)
+    if record.finished is None:
+        raise InputError(f"{path}: training did not finish. Continue it: parkems train --resume {path}")
+    if not (path / WEIGHTS).exists():
+        raise _damaged(path / WEIGHTS, "the file is missing")
+    data = read_bytes(path / WEIGHTS, LIMIT_BYTES)
+    if hashlib.sha256(data).hexdigest() != record.weights_sha256:
+        raise _damaged(path / WEIGHTS, f"it does not match the hash in {RECORD}")
+    try:
+        policy = Policy.from_tensors(
+            record.settings.agent, record.normalisation, safetensors.numpy.load(data)
+        )
+    except (SafetensorError, KeyError, ValueError) as error:
+        raise _damaged(path / WEIGHTS, f"it does not fit {RECORD} ({error})") from None
+    return Run(path, record, policy)
+
+
+def newest_run(parent: Path = RUNS) -> Path | None:
+    """The folder that finished last. A damaged one counts too, so that it is reported and not passed over."""
+    times: dict[Path, float] = {}
+    for folder in sorted(parent.iterdir()) if parent.is_dir() else ():
+        try:
+            finished = read_record(folder).finished
+            if finished:
+                times[folder] = finished.timestamp()
+        except InputError:
+            times |= {
+                folder: (folder / f).stat().st_mtime for f in (RECORD, WEIGHTS) if (folder / f).exists()
+            }
+    return max(times, key=lambda folder: times[folder], default=None)
+
+
+def no_run_error() -> InputError:
+    return InputError(
+        f"No trained run was found in {RUNS}/. Run `parkems train` first, name one with --run, "
+        "or use a controller that needs no training, such as --controller mpc."
+    )
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: the run is damaged: {cause}. Restore it from a copy, or train again.")

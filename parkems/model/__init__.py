@@ -1,0 +1,1 @@
+"""The park's physics and money, in pure NumPy."""

@@ -1,0 +1,52 @@
+"""The bill of a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parkems.model.scenario import Scenario
+from parkems.model.simulator import Outcome
+
+
+@dataclass(frozen=True)
+class Bill:
+    """Money is in site.currency."""
+
+    total_cost: float
+    grid_cost: float
+    demand_charge: float
+    carbon_cost: float
+    ageing_cost: float
+    dr_revenue: float
+    discomfort_c_h: float
+    ev_shortfall_kwh: float
+    objective: float
+    peak_import_kw: float
+    carbon_kg: float
+    final_ess_soc: float
+    ess_throughput_kwh: float
+    curtailed_kwh: float
+    import_excess_kwh: float
+
+
+def add_up(scenario: Scenario, steps: Outcome) -> Bill:
+    """The bill of one park's steps."""
+    dt_h = scenario.dt_h
+    import_kw = np.maximum(steps.grid_kw, 0.0)
+    return Bill(
+        total_cost=float(steps.total_cost.sum()),
+        grid_cost=float(steps.grid_cost.sum()),
+        demand_charge=float(steps.demand_charge.sum()),
+        carbon_cost=float(steps.carbon_cost.sum()),
+        ageing_cost=float(steps.ageing_cost.sum()),
+        dr_revenue=float(steps.dr_revenue.sum()),
+        discomfort_c_h=float(steps.discomfort_c_h.sum()),
+        ev_shortfall_kwh=float(steps.ev_shortfall_kwh.sum()),
+        objective=float(steps.objective(scenario.settings).sum()),
+        peak_import_kw=float(import_kw.max()),
+        carbon_kg=float(import_kw.sum()) * dt_h * scenario.settings.carbon.intensity_kg_per_kwh,
+        final_ess_soc=float(steps.ess_soc[-1]),
+        ess_throughput_kwh=float(np.abs(steps.ess_kw).sum()) * dt_h,
+        curtailed_kwh=float(steps.curtailed_kw.sum()) * dt_h,
+        import_excess_kwh=float(steps.import_excess_kw.sum()) * dt_h,
+    )

@@ -1,0 +1,1 @@
+"""The questions users ask. Each returns data and prints nothing."""

@@ -1,0 +1,113 @@
+"""Several controllers over one window, against no storage and the optimum."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from parkems.controllers.base import Controller
+from parkems.controllers.registry import AGENT, BASELINES, controller_class
+from parkems.errors import InputError
+from parkems.model.scenario import Scenario
+from parkems.progress import Progress, silent
+from parkems.studies.evaluation import Result, describe, make_controller, run_controller, run_named
+from parkems.studies.study import Study
+
+REFERENCE, OPTIMUM = "no-storage", "optimum"
+# Below a cent, a ratio of costs is rounding.
+_NEGLIGIBLE = 0.01
+
+
+def saving_pct(reference_cost: float, own_cost: float) -> float | None:
+    """Positive when cheaper, also where the reference earns money. None if the reference is zero."""
+    if abs(reference_cost) < _NEGLIGIBLE:
+        return None
+    return 100 * (reference_cost - own_cost) / abs(reference_cost)
+
+
+def captured(reference_objective: float, own_objective: float, best_objective: float) -> float | None:
+    """The share of the achievable gain. None if there is nothing to gain."""
+    gain = reference_objective - best_objective
+    return (reference_objective - own_objective) / gain if gain >= _NEGLIGIBLE else None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    results: tuple[Result, ...]
+    reference: Result
+    """no-storage, whether or not it is among the results."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.reference.scenario
+
+    @property
+    def optimum(self) -> Result | None:
+        return next((result for result in self.results if result.controller == OPTIMUM), None)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = [note for result in self.results for note in result.notes]
+        if self.optimum and self.optimum.bound is not None:
+            floor = self.optimum.bound - _NEGLIGIBLE - 1e-6 * abs(self.optimum.bound)
+            notes += [
+                f"{result.controller}: its objective is below the optimum's bound, which shows a bug. "
+                "Do not rely on this comparison."
+                for result in self.results
+                if result.bill.objective < floor
+            ]
+        return tuple(dict.fromkeys(notes))
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each result with its saving_pct, and its captured share if the optimum is among them."""
+        reference, best = self.reference.bill, self.optimum
+        return [
+            result.to_dict()
+            | {
+                "saving_pct": saving_pct(reference.total_cost, result.bill.total_cost),
+                "captured": best
+                and captured(reference.objective, result.bill.objective, best.bill.objective),
+            }
+            for result in self.results
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"results": self.rows()} | describe(self.scenario) | {"notes": list(self.notes)}
+
+
+def compare(
+    study: Study,
+    baselines: str | Sequence[str] = "all",
+    *,
+    own: Mapping[str, Callable[[Scenario], Controller]] | None = None,
+    progress: Progress = silent,
+) -> Comparison:
+    """The study's runs, then any controllers of one's `own` by name, then the baselines."""
+    scenario = study.scenario()
+    names = baseline_names(baselines)
+    if AGENT in names and not study.runs:
+        make_controller(scenario, AGENT)  # refuses, and says how to get one
+    taken = [name for name in own or {} if name == AGENT or name in BASELINES]
+    if taken:
+        raise InputError(f"The name {taken[0]} belongs to a built-in controller. Give yours another.")
+
+    # All are made before any is run, so that a bad one is refused at once.
+    controllers: dict[str, Controller] = {}
+    for run in study.runs:
+        name = AGENT if len(study.runs) == 1 else f"{AGENT}:{run.name}"
+        controllers[name if name not in controllers else f"{AGENT}:{run.folder}"] = run.controller(scenario)
+    controllers |= {name: make(scenario) for name, make in (own or {}).items()}
+    controllers |= {name: controller_class(name)(scenario, progress) for name in names if name != AGENT}
+    results = {name: run_controller(name, each, progress=progress) for name, each in controllers.items()}
+    return Comparison(tuple(results.values()), results.get(REFERENCE) or run_named(scenario, REFERENCE))
+
+
+def baseline_names(baselines: str | Sequence[str]) -> list[str]:
+    """`all` or names, as a list or with commas between."""
+    given = [name.strip() for name in (baselines.split(",") if isinstance(baselines, str) else baselines)]
+    names = [each for name in given if name for each in (BASELINES if name == "all" else [name])]
+    if not names:
+        raise InputError(f"--baselines names no controller. Use all, or some of: {', '.join(BASELINES)}.")
+    for name in names:
+        if name != AGENT:
+            controller_class(name)
+    return list(dict.fromkeys(names))

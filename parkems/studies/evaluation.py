@@ -1,0 +1,121 @@
+"""One controller over one window."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from parkems.controllers.base import Controller
+from parkems.controllers.registry import AGENT, controller_class
+from parkems.data.stamps import format_stamps
+from parkems.learning.runs import Run, no_run_error
+from parkems.model.billing import Bill, add_up
+from parkems.model.scenario import Scenario
+from parkems.model.simulator import Action, Outcome, State, simulate
+from parkems.progress import Progress, silent
+from parkems.studies.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    controller: str
+    scenario: Scenario
+    steps: Outcome
+    """One value a step of the window in each array."""
+    bill: Bill
+    bound: float | None
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        bound = {} if self.bound is None else {"bound": self.bound}
+        return {"controller": self.controller} | asdict(self.bill) | bound
+
+    def trace(self) -> pd.DataFrame:
+        """One row a step: what was applied, the state at its end, its money, and its inputs."""
+        scenario, site = self.scenario, self.scenario.site
+        inputs = {
+            "dr_baseline_kw": scenario.dr_baseline_kw,
+            "production_kw": site.production_kw,
+            "office_kw": site.office_kw,
+            "pv_kw": site.pv_kw,
+            "price": scenario.price,
+            "export_price": scenario.export_price,
+            "dr_price": site.dr_price,
+        }
+        # Adding zero turns -0.0 into 0.0.
+        return pd.DataFrame(
+            {"timestamp": format_stamps(site.utc_s[scenario.rows], site.timezone)}
+            | {name: values + 0.0 for name, values in self.steps._asdict().items()}
+            | {"total_cost": self.steps.total_cost}
+            | {name: values[scenario.rows] for name, values in inputs.items()}
+        )
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """What a result is of, for JSON."""
+    return {
+        "site": scenario.site.name,
+        "synthetic": scenario.site.synthetic,
+        "from": str(scenario.window.first),
+        "to": str(scenario.window.last),
+        "preset": scenario.settings.preset,
+        "currency": scenario.settings.site.currency,
+    }
+
+
+def evaluate(study: Study, controller: str = AGENT, *, progress: Progress = silent) -> Result:
+    """Simulate a controller over the study's window. `agent` is the study's first run."""
+    return run_named(study.scenario(), controller, study.runs[0] if study.runs else None, progress)
+
+
+def run_named(scenario: Scenario, name: str, run: Run | None = None, progress: Progress = silent) -> Result:
+    return run_controller(name, make_controller(scenario, name, run, progress), progress=progress)
+
+
+def make_controller(
+    scenario: Scenario, name: str, run: Run | None = None, progress: Progress = silent
+) -> Controller:
+    if name != AGENT:
+        return controller_class(name)(scenario, progress)
+    if run is None:
+        raise no_run_error()
+    return run.controller(scenario)
+
+
+def run_controller(
+    name: str, controller: Controller, state: State | None = None, progress: Progress = silent
+) -> Result:
+    """Every reported number comes from here: the controller's actions, through the simulator."""
+    scenario = controller.scenario
+
+    def act(row: int, state: State) -> Action:
+        action = controller.act(row, state)
+        progress(name, row + 1 - scenario.start, scenario.stop - scenario.start)
+        return action
+
+    steps = Outcome(*(values[:, 0] for values in simulate(scenario, act, state)))
+    if not controller.joins_dr:
+        steps = steps._replace(dr_revenue=np.zeros_like(steps.dr_revenue))
+    bill = add_up(scenario, steps)
+    notes = [f"{name}: {note}" for note in (*controller.notes, *_given_up(scenario, steps, bill))]
+    return Result(name, scenario, steps, bill, controller.bound, (*scenario.notes, *dict.fromkeys(notes)))
+
+
+def _given_up(scenario: Scenario, steps: Outcome, bill: Bill) -> list[str]:
+    limits = scenario.settings.site
+    notes = []
+    if bill.import_excess_kwh > 1e-3:
+        notes.append(
+            f"{bill.import_excess_kwh:,.1f} kWh were imported beyond the limit of {limits.import_limit_kw:g} kW, "
+            f"by up to {steps.import_excess_kw.max():,.1f} kW."
+        )
+    if bill.curtailed_kwh > 1e-3:
+        notes.append(
+            f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at the export limit of "
+            f"{limits.export_limit_kw:g} kW."
+        )
+    if bill.ev_shortfall_kwh > 1e-3:
+        short = np.count_nonzero(steps.ev_shortfall_kwh)
+        notes.append(f"the EVs left {bill.ev_shortfall_kwh:,.1f} kWh short, over {short} departure(s).")
+    return notes

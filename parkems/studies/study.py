@@ -1,0 +1,81 @@
+"""What a command works on: the data, the settings, the window and any trained runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from parkems.config import Overrides, Settings, load_settings
+from parkems.data import sample
+from parkems.data.site import Site
+from parkems.data.window import Window, parse_window, whole_months
+from parkems.errors import InputError
+from parkems.learning.runs import Run, load_run
+from parkems.model.scenario import Scenario, build_scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    settings: Settings
+    site: Site
+    window: Window | None = None
+    """As the user gave it; None leaves the choice to each command."""
+    runs: tuple[Run, ...] = ()
+    data: Path | None = None
+    """None for the sample site."""
+    config: Path | None = None
+
+    def scenario(self, default: Window | None = None) -> Scenario:
+        """Over the user's window, else `default`, else the month that is evaluated by default."""
+        window = self.window or default or self._evaluation_window()
+        return build_scenario(self.settings, self.site, *window.rows(self.site))
+
+    def training_window(self) -> Window:
+        """By default all but the last whole month, which is kept for evaluation."""
+        if self.window or self.site.synthetic:
+            return self.window or sample.TRAINING_WINDOW
+        months = whole_months(self.site)
+        kept_from = months[-1].rows(self.site)[0] if months else 0
+        enough = kept_from * self.site.dt_h >= 14 * 24
+        return Window.of_rows(self.site, 0, kept_from) if enough else Window()
+
+    def _evaluation_window(self) -> Window:
+        """The first whole month after the run's training, else the last whole month, else all."""
+        if self.site.synthetic:
+            return sample.EVALUATION_WINDOW
+        months = whole_months(self.site)
+        for run in self.runs[:1]:
+            unseen = [month for month in months if month.first and month.first > run.record.last_day]
+            if unseen and run.is_of(self.site):
+                return unseen[0]
+        return months[-1] if months else Window()
+
+
+def prepare(
+    data: str | Path | None = None,
+    *,
+    month: str | None = None,
+    first_day: str | None = None,
+    last_day: str | None = None,
+    preset: str | None = None,
+    config: str | Path | None = None,
+    overrides: Overrides = (),
+    runs: Sequence[str | Path | Run] = (),
+) -> Study:
+    """Load a study. The first run's data and settings are the defaults; without one, the sample site's."""
+    window = parse_window(month, first_day, last_day)
+    loaded = tuple(run if isinstance(run, Run) else load_run(run) for run in runs)
+    settings = load_settings(preset, config, overrides, loaded[0].record.settings if loaded else None)
+    inherited = data is None and bool(loaded) and loaded[0].record.data_path is not None
+    if inherited:
+        data = loaded[0].data_file()
+        if data is None:
+            raise InputError(
+                f"{loaded[0].folder}: its site file {loaded[0].record.data_path} is gone. Name it with --data."
+            )
+    site = sample.load_site(data, settings)
+    if inherited and site.fingerprint() != loaded[0].record.data_sha256:
+        changed = f"{site.name} has changed, or is read differently, since run {loaded[0].name} was trained."
+        site = replace(site, notes=(*site.notes, changed))
+    return Study(
+        settings, site, window, loaded, Path(data) if data else None, Path(config) if config else None
+    )
