@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from parkems.cli import evaluating
+from parkems.cli import evaluating, training
 from parkems.cli.output import tell
 from parkems.errors import InputError
 from parkems.version import __version__
@@ -43,6 +43,7 @@ def _register(name: str, command: Callable[..., None]) -> None:
     app.command(name)(guarded)
 
 
+_register("train", training.train_command)
 _register("evaluate", evaluating.evaluate_command)
 _register("compare", evaluating.compare_command)
 

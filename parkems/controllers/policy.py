@@ -1,17 +1,72 @@
-"""The trained agent."""
+"""The trained agent, in NumPy: no torch and no solver."""
 
-from pydantic import BaseModel
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
 
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PositiveFloat
+
+from parkems.arrays import Floats32
+from parkems.config.agent import Agent
+from parkems.controllers import paper_policy
 from parkems.controllers.base import Controller
+from parkems.controllers.network import Layers, forward
+from parkems.model.scenario import Scenario
+from parkems.model.simulator import Action, State
+
+_LAYERS = 3
 
 
 class Normalisation(BaseModel):
-    """How inputs are scaled."""
+    """What training took from its data, beside the weights."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    mean: tuple[float, ...]
+    scale: tuple[PositiveFloat, ...]
+    money: PositiveFloat = 1.0
+    """Tuned: the money that one unit of the critic's output stands for."""
+    peak_offset_kw: float | None = None
+    """Tuned: the month's expected peak, less the recent high load. None: expect none."""
 
 
+@dataclass(frozen=True, eq=False)
 class Policy:
-    """Weights."""
+    agent: Agent
+    normalisation: Normalisation
+    actor: Layers
+    critic: Layers
+
+    def tensors(self) -> dict[str, Floats32]:
+        return {
+            f"{name}.{index}.{part}": values
+            for name, layers in (("actor", self.actor), ("critic", self.critic))
+            for index, layer in enumerate(layers)
+            for part, values in zip(("weight", "bias"), layer, strict=True)
+        }
+
+    @classmethod
+    def from_tensors(
+        cls, agent: Agent, normalisation: Normalisation, tensors: Mapping[str, Floats32]
+    ) -> Self:
+        actor, critic = (
+            tuple((tensors[f"{name}.{i}.weight"], tensors[f"{name}.{i}.bias"]) for i in range(_LAYERS))
+            for name in ("actor", "critic")
+        )
+        return cls(agent, normalisation, actor, critic)
 
 
 class TrainedAgent(Controller):
-    """The trained agent."""
+    """The paper's Algorithm 2."""
+
+    def __init__(self, scenario: Scenario, policy: Policy) -> None:
+        super().__init__(scenario)
+        self._actor = partial(forward, policy.actor)
+        self._observe = paper_policy.PaperObserver(
+            scenario, policy.normalisation.mean, policy.normalisation.scale
+        )
+
+    def act(self, row: int, state: State) -> Action:
+        return paper_policy.to_action(self.scenario.settings, np.tanh(self._actor(self._observe(row, state))))

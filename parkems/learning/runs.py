@@ -214,9 +214,10 @@ def newest_run(parent: Path = RUNS) -> Path | None:
             if finished:
                 times[folder] = finished.timestamp()
         except InputError:
-            times |= {
-                folder: (folder / f).stat().st_mtime for f in (RECORD, WEIGHTS) if (folder / f).exists()
-            }
+            written = [folder / name for name in (RECORD, WEIGHTS) if (folder / name).exists()]
+            # An empty record with no weights is a run that is only just starting.
+            if any(path.stat().st_size for path in written):
+                times[folder] = max(path.stat().st_mtime for path in written)
     return max(times, key=lambda folder: times[folder], default=None)
 
 
