@@ -1,0 +1,92 @@
+"""The figures of a comparison, named and rounded once for the terminal, the exports and the report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from parkems.model.scenario import Scenario
+from parkems.studies.comparison import REFERENCE, Comparison
+from parkems.views.text import number
+
+_MONEY = "money"
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    """As in the JSON."""
+    title: str
+    unit: str = _MONEY
+    decimals: int = 2
+    scale: float = 1.0
+
+    @property
+    def header(self) -> str:
+        return f"{self.title} ({self.unit})"
+
+    def cell(self, row: Mapping[str, Any]) -> str:
+        value = row.get(self.key)
+        return number(None if value is None else value * self.scale, self.decimals)
+
+
+TOTAL = Column("total_cost", "Total cost")
+SAVING = Column("saving_pct", "Saving", "%")
+CAPTURED = Column("captured", "Captured", "%", 1, 100)
+COMFORT = (Column("discomfort_c_h", "Discomfort", "°C·h"), Column("ev_shortfall_kwh", "EV short", "kWh"))
+OBJECTIVE = Column("objective", "Objective")
+CHARGES = (
+    Column("grid_cost", "Energy"),
+    Column("demand_charge", "Demand"),
+    Column("carbon_cost", "Carbon"),
+    Column("ageing_cost", "Ageing"),
+)
+REVENUE = Column("dr_revenue", "DR revenue")
+PEAK = Column("peak_import_kw", "Peak", "kW", 1)
+LIMITS = (
+    Column("curtailed_kwh", "PV curtailed", "kWh", 1),
+    Column("import_excess_kwh", "Import over limit", "kWh", 1),
+)
+
+
+def in_currency(columns: Sequence[Column], scenario: Scenario) -> list[Column]:
+    currency = scenario.settings.site.currency
+    return [replace(column, unit=currency) if column.unit == _MONEY else column for column in columns]
+
+
+def limits_met(rows: Sequence[Mapping[str, Any]]) -> list[Column]:
+    """The grid limits that any row ran into."""
+    return [column for column in LIMITS if any(row[column.key] > 1e-3 for row in rows)]
+
+
+def column_groups(comparison: Comparison) -> list[list[Column]]:
+    """The outcome, the split of the cost, and the grid limits if any was met."""
+    groups = [
+        [TOTAL, SAVING, *([CAPTURED] if comparison.optimum else []), *COMFORT, OBJECTIVE],
+        [*CHARGES, REVENUE, PEAK],
+        limits_met(comparison.rows()),
+    ]
+    return [in_currency(group, comparison.scenario) for group in groups if group]
+
+
+def body(comparison: Comparison, columns: Sequence[Column]) -> list[list[str]]:
+    """For each controller, its name and its cells."""
+    return [[row["controller"], *(column.cell(row) for column in columns)] for row in comparison.rows()]
+
+
+def explanations(comparison: Comparison) -> list[str]:
+    """What a reader needs to take the columns the right way."""
+    currency = comparison.scenario.settings.site.currency
+    lines = [
+        "Total cost is energy, demand charge, carbon and ageing, less DR revenue.",
+        f"Saving is on total cost, against {REFERENCE} "
+        f"({number(comparison.reference.bill.total_cost)} {currency}).",
+        "Objective adds the penalties for discomfort and EV shortfall.",
+    ]
+    if comparison.optimum:
+        lines += [
+            "Captured is the share of the optimum's gain in objective.",
+            "The optimum knows the future, so it is a yardstick and cannot be run.",
+        ]
+    if comparison.optimum and comparison.optimum.bound is not None:
+        lines.append(f"Its bound: no objective can be below {number(comparison.optimum.bound)} {currency}.")
+    return lines
