@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from parkems.cli import evaluating, training
+from parkems.cli import evaluating, plotting, reporting, training
 from parkems.cli.output import tell
 from parkems.errors import InputError
 from parkems.version import __version__
@@ -46,6 +46,8 @@ def _register(name: str, command: Callable[..., None]) -> None:
 _register("train", training.train_command)
 _register("evaluate", evaluating.evaluate_command)
 _register("compare", evaluating.compare_command)
+_register("plot", plotting.plot_command)
+_register("report", reporting.report_command)
 
 
 def main() -> None:

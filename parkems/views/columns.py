@@ -78,8 +78,7 @@ def explanations(comparison: Comparison) -> list[str]:
     currency = comparison.scenario.settings.site.currency
     lines = [
         "Total cost is energy, demand charge, carbon and ageing, less DR revenue.",
-        f"Saving is on total cost, against {REFERENCE} "
-        f"({number(comparison.reference.bill.total_cost)} {currency}).",
+        f"Saving is on total cost, against {REFERENCE} ({number(comparison.reference.bill.total_cost)} {currency}).",
         "Objective adds the penalties for discomfort and EV shortfall.",
     ]
     if comparison.optimum:

@@ -15,9 +15,7 @@ def comparison_writer(path: Path) -> Callable[[Comparison], str | bytes]:
     """Chosen by the ending of `path`. Call it before the work, so that a bad name costs no time."""
     writers = {".csv": _csv, ".md": _markdown, ".tex": _latex, ".json": _json}
     if path.suffix.lower() not in writers:
-        raise InputError(
-            f"--out {path}: unknown kind of table. End the name in one of: {', '.join(writers)}."
-        )
+        raise InputError(f"--out {path}: unknown kind of table. End the name in one of: {', '.join(writers)}.")
     return writers[path.suffix.lower()]
 
 

@@ -112,9 +112,7 @@ def legend_above(axes: Axes, *others: Axes) -> None:
     pairs = [pair for each in (axes, *others) for pair in zip(*each.get_legend_handles_labels(), strict=True)]
     handles, labels = [handle for handle, _ in pairs], [label for _, label in pairs]
     if pairs:
-        axes.legend(
-            handles, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(pairs), borderaxespad=0
-        )
+        axes.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(pairs), borderaxespad=0)
 
 
 def thousands() -> FuncFormatter:
@@ -151,9 +149,7 @@ def shade(axes: Axes, edges: Floats, marked: Bools, colour: str, alpha: float, l
     spans = [(left, right - left) for left, right in changes.reshape(-1, 2)]
     if spans:
         transform = axes.get_xaxis_transform()
-        axes.broken_barh(
-            spans, (0, 1), transform=transform, color=colour, alpha=alpha, lw=0, label=label, zorder=0
-        )
+        axes.broken_barh(spans, (0, 1), transform=transform, color=colour, alpha=alpha, lw=0, label=label, zorder=0)
 
 
 def check_figure_path(path: Path) -> None:

@@ -35,8 +35,7 @@ class FittedTable:
             *([one_line(cell) for cell in row] for row in self.rows),
         ]
         widths = [
-            max(cell_len(line) for cell in column for line in cell.split("\n"))
-            for column in zip(*cells, strict=True)
+            max(cell_len(line) for cell in column for line in cell.split("\n")) for column in zip(*cells, strict=True)
         ]
         widths[0] = min(widths[0], max(_NAME_WIDTH, options.max_width - sum(w + _GAP for w in widths[1:])))
         widths[0] = max(min(widths[0], options.max_width - _GAP - max(widths[1:], default=0)), 4)

@@ -50,7 +50,8 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     keys = list(dict.fromkeys(key for row in rows for key in row))
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    for cells in (keys, *([row.get(key) for key in keys] for row in rows)):
+    lines: list[list[Any]] = [keys, *([row.get(key) for key in keys] for row in rows)]
+    for cells in lines:
         writer.writerow(spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in cells)
     text = buffer.getvalue()
     # Without the mark, Excel reads UTF-8 in the local code page.

@@ -1,0 +1,117 @@
+"""The report's sentences that depend on the numbers, in a plant manager's words."""
+
+from parkems.controllers.registry import AGENT
+from parkems.studies.comparison import OPTIMUM, REFERENCE
+from parkems.studies.report import Report
+from parkems.views.text import number
+
+CONTROLLERS = {
+    AGENT: "A controller that learned from past data, by reinforcement learning.",
+    "mpc": "Plans ahead from forecasts, and plans again as the day unfolds (model predictive control).",
+    "tou": "A fixed rule: charge the battery when power is cheap, discharge when it is dear.",
+    "dr-rule": "A fixed rule: charge the battery when power is cheap, discharge in DR events.",
+    REFERENCE: "The reference: battery idle, no DR, a plain thermostat, and EVs charged on arrival.",
+    OPTIMUM: "The best plan with perfect knowledge of the future. A yardstick: it cannot be run.",
+}
+TERMS = {
+    "grid_cost": "Energy bought, less energy sold",
+    "demand_charge": "Demand charge on the monthly peak",
+    "carbon_cost": "Carbon",
+    "ageing_cost": "Battery wear",
+    "dr_revenue": "Demand response (DR) payments",
+}
+
+
+def headline(report: Report) -> str:
+    name, total = report.featured.controller, report.total
+    site = report.featured.scenario.site
+    where = f"On synthetic data, over {_days(report)}" if site.synthetic else f"Over {_days(report)}"
+    if name == REFERENCE:
+        return f"{where}, the park without storage would have cost {_money(report, total.own_cents / 100)}."
+    amount = _money(report, abs(total.saving_cents) / 100)
+    if report.saving_pct is not None:
+        amount += f" ({number(abs(report.saving_pct), 1)}%)"
+    if not report.attainable:
+        return (
+            f"{where}, a plan with perfect knowledge of the future costs {amount} "
+            f"{'less' if total.saving_cents >= 0 else 'more'} than the park without storage. "
+            "This is a yardstick, not a saving that can be had."
+        )
+    if total.saving_cents == 0:
+        return f"{where}, the {name} controller would have cost the same as the park without storage."
+    if total.saving_cents < 0:
+        return f"{where}, the {name} controller would have cost {amount} more than the park without storage."
+    return f"{where}, the {name} controller would have saved {amount} against the park without storage."
+
+
+def cautions(report: Report) -> list[str]:
+    """What the saving was bought with. These stand right under the headline."""
+    own, reference = report.featured.bill, report.comparison.reference.bill
+    lines = []
+    if own.ev_shortfall_kwh > reference.ev_shortfall_kwh + 0.05:
+        lines.append(
+            f"The EVs left {number(own.ev_shortfall_kwh, 1)} kWh short of the charge they need. "
+            "The cost looks lower by the energy that they did not get."
+        )
+    if own.discomfort_c_h > reference.discomfort_c_h + 0.05:
+        lines.append(
+            f"The office was less comfortable: {number(own.discomfort_c_h, 1)} degree-hours outside the "
+            f"comfort band, against {number(reference.discomfort_c_h, 1)} under a plain thermostat."
+        )
+    if own.import_excess_kwh > 1e-3:
+        lines.append(f"The park drew {number(own.import_excess_kwh, 1)} kWh beyond its import limit.")
+    if better := report.better:
+        lines.append(
+            f"The {better.controller} controller did better: it cost "
+            f"{_money(report, own.total_cost - better.bill.total_cost)} less than {report.featured.controller}."
+        )
+    return lines
+
+
+def qualifications(report: Report) -> list[str]:
+    """What the difference in cost does and does not mean."""
+    own, settings = report.featured.bill, report.featured.scenario.settings
+    lines = []
+    enrolment = report.enrolment_revenue
+    if own.dr_revenue > 0 and enrolment >= 0.5:
+        lines.append(
+            f"With the battery idle, merely taking part in DR would have earned {_money(report, enrolment)}. "
+            "The reference does not take part, so that much of the difference is not the controller's doing."
+        )
+    if own.dr_revenue > 0 and settings.dr.basis == "production":
+        lines.append(
+            "These DR rules count PV output as a response, so they pay for ordinary sunshine. "
+            "Check them against the park's contract; the realistic preset settles on net load."
+        )
+    if own.dr_revenue > 0 and settings.dr.over_response == "double":
+        lines.append(
+            f"A response above {settings.dr.over_ratio:.0%} of the target is paid {settings.dr.over_factor:g} "
+            "times over. The park's contract may cap it instead."
+        )
+    if not settings.tariff.demand_charge_per_kw:
+        lines.append(
+            "No demand charge is billed here. If the park pays one, mind the peak import: "
+            f"{number(own.peak_import_kw, 0)} kW, against "
+            f"{number(report.comparison.reference.bill.peak_import_kw, 0)} kW without storage."
+        )
+    used_kwh = (settings.ess.initial_soc - own.final_ess_soc) * settings.ess.capacity_kwh
+    if settings.ess.enabled and abs(used_kwh) >= 0.5:
+        lines.append(
+            f"The battery ends with {number(abs(used_kwh), 0)} kWh {'less' if used_kwh > 0 else 'more'} "
+            "than it began with. That energy is not priced."
+        )
+    lines.append(
+        "These are simulated operating costs for these days alone. They include battery wear, but not "
+        "the investment, and other seasons will differ."
+    )
+    return lines
+
+
+def _days(report: Report) -> str:
+    scenario = report.featured.scenario
+    days = int(scenario.site.day[scenario.stop - 1] - scenario.site.day[scenario.start]) + 1
+    return "1 day" if days == 1 else f"{days} days"
+
+
+def _money(report: Report, amount: float) -> str:
+    return f"{number(amount, 0 if amount >= 100 else 2)} {report.featured.scenario.settings.site.currency}"

@@ -1,0 +1,161 @@
+"""The paper's schedule and temperature figures."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from parkems.arrays import Floats
+from parkems.errors import InputError
+from parkems.model.scenario import Scenario
+from parkems.studies.comparison import OPTIMUM
+from parkems.studies.excerpt import Excerpt
+from parkems.studies.settlement import dr_loads
+from parkems.views import style
+from parkems.views.text import one_line
+
+_LOAD_NAMES = {"production": "Production load", "net_load": "Net load, without HVAC"}
+
+
+@style.styled
+def schedule_figure(excerpt: Excerpt) -> Figure:
+    """Battery power with the price, state of charge, and the load that DR is settled on."""
+    scenario, span = excerpt.result.scenario, excerpt.span
+    figure = _new_figure("Schedule", excerpt, 6.6)
+    power, charge, load = panels = figure.subplots(3, sharex=True, height_ratios=(1.1, 0.85, 1.1))
+    edges = style.step_edges(scenario.site, span.start, span.stop)
+    price = _draw_power(power, excerpt, edges)
+    _draw_charge(charge, excerpt, edges)
+    _draw_load(load, excerpt, edges)
+    for axes, letter in zip(panels, "abc", strict=True):
+        named = axes is power
+        style.shade(axes, edges, scenario.ev_present[span.rows], style.SKY, 0.14, "EVs on site" * named)
+        _shade_events(axes, excerpt, edges, named)
+        axes.set_title(f"({letter})")
+        style.legend_above(axes, *[price] * named)
+    style.time_axis(load, edges, scenario.site.timezone)
+    figure.align_ylabels()
+    return figure
+
+
+def check_has_hvac(scenario: Scenario) -> None:
+    if not scenario.settings.hvac.enabled:
+        raise InputError(
+            "hvac.enabled is false, so there is no indoor temperature to plot. "
+            "Switch it on with --set hvac.enabled=true, or plot the schedule."
+        )
+
+
+@style.styled
+def temperature_figure(excerpt: Excerpt) -> Figure:
+    """Indoor and outdoor temperature with the comfort band, over the HVAC's power."""
+    scenario, span = excerpt.result.scenario, excerpt.span
+    check_has_hvac(scenario)
+    hvac = scenario.settings.hvac
+    figure = _new_figure("Temperature", excerpt, 4.2)
+    air, power = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    edges = style.step_edges(scenario.site, span.start, span.stop)
+    air.plot(edges, excerpt.states("indoor_c"), color=style.BLUE, lw=1.6, label="Indoor", zorder=3)
+    air.stairs(scenario.outdoor_c[span.rows], edges, baseline=None, color=style.RED, lw=1.1, label="Outdoor")
+    air.axhspan(hvac.comfort_min_c, hvac.comfort_max_c, color=style.GREY, alpha=0.16, lw=0, label="Comfort band")
+    air.set_ylabel("Temperature (°C)")
+    air.use_sticky_edges = False
+
+    hvac_kw = excerpt.steps.hvac_kw
+    for name, values, colour in (("Cooling", -hvac_kw, style.SKY), ("Heating", hvac_kw, style.ORANGE)):
+        if values.max() > 0:
+            power.stairs(np.maximum(values, 0), edges, fill=True, color=colour, lw=0, label=name)
+    power.set(ylim=(0, 1.05 * hvac.rated_kw), ylabel="HVAC (kW)")
+    for axes in (air, power):
+        _shade_events(axes, excerpt, edges, axes is air)
+        style.legend_above(axes)
+    style.time_axis(power, edges, scenario.site.timezone)
+    figure.align_ylabels()
+    return figure
+
+
+def _new_figure(subject: str, excerpt: Excerpt, height_in: float) -> Figure:
+    result = excerpt.result
+    who = f"the {OPTIMUM} (perfect foresight)" if result.controller == OPTIMUM else result.controller
+    start, end = excerpt.span.times(result.scenario.site)
+    return style.new_figure(f"{subject} under {who}, {start} to {end}", result.scenario.label, height_in)
+
+
+def _shade_events(axes: Axes, excerpt: Excerpt, edges: Floats, named: bool) -> None:
+    in_event = excerpt.result.scenario.site.dr_price[excerpt.span.rows] > 0
+    style.shade(axes, edges, in_event, style.GREEN, 0.2, "DR event" * named)
+
+
+def _draw_power(axes: Axes, excerpt: Excerpt, edges: Floats) -> Axes:
+    """Returns the price's axes."""
+    scenario, steps = excerpt.result.scenario, excerpt.steps
+    settings = scenario.settings
+    for name, battery, power_kw, colour, width in (
+        ("ESS", settings.ess, steps.ess_kw, style.BLUE, 1.7),
+        ("EV", settings.ev, np.where(scenario.ev_present[excerpt.span.rows], steps.ev_kw, np.nan), style.RED, 1.0),
+    ):
+        if battery.enabled:
+            axes.stairs(np.nan_to_num(power_kw), edges, fill=True, color=colour, alpha=0.2, lw=0)
+            axes.stairs(power_kw, edges, baseline=None, color=colour, lw=width, label=name, zorder=2)
+    reach_kw = 1.1 * max((each.rated_kw for each in (settings.ess, settings.ev) if each.enabled), default=1)
+    axes.axhline(0, color=style.GREY, lw=0.6, zorder=1)
+    axes.set(ylim=(-reach_kw, reach_kw), ylabel="Power (kW)\ncharging +, discharging −")
+    axes.yaxis.set_major_formatter(style.thousands())
+
+    twin = axes.twinx()
+    price = scenario.price[excerpt.span.rows]
+    twin.stairs(price, edges, baseline=None, color=style.GREEN, lw=1.2, ls=(0, (3, 1)), label="Price")
+    twin.update_datalim([(edges[0], 0)])
+    twin.set_ylabel(f"Price ({one_line(settings.site.currency)}/kWh)")
+    twin.grid(False)
+    twin.spines.right.set_visible(True)
+    return twin
+
+
+def _draw_charge(axes: Axes, excerpt: Excerpt, edges: Floats) -> None:
+    scenario, rows = excerpt.result.scenario, excerpt.span.rows
+    ess, ev = scenario.settings.ess, scenario.settings.ev
+    if ess.enabled:
+        axes.plot(edges, excerpt.states("ess_soc"), color=style.BLUE, lw=1.7, label="ESS")
+    if scenario.ev_present[rows].any():
+        axes.plot(*_ev_line(excerpt, edges), color=style.RED, lw=1.1, label="EV, while on site")
+    departures = edges[1:][scenario.ev_steps_left[rows] == 1]
+    if len(departures):
+        needed = np.full(len(departures), ev.departure_soc)
+        axes.plot(departures, needed, "o", color=style.RED, mfc="white", ms=4, label="Needed at departure")
+    axes.set(ylim=(0, 1.05), ylabel="State of charge")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _ev_line(excerpt: Excerpt, edges: Floats) -> tuple[list[float], list[float]]:
+    """One stretch for each stay, from the SoC that it arrives with, and a break before each."""
+    scenario, start = excerpt.result.scenario, excerpt.span.start
+    soc = excerpt.states("ev_soc")
+    times: list[float] = []
+    values: list[float] = []
+    for step in np.flatnonzero(scenario.ev_present[excerpt.span.rows]):
+        arrives = start + step > 0 and scenario.ev_arrives_next[start + step - 1]
+        if arrives or not times:
+            times += [edges[step]] * 2
+            values += [np.nan, scenario.settings.ev.arrival_soc if arrives else soc[step]]
+        times.append(edges[step + 1])
+        values.append(soc[step + 1])
+    return times, values
+
+
+def _draw_load(axes: Axes, excerpt: Excerpt, edges: Floats) -> None:
+    scenario, rows = excerpt.result.scenario, excerpt.span.rows
+    basis = scenario.settings.dr.basis
+    before_kw, after_kw, baseline_kw = map(excerpt.cut, dr_loads(excerpt.result))
+    after = "After PV and batteries" if basis == "production" else "After batteries"
+    axes.stairs(before_kw, edges, fill=True, color=style.GREY, alpha=0.3, lw=0, label="Before")
+    axes.stairs(after_kw, edges, baseline=None, color=style.BLUE, lw=1.3, label=after, zorder=2)
+    if not np.isnan(baseline_kw).all():
+        axes.stairs(baseline_kw, edges, baseline=None, color=style.INK, lw=0.9, ls=":", label="Baseline", zorder=3)
+    settled = scenario.dr_price[rows] > 0
+    if settled.any():
+        aim_kw = (baseline_kw - scenario.dr_target_kw[rows])[settled]
+        lefts, rights = edges[:-1][settled], edges[1:][settled]
+        axes.hlines(aim_kw, lefts, rights, color=style.RED, lw=1.8, label="Baseline less target", zorder=3)
+    axes.set_ylabel(f"{_LOAD_NAMES[basis]} (kW)")
+    axes.yaxis.set_major_formatter(style.thousands())
