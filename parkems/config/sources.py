@@ -1,35 +1,88 @@
 """How to read each raw export given to `parkems import`."""
 
-from typing import Literal
+import re
+from typing import Any, Literal
 
+from pydantic import Field, field_validator
+
+from parkems.config.market import check_timezone
 from parkems.config.section import Section
 
+_UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F")
 
-class Source(Section):
+
+class TableFile(Section):
+    """What any table may need said about it."""
+
+    where: str | None = None
+    """Keep only the rows with COLUMN=VALUE."""
+    sheet: int | str | None = None
+    """The workbook's sheet: a name, or a number from 1."""
+    date_format: str | None = None
+    """The order of day, month and year, as in %d/%m/%Y; or a whole strptime format."""
+    timezone: str | None = None
+    """Zone of times without an offset: an IANA name, or UTC+1. Unset: site.timezone."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where a number like 1,234 could be read in two ways."""
+    encoding: str | None = None
+    """The text's encoding, such as cp1250, where labels come out garbled."""
+
+    @field_validator("where")
+    @classmethod
+    def _names_column_and_value(cls, where: str | None) -> str | None:
+        if where is not None and not re.fullmatch(r"[^=]*[^=\s][^=]*=.*\S.*", where):
+            raise ValueError("it should be COLUMN=VALUE, such as meter=A1")
+        return where
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone_exists(cls, name: str | None) -> str | None:
+        fixed = r"(?:UTC|GMT)?[-+](?:0?\d|1[0-4])(?::[0-5]\d)?"
+        return name if name is None or re.fullmatch(fixed, name) else check_timezone(name)
+
+    @field_validator("encoding")
+    @classmethod
+    def _encoding_exists(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("no such encoding; use a name such as utf-8, gbk or cp1252") from None
+        return name
+
+
+class Source(TableFile):
     """One measured series. Whatever is unset is read from the file."""
 
     column: int | str | None = None
     """The values' column: a name, or a number from 1."""
+    time_column: int | str | None = None
+    """The timestamps' column, where there are several: a name, or a number from 1."""
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F"] | None = None
-    """The values' unit."""
+    """The values' unit; for a price, the energy that it is per."""
     stamp: Literal["start", "end"] | None = None
     """Whether a timestamp marks the start or the end of its interval."""
     cumulative: bool | None = None
     """Whether the values are readings of a counter."""
     scale: float | str | None = None
     """A multiplier: a number, or a column."""
-    where: str | None = None
-    """Keep only the rows with COLUMN=VALUE."""
-    sheet: int | str | None = None
-    """The workbook's sheet: a name, or a number from 1."""
-    date_format: str | None = None
-    """strptime format of the timestamps."""
-    timezone: str | None = None
-    """Zone of times without an offset. Unset: site.timezone."""
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _any_case(cls, unit: Any) -> Any:
+        # A small m would be milli.
+        spellings = {each.lower(): each for each in _UNITS if each[0] != "M"}
+        return spellings.get(unit.lower().lstrip("°"), unit) if isinstance(unit, str) else unit
+
+    @field_validator("scale")
+    @classmethod
+    def _keeps_the_values(cls, scale: float | str | None) -> float | str | None:
+        if scale == 0:
+            raise ValueError("a multiplier of 0 would erase the values")
+        return scale
 
 
-class EventSource(Section):
+class EventSource(TableFile):
     """The list of DR events."""
 
-    price: float | None = None
-    """Price per kWh of events for which the list gives none."""
+    price: float | None = Field(None, gt=0, le=1e6)
+    """Price per kWh of events for which the list gives none. Unset: 2, with a warning."""

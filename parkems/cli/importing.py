@@ -1,0 +1,64 @@
+"""`parkems import`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from parkems.cli.options import Inputs, Json, with_inputs
+from parkems.cli.output import print_json, show, warn
+
+
+def _file(text: str) -> Any:
+    return Option(metavar="FILE", help=text)
+
+
+@with_inputs(without=("data",))
+def import_command(
+    inputs: Inputs,
+    production: Annotated[Path, _file("The production load: CSV, TSV, xlsx or xls.")],
+    out: Annotated[Path, _file("The site file to write.")],
+    office: Annotated[Path | None, _file("The office load, without the HVAC.")] = None,
+    pv: Annotated[Path | None, _file("The PV output.")] = None,
+    outdoor: Annotated[Path | None, _file("The outdoor temperature: a table, or an EPW file.")] = None,
+    price: Annotated[Path | None, _file("Import prices over time.")] = None,
+    events: Annotated[Path | None, _file("DR events: start, end and, if known, price and target.")] = None,
+    step: Annotated[
+        str | None, Option(metavar="LENGTH", help="5min, 15min, 30min or 1h. Default: the production load's.")
+    ] = None,
+    fill: Annotated[str | None, Option(metavar="METHOD", help="similar-days fills gaps of more than 2 h.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace the output if it exists.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Turn meter, inverter and weather exports into a site file.
+
+    Where a file needs explaining, use --set SOURCE.KEY=VALUE, as in production.stamp=end.
+    The keys: column, unit, stamp, cumulative, scale, where, sheet, date_format, timezone.
+    """
+    from parkems.data.meters import import_meters
+    from parkems.data.window import parse_window
+    from parkems.files import protect_inputs
+
+    settings = inputs.settings()
+    protect_inputs(out, inputs.config)
+    result = import_meters(
+        production,
+        office=office,
+        pv=pv,
+        outdoor=outdoor,
+        price=price,
+        events=events,
+        settings=settings,
+        window=parse_window(inputs.month, inputs.first_day, inputs.last_day),
+        step=step,
+        fill=fill,
+        out=out,
+        force=force,
+    )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        from parkems.views.import_summary import import_summary
+
+        show(*import_summary(result))
+    warn(result.notes)

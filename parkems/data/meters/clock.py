@@ -1,0 +1,119 @@
+"""From a source's timestamps to instants: its zone, and which end of an interval it stamps."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from parkems.arrays import Bools, Floats
+from parkems.config.sources import TableFile
+from parkems.data.meters.report import Log
+from parkems.data.stamps import DAY_S, wall_clock_s
+from parkems.data.tables.table import Column, Table
+from parkems.data.tables.timestamps import Stamps
+from parkems.data.tables.words import plain
+from parkems.data.tables.zones import Instants, parse_zone, runs_backwards, to_instants
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    instants: Instants
+    old_clock: bool
+    """Whether the stamp at a clock change shows the old time, as only the end of an interval does."""
+
+
+def zone_of(table: Table, column: Column, source: TableFile, offset_s: Floats, log: Log) -> tzinfo:
+    """The setting, or else what the file declares, or else the site's zone."""
+    declared = _declared_zone(table, column)
+    zone = (parse_zone(source.timezone) if source.timezone else declared) or ZoneInfo(log.timezone)
+    log.read_as["time zone"] = f"{zone}{', as the file says' if declared and not source.timezone else ''}"
+    if np.isfinite(offset_s).mean() > 0.5:
+        log.read_as["time zone"] = f"the stamps' own offsets, shown in {log.timezone}"
+        if source.timezone:
+            log.assumptions.append(f"The stamps carry offsets, which win over {log.source}.timezone.")
+    return zone
+
+
+def only_reading(table: Table, column: Column, readings: list[Stamps]) -> Stamps:
+    if len(readings) > 1:
+        raise table.ambiguous_dates(column, readings)
+    return readings[0]
+
+
+def with_closing_midnights(wall_s: Floats) -> tuple[Floats, bool]:
+    """Some meters end a day 23:45, 00:00 without moving the date on."""
+    forwards = slice(None, None, -1 if runs_backwards(wall_s) else 1)
+    ordered_s = wall_s[forwards]
+    steps_s = np.diff(ordered_s, prepend=np.nan)
+    midnight = ordered_s % DAY_S == 0
+    closing = midnight & (steps_s < -DAY_S / 2) & (steps_s > -DAY_S)
+    in_order = (steps_s[~midnight] < 0).sum() <= 0.02 * len(wall_s)
+    if not in_order or 2 * closing.sum() <= midnight[1:].sum():
+        return wall_s, False
+    return (ordered_s + DAY_S * closing)[forwards], True
+
+
+def counted_from_midnight(
+    midnight_s: Floats, wall_s: Floats, offset_s: Floats, zone: tzinfo, values: Floats
+) -> tuple[Floats, Bools]:
+    """Offsets for days numbered straight through their 23 or 25 hours; and the cells past a day's end."""
+    start_s, end_s = (to_instants(midnight_s + days, offset_s, zone).utc_s for days in (0, DAY_S))
+    length_s, clock_s = end_s - start_s, wall_s - midnight_s
+    spare, offset_s = (clock_s >= DAY_S) & (length_s == DAY_S), offset_s.copy()
+    for midnight in np.unique(midnight_s[np.abs(length_s - DAY_S) > 0]):
+        day = np.flatnonzero(midnight_s == midnight)
+        beyond = clock_s[day] >= length_s[day]
+        skipped = np.isnan(to_instants(wall_s[day], offset_s[day], zone).utc_s)
+        if length_s[day[0]] > DAY_S:
+            counted = bool((clock_s[day] >= DAY_S).any())
+        else:
+            tail, hole = values[day[beyond]], values[day[skipped]]
+            counted = bool(np.isnan(tail).all() or (not np.nan_to_num(tail).any() and np.nan_to_num(hole).any()))
+        if counted:
+            offset_s[day], spare[day] = midnight - start_s[day], beyond
+    return offset_s, spare
+
+
+def place(wall_s: Floats, offset_s: Floats, zone: tzinfo, values: Floats, starts: bool) -> Placed:
+    """Meters stamp the moment of a clock change in the new time or the old; take whichever fits."""
+
+    def faults(instants: Instants) -> int:
+        known_s = instants.utc_s[np.isfinite(instants.utc_s)]
+        return len(wall_s) - len(np.unique(known_s)) + int((np.diff(np.unique(known_s)) >= 3600).sum())
+
+    new = to_instants(wall_s, offset_s, zone, values)
+    if starts or (not new.repeated.any() and np.isfinite(new.utc_s).all()):
+        return Placed(new, False)
+    early = to_instants(wall_s - 1, offset_s, zone, values)
+    old = Instants(early.utc_s + 1, early.repeated)
+    return Placed(old, True) if faults(old) < faults(new) else Placed(new, False)
+
+
+def runs_to_midnight(utc_s: Floats, timezone: str) -> bool:
+    """Whether whole days run from 00:15 to 00:00, as stamps at the ends of intervals do."""
+    distinct_s = np.unique(utc_s[np.isfinite(utc_s)])
+    if len(distinct_s) < 3:
+        return False
+    first_s, last_s = wall_clock_s(distinct_s[[0, -1]].astype(np.int64), timezone) % DAY_S
+    return bool(first_s == np.median(np.diff(distinct_s)) and last_s == 0)
+
+
+def _declared_zone(table: Table, column: Column) -> tzinfo | None:
+    if not re.search(r"local|本地", column.title, re.IGNORECASE):
+        found = re.search(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])", column.title, re.IGNORECASE)
+        if found:
+            return parse_zone(found[0].replace(" ", ""))
+    # A label's value stands beside it, or below it in a small table of its own.
+    rows = [*table.preamble, [""] * (len(table.preamble[0]) if table.preamble else 0)]
+    for row, below in pairwise(rows):
+        for index, cell in enumerate(row):
+            label, _, rest = cell.partition(":")
+            for value in filter(None, (rest.strip(), *row[index + 1 : index + 2], below[index])):
+                if plain(label) == "utc offset seconds" and re.fullmatch(r"-?[0-4]?\d{1,4}", value):
+                    return timezone(timedelta(seconds=int(value))) if int(value) else UTC
+                if plain(label) in ("timezone", "time zone", "zeitzone", "时区") and (zone := parse_zone(value)):
+                    return zone
+    return None

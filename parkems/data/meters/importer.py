@@ -1,0 +1,185 @@
+"""Joining the sources into a site file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from parkems.arrays import Floats, Ints
+from parkems.config import Settings, load_settings
+from parkems.config.sources import Source
+from parkems.data.calendar import working_days
+from parkems.data.meters import events as event_list
+from parkems.data.meters import gaps
+from parkems.data.meters.epw import TypicalYear, is_epw, read_epw
+from parkems.data.meters.quantities import check_settings
+from parkems.data.meters.report import ImportResult, Log, SourceReport
+from parkems.data.meters.selection import ROLES, options_for, select_table
+from parkems.data.meters.source import Measured, check_span, measure
+from parkems.data.meters.span import choose_steps, parse_step_s
+from parkems.data.site import Site
+from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
+from parkems.data.tables.table import read_grids
+from parkems.data.window import Window
+from parkems.errors import InputError
+from parkems.files import protect_inputs, write_atomic
+
+File = str | Path
+_DECIMALS = 8
+
+
+def import_meters(
+    production: File,
+    *,
+    office: File | None = None,
+    pv: File | None = None,
+    outdoor: File | None = None,
+    price: File | None = None,
+    events: File | None = None,
+    settings: Settings | None = None,
+    window: Window | None = None,
+    step: str | None = None,
+    fill: str | None = None,
+    out: File | None = None,
+    force: bool = False,
+) -> ImportResult:
+    """Join raw exports by time into a site, and write it to `out` if that is given.
+
+    `step` is `5min`, `15min`, `30min` or `1h`; by default the production load's own. `fill="similar-days"`
+    fills gaps of more than 2 h, which are otherwise refused. `force` replaces an existing `out`.
+    """
+    settings = settings or load_settings()
+    given = {
+        "production": production,
+        "office": office,
+        "pv": pv,
+        "outdoor": outdoor,
+        "price": price,
+        "events": events,
+    }
+    paths = {key: Path(path) for key, path in given.items() if path is not None}
+    step_s = None if step is None else parse_step_s(step)
+    if fill not in (None, "similar-days"):
+        raise InputError(f"--fill {fill}: no such method. Use --fill similar-days, or leave it out.")
+    out = None if out is None else Path(out)
+    if out:
+        _check_output(out, list(paths.values()), force)
+    notes = [
+        f"The settings describe {key}, but no --{key} file was given, so they are unused."
+        for key in given
+        if key not in paths and getattr(settings, key).model_dump(exclude_none=True)
+    ]
+
+    logs = {key: Log(key, path, settings.site.timezone) for key, path in paths.items()}
+    sources = [_read(getattr(settings, key), log) for key, log in logs.items() if key in ROLES]
+    edges_s = choose_steps([each for each in sources if isinstance(each, Measured)], window, step_s, notes)
+    columns: dict[str, Floats] = {}
+    reports = [_add_source(source, edges_s, fill is not None, settings, columns) for source in sources]
+    if "events" in logs:
+        reports.append(_add_events(logs["events"], edges_s, settings, columns))
+    if outdoor is None and settings.hvac.enabled:
+        notes.append(
+            "No temperature source was given, so the site file has no outdoor_c. Run other commands with "
+            "--set hvac.enabled=false, or import again with --outdoor."
+        )
+
+    site = _site(out.name if out else paths["production"].name, edges_s, columns, settings)
+    csv = _csv(site.utc_s, site.timezone, columns)
+    if out:
+        write_atomic(out, csv)
+    own = [
+        f"{Path(report.file).name} ({report.source}): {sentence}"
+        for report in reports
+        for sentence in (*report.assumptions, *(finding.message for finding in report.findings))
+    ]
+    return ImportResult(site, csv, out, tuple(reports), (*own, *notes, *site.notes))
+
+
+def _check_output(out: Path, inputs: list[Path], force: bool) -> None:
+    try:
+        protect_inputs(out, *inputs)
+        exists, is_file = out.exists(), out.is_file()
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be used ({error.strerror}). Choose another path.") from None
+    if exists and not is_file:
+        raise InputError(f"{out}: this is a folder or a device. Name a file, such as site.csv.")
+    if out.suffix.lower() in (".xlsx", ".xls", ".ods", ".tsv", ".json", ".parquet", ".toml"):
+        raise InputError(f"{out}: a site file is written as CSV. Give it a name that ends in .csv.")
+    if exists and not force:
+        raise InputError(f"{out}: the file exists. Add --force to replace it, or choose another name.")
+
+
+def _read(source: Source, log: Log) -> Measured | TypicalYear:
+    check_settings(log.source, source)
+    grids = read_grids(log.path, options_for(log.source, source))
+    if weather := next(filter(is_epw, grids.values()), None):
+        return read_epw(weather, source, log)
+    return measure(select_table(log.path, grids, source, log), source, log)
+
+
+def _add_source(
+    source: Measured | TypicalYear,
+    edges_s: Floats,
+    fill: bool,
+    settings: Settings,
+    columns: dict[str, Floats],
+) -> SourceReport:
+    span_s = int(edges_s[0]), int(edges_s[-1])
+    measured = source.over(*span_s) if isinstance(source, TypicalYear) else source
+    log = measured.log
+    check_span(measured, *span_s)
+    values = np.round(gaps.on_steps(measured, edges_s, fill, settings.site.country), _DECIMALS) + 0.0
+    columns[ROLES[log.source].site_column] = values
+    figures: dict[str, float | str]
+    if log.source in ("outdoor", "price"):
+        unit = "c" if log.source == "outdoor" else "price"
+        figures = {
+            f"mean_{unit}": float(values.mean()),
+            f"min_{unit}": float(values.min()),
+            f"max_{unit}": float(values.max()),
+        }
+    else:
+        figures = {
+            "energy_kwh": round(float(values.sum() * (edges_s[1] - edges_s[0]) / 3600), 6),
+            "peak_kw": float(values.max()),
+            "peak_at": log.when(edges_s[np.argmax(values)]),
+        }
+    return log.report(span_s, measured.covers_s if measured is source else None, figures)
+
+
+def _add_events(log: Log, edges_s: Floats, settings: Settings, columns: dict[str, Floats]) -> SourceReport:
+    grids = read_grids(log.path, options_for(log.source, settings.events))
+    events = event_list.read_events(select_table(log.path, grids, settings.events, log), settings, log)
+    price, target_kw, count = event_list.on_steps(events, edges_s, settings)
+    columns["dr_price"] = np.round(price, _DECIMALS)
+    if target_kw is not None:
+        columns["dr_target_kw"] = np.round(target_kw, _DECIMALS)
+    hours = float((price > 0).sum() * (edges_s[1] - edges_s[0]) / 3600)
+    covers_s = events.start_s.min(), events.end_s.max()
+    return log.report((int(edges_s[0]), int(edges_s[-1])), covers_s, {"events": count, "event_hours": hours})
+
+
+def _site(name: str, edges_s: Floats, columns: dict[str, Floats], settings: Settings) -> Site:
+    utc_s, zone = edges_s[:-1].astype(np.int64), settings.site.timezone
+    working, warnings = working_days(wall_clock_s(utc_s, zone) // DAY_S, settings.site.country)
+    absent = {name: np.zeros(len(utc_s)) for name in ("office_kw", "pv_kw", "dr_price")}
+    values = absent | columns
+    return Site(
+        name=name,
+        timezone=zone,
+        step_s=int(edges_s[1] - edges_s[0]),
+        utc_s=utc_s,
+        production_kw=values["production_kw"],
+        office_kw=values["office_kw"],
+        pv_kw=values["pv_kw"],
+        dr_price=values["dr_price"],
+        working_day=working,
+        outdoor_c=values.get("outdoor_c"),
+        price=values.get("price"),
+        dr_target_kw=values.get("dr_target_kw"),
+        notes=warnings,
+    )
+
+
+def _csv(utc_s: Ints, timezone: str, columns: dict[str, Floats]) -> str:
+    cells = [format_stamps(utc_s, timezone), *(map(repr, values.tolist()) for values in columns.values())]
+    return "\n".join([",".join(["timestamp", *columns]), *map(",".join, zip(*cells, strict=True)), ""])

@@ -1,0 +1,112 @@
+"""What an import did, as data."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parkems.arrays import Floats
+from parkems.data.site import Site
+from parkems.data.stamps import format_stamps
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fault in a source, inside the imported span, and what was done about it."""
+
+    kind: str
+    count: int
+    message: str
+
+
+@dataclass(frozen=True)
+class SourceReport:
+    source: str
+    file: str
+    read_as: dict[str, str]
+    start: str | None
+    end: str | None
+    """The span that the file covers; the figures are those of the imported span."""
+    figures: dict[str, float | str]
+    assumptions: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class ImportResult:
+    site: Site
+    csv: str = field(repr=False)
+    """The site file's text."""
+    out: Path | None
+    sources: tuple[SourceReport, ...]
+    notes: tuple[str, ...]
+    """Every assumption and finding as a sentence, then the notes on the whole."""
+
+    def to_dict(self) -> dict[str, Any]:
+        site = self.site
+        start, end = format_stamps(np.array([site.utc_s[0], site.utc_s[-1] + site.step_s]), site.timezone)
+        return {
+            "out": None if self.out is None else str(self.out),
+            "timezone": site.timezone,
+            "step_minutes": site.step_s // 60,
+            "steps": len(site),
+            "start": start,
+            "end": end,
+            "columns": self.csv[: self.csv.index("\n")].split(","),
+            "sources": {report.source: _entry(report) for report in self.sources},
+            "notes": list(self.notes),
+        }
+
+
+def _entry(report: SourceReport) -> dict[str, Any]:
+    return {key: value for key, value in asdict(report).items() if key not in ("source", "figures")} | report.figures
+
+
+@dataclass
+class Log:
+    """Collects a source's report. Faults are kept with their times, since only those in the span matter."""
+
+    source: str
+    path: Path
+    timezone: str
+    read_as: dict[str, str] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    _faults: list[tuple[str, str, Floats, Floats, bool]] = field(default_factory=list)
+
+    def when(self, utc_s: float) -> str:
+        return format_stamps(np.array([round(utc_s)]), self.timezone)[0]
+
+    def between(self, start_s: float, end_s: float) -> str:
+        return f"{self.when(start_s)} to {self.when(end_s)}"
+
+    def assume(self, assumption: str, setting: str) -> None:
+        self.assumptions.append(f"{assumption} If not, set {self.source}.{setting}.")
+
+    def fault(self, kind: str, what: str, start_s: Floats, end_s: Floats | None = None) -> None:
+        """`what` reads on from a count, as in `3 × what`."""
+        if len(start_s):
+            self._faults.append((kind, what, start_s, start_s if end_s is None else end_s, end_s is not None))
+
+    def report(
+        self, span_s: tuple[int, int], covers_s: tuple[float, float] | None, figures: dict[str, float | str]
+    ) -> SourceReport:
+        findings = []
+        for kind, what, start_s, end_s, lasts in self._faults:
+            inside = np.flatnonzero(((end_s > span_s[0]) | (start_s >= span_s[0])) & (start_s < span_s[1]))
+            inside = inside[np.argsort(start_s[inside], kind="stable")]
+            if len(inside):
+                places = [self.between(start_s[i], end_s[i]) if lasts else self.when(start_s[i]) for i in inside[:3]]
+                more = f" and {len(inside) - 3:,} more" if len(inside) > 3 else ""
+                findings.append(Finding(kind, len(inside), f"{len(inside):,} × {what}: {', '.join(places)}{more}."))
+        start, end = map(self.when, covers_s) if covers_s else (None, None)
+        return SourceReport(
+            self.source,
+            str(self.path),
+            self.read_as,
+            start,
+            end,
+            figures,
+            tuple(self.assumptions),
+            tuple(findings),
+        )

@@ -1,0 +1,192 @@
+"""One source file as a series of kW, °C or prices."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from parkems.arrays import Floats
+from parkems.config.sources import Source
+from parkems.data.meters.counters import counter_power
+from parkems.data.meters.intervals import intervals, is_regular, without_jitter
+from parkems.data.meters.quantities import assumed_unit, is_counter, stated_unit
+from parkems.data.meters.readings import LONGEST_STEP_S, Readings, read_readings
+from parkems.data.meters.report import Log
+from parkems.data.meters.series import Series, duration, subdivide
+from parkems.data.site_columns import HIGHEST_KW, HIGHEST_PRICE, OUTDOOR_RANGE_C
+from parkems.data.stamps import DAY_S, wall_clock_s
+from parkems.data.tables.table import Table, listed
+from parkems.data.tables.units import Unit
+from parkems.errors import InputError
+
+_RANGES = {"outdoor": OUTDOOR_RANGE_C, "price": (-HIGHEST_PRICE, HIGHEST_PRICE)}
+_SPIKE_RATIO = 3
+_SPIKE_C = 10
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    log: Log
+    series: Series
+    totals: Series | None = None
+    """Long gaps of a counter, whose energy is known though its shape is not."""
+    skipped_s: Floats = field(default_factory=_nothing)
+    conflicts_s: Floats = field(default_factory=_nothing)
+
+    @property
+    def covers_s(self) -> tuple[float, float]:
+        return (self.series.plus(self.totals) if self.totals else self.series).covers_s
+
+
+def measure(table: Table, source: Source, log: Log) -> Measured:
+    readings = read_readings(table, source, log)
+    if np.isfinite(readings.values).sum() < 2:
+        raise InputError(
+            f"{table.path}: fewer than two readings in column {listed(readings.columns[:1])}. "
+            f"Export a span that has readings, or choose another {log.source}.column."
+        )
+    unit = stated_unit(table, readings, source, log)
+    counter = log.source not in _RANGES and is_counter(table, readings, unit, source, log)
+    unit = unit or assumed_unit(table, readings, counter, log)
+    # An absurd value may overflow; it is then dropped as out of range.
+    with np.errstate(over="ignore", invalid="ignore"):
+        series, totals = (
+            _of_counter(readings, unit, source, log) if counter else (_of_intervals(readings, unit, log), None)
+        )
+    series = _possible(series, log)
+    log.read_as["step"] = duration(series.usual_width_s()) + ("" if is_regular(series.width_s) else ", uneven")
+    if log.source == "pv":
+        series = _with_nights(_without_negatives(series, log), log)
+    elif log.source not in _RANGES:
+        log.fault("negative", "negative load, kept", series.start_s[series.values < 0])
+    return Measured(log, series, totals, readings.skipped_s, readings.conflicts_s)
+
+
+def check_span(measured: Measured, first_s: int, last_s: int) -> None:
+    """Faults that no repair can mend block an import only inside its span."""
+    log, key = measured.log, measured.log.source
+    skipped_s, conflicts_s = (s[(s >= first_s) & (s < last_s)] for s in (measured.skipped_s, measured.conflicts_s))
+    advice = f"If the meter keeps one offset all year, name it, as in --set {key}.timezone=UTC+1"
+    if len(skipped_s):
+        raise InputError(
+            f"{log.path}: it has readings in the hour that the clocks skipped before "
+            f"{log.when(skipped_s[0])} in {log.read_as['time zone']}. {advice}; otherwise correct "
+            "site.timezone."
+        )
+    if len(measured.skipped_s):
+        log.assumptions.append(f"Outside the span it has readings at times that the clocks skipped. {advice}.")
+    inside = measured.series.touching(first_s, last_s)
+    if len(conflicts_s) > max(100, len(inside) / 4) or len(conflicts_s) > max(8, 0.6 * len(inside)):
+        raise InputError(
+            f"{log.path}: {len(conflicts_s):,} timestamps from {log.when(conflicts_s[0])} on are repeated "
+            "with different values, as if it held several meters. Keep one with --set "
+            f"{key}.where=COLUMN=VALUE."
+        )
+    if key != "price" and len(inside):
+        _report_spikes(inside, log)
+    if key == "pv" and len(inside):
+        energy = inside.values * inside.width_s
+        if energy[_at_night(inside, log)].sum() > 0.05 * energy.sum():
+            log.assumptions.append(
+                "Over 5% of the PV energy falls between 22:00 and 03:00. Check pv.timezone and pv.column."
+            )
+
+
+def _of_counter(readings: Readings, unit: Unit, source: Source, log: Log) -> tuple[Series, Series]:
+    log.read_as["unit"] = f"{unit.name}, cumulative"
+    utc_s = without_jitter(readings.utc_s)
+    if readings.numbered:
+        if source.stamp is None:
+            log.assume("Each reading was taken at the start of its interval.", "stamp=end")
+        utc_s = utc_s + (np.median(np.diff(utc_s)) if source.stamp == "end" else 0)
+    elif source.stamp:
+        log.assumptions.append(f"A counter is read at an instant, so {log.source}.stamp changes nothing.")
+    return counter_power(utc_s, readings.values, readings.scale * unit.factor, log)
+
+
+def _of_intervals(readings: Readings, unit: Unit, log: Log) -> Series:
+    log.read_as["unit"] = unit.name + {"energy": " per interval"}.get(unit.kind, "")
+    log.read_as["stamps"] = f"at the {readings.mark} of each interval"
+    if readings.mark_reason:
+        other = "start" if readings.mark == "end" else "end"
+        log.assume(f"Stamps mark the {readings.mark} of each interval: {readings.mark_reason}.", f"stamp={other}")
+    longest_s = LONGEST_STEP_S.get(log.source, 3600)
+    start_s, end_s = intervals(without_jitter(readings.utc_s), readings.values, readings.mark, longest_s)
+    steps_s = np.diff(start_s)
+    if log.source == "price" and len(steps_s) > 2 and (steps_s[1:] == steps_s[:-1]).mean() < 0.5:
+        log.assumptions.append("Its times are uneven, so each price holds until the next.")
+        if readings.mark == "start":
+            end_s = np.append(start_s[1:], end_s[-1])
+        else:
+            start_s = np.append(start_s[0], end_s[:-1])
+    values = readings.values * readings.scale * unit.factor
+    if unit.kind == "energy":
+        values = values * 3600 / (end_s - start_s)
+    elif unit.name == "F":
+        values = (values - 32) / 1.8
+    return Series(start_s, end_s, values).take(~np.isnan(values))
+
+
+def _possible(series: Series, log: Log) -> Series:
+    lowest, highest = _RANGES.get(log.source, (-HIGHEST_KW, HIGHEST_KW))
+    possible = (series.values >= lowest) & (series.values <= highest)
+    if 2 * possible.sum() <= len(series):
+        raise InputError(
+            f"{log.path}: it gives too few usable values between {lowest:g} and {highest:g}. "
+            f"Check {log.source}.column, {log.source}.unit and {log.source}.scale."
+        )
+    log.fault(
+        "impossible",
+        f"value outside {lowest:g} to {highest:g}, treated as missing",
+        series.start_s[~possible],
+    )
+    return series.take(possible)
+
+
+def _without_negatives(series: Series, log: Log) -> Series:
+    negative = series.values < 0
+    if series.values[negative].sum() < -series.values[~negative].sum() and negative.mean() > 0.2:
+        raise InputError(
+            f"{log.path}: the PV is mostly negative, as where generation is metered as export. "
+            "Turn its sign with --set pv.scale=-1, or choose another pv.column."
+        )
+    log.fault("negative", "negative PV reading, set to 0", series.start_s[negative])
+    return replace(series, values=np.maximum(series.values, 0))
+
+
+def _at_night(series: Series, log: Log) -> np.ndarray:
+    hour = wall_clock_s(series.start_s.astype(np.int64), log.timezone) % DAY_S / 3600
+    return (hour >= 22) | (hour < 3)
+
+
+def _with_nights(series: Series, log: Log) -> Series:
+    """Many inverters log nothing while they are off. That is no gap, if they never log at night."""
+    if _at_night(series, log).mean() > 0.02:
+        return series
+    first_s, last_s = series.covers_s
+    local_s = wall_clock_s(np.array([first_s, last_s], dtype=np.int64), log.timezone)
+    start_s, end_s = series.gaps(first_s - local_s[0] % DAY_S, last_s + -local_s[1] % DAY_S)
+    dusk_s, dawn_s = (wall_clock_s(each.astype(np.int64), log.timezone) for each in (start_s, end_s))
+    dim_kw = 0.25 * series.values.max()
+    after = np.searchsorted(series.start_s, start_s)
+    dim = np.concatenate([[0], series.values, [0]]) <= dim_kw
+    night = (dawn_s // DAY_S > (dusk_s - 1) // DAY_S) & (end_s - start_s <= 18 * 3600) & dim[after] & dim[after + 1]
+    log.fault("night", "night without readings, taken as 0", start_s[night], end_s[night])
+    parts = subdivide(start_s[night], end_s[night], np.full(night.sum(), max(series.usual_width_s(), 300)))
+    return series.plus(Series(*parts, np.zeros(len(parts[0]))))
+
+
+def _report_spikes(series: Series, log: Log) -> None:
+    """Spikes may be real, and a real one sets the demand charge, so they are kept."""
+    if log.source == "outdoor":
+        jumps = np.diff(series.values)
+        spike = np.pad((jumps[:-1] * jumps[1:] < 0) & (np.minimum(abs(jumps[:-1]), abs(jumps[1:])) > _SPIKE_C), 1)
+        what = f"spike of over {_SPIKE_C} °C against both neighbours, kept"
+        log.fault("spike", what, series.start_s[spike[: len(series)]])
+    elif (size := np.abs(series.values)).any():
+        high_kw = float(np.quantile(size[size > 0], 0.98, method="lower"))
+        what = f"spike of up to {size.max():,.6g} kW, where 98% of readings stay within {high_kw:,.4g} kW, kept"
+        log.fault("spike", what, series.start_s[size > _SPIKE_RATIO * high_kw])

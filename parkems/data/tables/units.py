@@ -1,0 +1,76 @@
+"""Units, as headers and cells spell them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["power", "energy", "temperature", "price", "other"]
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    kind: Kind
+    factor: float = 1.0
+    """To kW, kWh or a price per kWh."""
+
+
+_KNOWN: tuple[tuple[Unit, str], ...] = (
+    (Unit("万kWh", "energy", 1e4), "万kwh|万千瓦时|万度"),
+    (Unit("万kW", "power", 1e4), "万kw|万千瓦"),
+    (Unit("GWh", "energy", 1e6), "gwh"),
+    (Unit("MWh", "energy", 1e3), "mwh|兆瓦时|мвт ?ч"),
+    (Unit("kWh", "energy"), "kwh|kw h|千瓦时|квт ?ч"),
+    (Unit("Wh", "energy", 1e-3), "wh|瓦时|watt ?hours?"),
+    (Unit("MW", "power", 1e3), "mw|兆瓦|мвт"),
+    (Unit("kW", "power"), "kw|千瓦|kilowatts?|квт"),
+    (Unit("F", "temperature"), "° ?f|deg ?f|fahrenheit|华氏度?"),
+    (Unit("C", "temperature"), "° ?c|deg ?c|celsius|摄氏度?"),
+    (Unit("kvar", "other"), "[km]?var ?h?|[km]?vah?|千乏时?"),
+)
+# Too short to trust anywhere but in brackets, alone, or at the end of a name.
+_SHORT = {
+    "w": Unit("W", "power", 1e-3),
+    "watt": Unit("W", "power", 1e-3),
+    "watts": Unit("W", "power", 1e-3),
+    "瓦": Unit("W", "power", 1e-3),
+    "度": Unit("kWh", "energy"),
+    "c": Unit("C", "temperature"),
+    "f": Unit("F", "temperature"),
+}
+_OTHER = re.compile(r"v|kv|a|ma|hz|%|ohm|°|k|m|mm|cm|hpa|kpa|pa|mbar|m/s|km/h|mph|m3|kg|t|t?co2|k?wh?/m2|[mg]j")
+_PATTERNS = [(unit, re.compile(f"(?<![a-z])(?:{spelling})(?![a-z])")) for unit, spelling in _KNOWN]
+_CENTS = re.compile(r"(?<![a-z])(?:ct|cents?|c|p|pence|rp|ore|øre|öre|¢|分) ?(?:/|per)")
+_MONEY = re.compile(r"[$€£¥元]|(?<![a-z])(?:eur|euro|usd|gbp|chf|rmb|cny|yuan|aud|dkk|nok|sek|pln|zar)(?![a-z])")
+UNITS = {unit.name: unit for unit in [*(unit for unit, _ in _KNOWN), *_SHORT.values()]}
+
+
+def unit_in(label: str) -> Unit | None:
+    """The unit that a header or a cell's suffix names, if any."""
+    label = re.sub(r"(?<=[a-z]{2})(?=kW|MW|K[Ww]|Wh)", " ", unicodedata.normalize("NFKC", label.replace("º", "°")))
+    text = re.sub(r"[_·*⋅.\-\s]+", " ", label.casefold()).strip()
+    per = re.search(r"(?:/|per|每) ?(kwh|mwh|千瓦时|兆瓦时|度)", text)
+    if per and (_CENTS.search(text) or _MONEY.search(text) or re.search(r"price|preis|prix|价|^/", text)):
+        name, factor = ("per MWh", 1e-3) if per[1] in ("mwh", "兆瓦时") else ("per kWh", 1.0)
+        return Unit(f"cents {name}", "price", factor / 100) if _CENTS.search(text) else Unit(name, "price", factor)
+    if money := _MONEY.search(text):
+        return Unit(money[0], "price")
+    bracketed = [part.strip() for part in re.findall(r"[(\[【]([^()\[\]【】]*)[)\]】]", text)]
+    if other := next((part for part in [*bracketed, text] if _OTHER.fullmatch(part)), None):
+        return Unit(other, "other") if bracketed or other == "%" else None
+    for part in [*reversed(bracketed), text]:
+        if unit := next((unit for unit, pattern in _PATTERNS if pattern.search(part)), None):
+            return unit
+        if part in _SHORT:
+            return _SHORT[part]
+    last = re.search(r"[ /:]([a-z]+|瓦|度)$", text)
+    return _SHORT.get(last[1]) if last else None
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell holds a unit and nothing else."""
+    bare = cell.strip("()[]（） ")
+    if _OTHER.fullmatch(bare.casefold()) or re.fullmatch(r"\[.*\]", cell):
+        return True
+    return not re.search(r"[ _(（]|[\u4e00-\u9fff]{2}.*[A-Za-z]", bare) and unit_in(bare) is not None
