@@ -1,0 +1,83 @@
+"""What a plan is made for: the steps ahead, and the state on either side of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from parkems.arrays import Bools, Floats, Ints
+from parkems.model.scenario import Scenario
+from parkems.model.simulator import State
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """One value a step, true or forecast. Steps may differ in length."""
+
+    dt_h: Floats
+    net_load_kw: Floats
+    pv_kw: Floats
+    outdoor_c: Floats
+    price: Floats
+    export_price: Floats
+    dr_price: Floats
+    dr_target_kw: Floats
+    dr_idle_response_kw: Floats
+    demand_rate_per_kw: Floats
+    month: Ints
+    ev_present: Bools
+    ev_arrives: Bools
+    ev_hours_left: Floats
+    """From the end of the step until departure."""
+
+    def __len__(self) -> int:
+        return len(self.dt_h)
+
+    @classmethod
+    def of(cls, scenario: Scenario, start: int, stop: int) -> Self:
+        """These rows as they truly are."""
+        rows = slice(start, stop)
+        return cls(
+            dt_h=np.full(stop - start, scenario.dt_h),
+            net_load_kw=scenario.net_load_kw[rows],
+            pv_kw=scenario.site.pv_kw[rows],
+            outdoor_c=scenario.outdoor_c[rows],
+            price=scenario.price[rows],
+            export_price=scenario.export_price[rows],
+            dr_price=scenario.dr_price[rows],
+            dr_target_kw=scenario.dr_target_kw[rows],
+            dr_idle_response_kw=scenario.dr_idle_response_kw[rows],
+            demand_rate_per_kw=scenario.demand_rate_per_kw[rows],
+            month=scenario.site.month[rows],
+            ev_present=scenario.ev_present[rows],
+            ev_arrives=np.append(False, scenario.ev_arrives_next[start : stop - 1]),
+            ev_hours_left=(scenario.ev_steps_left[rows] - 1) * scenario.dt_h,
+        )
+
+
+class Store(NamedTuple):
+    """A battery's kWh or the building's °C, where the plan meets what comes before and after it."""
+
+    lowest_start: float
+    highest_start: float
+    start_price: float = 0.0
+    """Paid for each unit that it starts with."""
+    end_price: float = 0.0
+    """Earned for each unit that it ends with."""
+
+
+class Ends(NamedTuple):
+    ess: Store
+    ev: Store
+    indoor: Store
+    peak_kw: float
+    """Import up to this adds nothing to the first month's demand charge."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, state: State) -> Self:
+        """Start from the first park of `state`, and value nothing at the end."""
+        settings = scenario.settings
+        ess_soc, ev_soc, indoor_c, peak_kw = (float(value[0]) for value in state)
+        starts = (ess_soc * settings.ess.capacity_kwh, ev_soc * settings.ev.capacity_kwh, indoor_c)
+        ess, ev, indoor = (Store(start, start) for start in starts)
+        return cls(ess, ev, indoor, peak_kw)
