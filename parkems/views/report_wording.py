@@ -1,5 +1,7 @@
 """The report's sentences that depend on the numbers, in a plant manager's words."""
 
+import numpy as np
+
 from parkems.controllers.registry import AGENT
 from parkems.studies.comparison import OPTIMUM, REFERENCE
 from parkems.studies.report import Report
@@ -72,11 +74,16 @@ def qualifications(report: Report) -> list[str]:
     """What the difference in cost does and does not mean."""
     own, settings = report.featured.bill, report.featured.scenario.settings
     lines = []
+    steps, plain = report.featured.steps, report.comparison.reference.steps
+    if not (np.allclose(steps.hvac_kw, plain.hvac_kw) and np.allclose(steps.ev_kw, plain.ev_kw)):
+        lines.append(
+            "The HVAC or the EV charging is run differently too, so the difference is not the battery's alone."
+        )
     enrolment = report.enrolment_revenue
     if own.dr_revenue > 0 and enrolment >= 0.5:
         lines.append(
             f"With the battery idle, merely taking part in DR would have earned {_money(report, enrolment)}. "
-            "The reference does not take part, so that much of the difference is not the controller's doing."
+            "Against a park that already takes part, the gain is smaller by that amount."
         )
     if own.dr_revenue > 0 and settings.dr.basis == "production":
         lines.append(

@@ -3,6 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from parkems.arrays import Floats
@@ -14,6 +16,7 @@ from parkems.studies.settlement import dr_loads
 from parkems.views import style
 from parkems.views.text import one_line
 
+_CROWDED_DAYS = 6
 _LOAD_NAMES = {"production": "Production load", "net_load": "Net load, without HVAC"}
 
 
@@ -27,6 +30,8 @@ def schedule_figure(excerpt: Excerpt) -> Figure:
     price = _draw_power(power, excerpt, edges)
     _draw_charge(charge, excerpt, edges)
     _draw_load(load, excerpt, edges)
+    if edges[-1] - edges[0] > _CROWDED_DAYS:
+        _thin_lines(figure)
     for axes, letter in zip(panels, "abc", strict=True):
         named = axes is power
         style.shade(axes, edges, scenario.ev_present[span.rows], style.SKY, 0.14, "EVs on site" * named)
@@ -81,6 +86,13 @@ def _new_figure(subject: str, excerpt: Excerpt, height_in: float) -> Figure:
     return style.new_figure(f"{subject} under {who}, {start} to {end}", result.scenario.label, height_in)
 
 
+def _thin_lines(figure: Figure) -> None:
+    for axes in figure.axes:
+        lines: list[Line2D | Patch] = [*axes.lines, *axes.patches]
+        for line in lines:
+            line.set_linewidth(line.get_linewidth() / 2)
+
+
 def _shade_events(axes: Axes, excerpt: Excerpt, edges: Floats, named: bool) -> None:
     in_event = excerpt.result.scenario.site.dr_price[excerpt.span.rows] > 0
     style.shade(axes, edges, in_event, style.GREEN, 0.2, "DR event" * named)
@@ -90,13 +102,12 @@ def _draw_power(axes: Axes, excerpt: Excerpt, edges: Floats) -> Axes:
     """Returns the price's axes."""
     scenario, steps = excerpt.result.scenario, excerpt.steps
     settings = scenario.settings
-    for name, battery, power_kw, colour, width in (
-        ("ESS", settings.ess, steps.ess_kw, style.BLUE, 1.7),
-        ("EV", settings.ev, np.where(scenario.ev_present[excerpt.span.rows], steps.ev_kw, np.nan), style.RED, 1.0),
-    ):
-        if battery.enabled:
-            axes.stairs(np.nan_to_num(power_kw), edges, fill=True, color=colour, alpha=0.2, lw=0)
-            axes.stairs(power_kw, edges, baseline=None, color=colour, lw=width, label=name, zorder=2)
+    on_site = scenario.ev_present[excerpt.span.rows]
+    if settings.ess.enabled:
+        axes.stairs(steps.ess_kw, edges, fill=True, color=style.BLUE, alpha=0.55, lw=0, label="ESS")
+    if on_site.any():
+        ev_kw = np.where(on_site, steps.ev_kw, np.nan)
+        axes.stairs(ev_kw, edges, color=style.RED, lw=1.4, label="EV", zorder=2)
     reach_kw = 1.1 * max((each.rated_kw for each in (settings.ess, settings.ev) if each.enabled), default=1)
     axes.axhline(0, color=style.GREY, lw=0.6, zorder=1)
     axes.set(ylim=(-reach_kw, reach_kw), ylabel="Power (kW)\ncharging +, discharging −")
@@ -154,8 +165,7 @@ def _draw_load(axes: Axes, excerpt: Excerpt, edges: Floats) -> None:
         axes.stairs(baseline_kw, edges, baseline=None, color=style.INK, lw=0.9, ls=":", label="Baseline", zorder=3)
     settled = scenario.dr_price[rows] > 0
     if settled.any():
-        aim_kw = (baseline_kw - scenario.dr_target_kw[rows])[settled]
-        lefts, rights = edges[:-1][settled], edges[1:][settled]
-        axes.hlines(aim_kw, lefts, rights, color=style.RED, lw=1.8, label="Baseline less target", zorder=3)
+        aim_kw = np.where(settled, baseline_kw - scenario.dr_target_kw[rows], np.nan)
+        axes.stairs(aim_kw, edges, baseline=None, color=style.RED, lw=1.3, label="Baseline less target", zorder=3)
     axes.set_ylabel(f"{_LOAD_NAMES[basis]} (kW)")
     axes.yaxis.set_major_formatter(style.thousands())

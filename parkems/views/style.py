@@ -129,7 +129,11 @@ def step_edges(site: Site, start: int, stop: int) -> Floats:
 def time_axis(axes: Axes, edges: Floats, timezone: str) -> None:
     """Label an x axis of `step_edges` with the site's wall clock."""
     zone = ZoneInfo(timezone)
-    locator = dates.AutoDateLocator(zone, minticks=4, maxticks=10)  # type: ignore[no-untyped-call]
+    days = edges[-1] - edges[0]
+    locator: dates.DateLocator = dates.AutoDateLocator(zone, minticks=4, maxticks=10)  # type: ignore[no-untyped-call]
+    if 4 <= days <= 125:
+        # The automatic ticks start afresh each month, so those of the 29th and the 1st collide.
+        locator = dates.DayLocator(interval=int(np.ceil(days / 8)), tz=zone)  # type: ignore[no-untyped-call]
     formatter = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
         locator,
         zone,
