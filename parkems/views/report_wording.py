@@ -90,7 +90,9 @@ def qualifications(report: Report) -> list[str]:
             "These DR rules count PV output as a response, so they pay for ordinary sunshine. "
             "Check them against the park's contract; the realistic preset settles on net load."
         )
-    if own.dr_revenue > 0 and settings.dr.over_response == "double":
+    scenario = report.featured.scenario
+    over = steps.dr_response_kw > settings.dr.over_ratio * scenario.dr_target_kw[scenario.rows]
+    if own.dr_revenue > 0 and settings.dr.over_response == "double" and over.any():
         lines.append(
             f"A response above {settings.dr.over_ratio:.0%} of the target is paid {settings.dr.over_factor:g} "
             "times over. The park's contract may cap it instead."

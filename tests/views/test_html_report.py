@@ -163,6 +163,12 @@ def test_pay_for_sunshine_is_told_apart():
     assert "merely taking part in DR would have earned 800 RMB" in lines[0]
 
 
+@pytest.mark.parametrize(("pv_kw", "doubled"), [(100, False), (101, True)])
+def test_double_pay_is_mentioned_only_where_it_was_earned(pv_kw, doubled):
+    lines = qualifications(report_of(comparison_of(event_site(pv_kw=pv_kw))))
+    assert any("2 times over" in line for line in lines) == doubled
+
+
 def test_a_bare_park_gets_a_report():
     settings = load_settings(overrides={"hvac.enabled": False, "ev.enabled": False, "ess.enabled": False})
     site = event_site(1, production_kw=0, dr_price=0, outdoor_c=None)
