@@ -50,6 +50,7 @@ def with_closing_midnights(wall_s: Floats) -> tuple[Floats, bool]:
     steps_s = np.diff(ordered_s, prepend=np.nan)
     midnight = ordered_s % DAY_S == 0
     closing = midnight & (steps_s < -DAY_S / 2) & (steps_s > -DAY_S)
+    closing[:-1] &= np.abs(steps_s[1:] - DAY_S / 2) >= DAY_S / 2  # or else the day merely starts again
     in_order = (steps_s[~midnight] < 0).sum() <= 0.02 * len(wall_s)
     if not in_order or 2 * closing.sum() <= midnight[1:].sum():
         return wall_s, False
@@ -80,16 +81,22 @@ def counted_from_midnight(
 def place(wall_s: Floats, offset_s: Floats, zone: tzinfo, values: Floats, starts: bool) -> Placed:
     """Meters stamp the moment of a clock change in the new time or the old; take whichever fits."""
 
-    def faults(instants: Instants) -> int:
-        known_s = instants.utc_s[np.isfinite(instants.utc_s)]
-        return len(wall_s) - len(np.unique(known_s)) + int((np.diff(np.unique(known_s)) >= 3600).sum())
-
     new = to_instants(wall_s, offset_s, zone, values)
     if starts or (not new.repeated.any() and np.isfinite(new.utc_s).all()):
         return Placed(new, False)
     early = to_instants(wall_s - 1, offset_s, zone, values)
     old = Instants(early.utc_s + 1, early.repeated)
-    return Placed(old, True) if faults(old) < faults(new) else Placed(new, False)
+    near = np.isin(wall_s // DAY_S, wall_s[new.repeated | np.isnan(new.utc_s)] // DAY_S)
+    fits_old = _faults(old.utc_s[near], values[near]) < _faults(new.utc_s[near], values[near])
+    return Placed(old, True) if fits_old else Placed(new, False)
+
+
+def _faults(utc_s: Floats, values: Floats) -> int:
+    """Times that do not exist, hours without a reading, and different readings at one instant."""
+    exists = np.isfinite(utc_s)
+    distinct_s = np.unique(utc_s[exists])
+    readings = np.unique(np.column_stack([utc_s, np.nan_to_num(values)])[exists], axis=0)
+    return int((~exists).sum() + (np.diff(distinct_s) >= 3600).sum()) + len(readings) - len(distinct_s)
 
 
 def runs_to_midnight(utc_s: Floats, timezone: str) -> bool:

@@ -12,6 +12,7 @@ from parkems.data.meters import vocabulary as words
 from parkems.data.meters.report import Log
 from parkems.data.site_columns import HIGHEST_KW, HIGHEST_PRICE
 from parkems.data.stamps import DAY_S
+from parkems.data.tables import dates
 from parkems.data.tables.grid import Texts, texts
 from parkems.data.tables.numbers import is_blank, is_number
 from parkems.data.tables.table import Column, Table, listed, shown
@@ -118,7 +119,9 @@ def _check(events: Events, inside: np.ndarray) -> None:
 
 def _times(table: Table, settings: Settings, log: Log) -> tuple[Floats, Floats, list[Column]]:
     timed = [
-        c for c in table.columns if (c is table.dates or holds_dates(c) or holds_clocks(c)) and c.title not in _NOTICE
+        c
+        for c in table.columns
+        if (c is table.dates or holds_dates(c) or any(map(_is_time, c.sample))) and c.title not in _NOTICE
     ]
     lasting = next((column for column in table.columns if column.title in words.DURATION), None)
     timed = sorted((c for c in timed if c is not lasting), key=lambda c: c.title in END and c.title not in START)
@@ -168,6 +171,10 @@ def _times(table: Table, settings: Settings, log: Log) -> tuple[Floats, Floats, 
     return utc_s[0], utc_s[1], timed + ([lasting] if lasting else [])
 
 
+def _is_time(cell: str) -> bool:
+    return dates.is_dated(cell) or dates.clock_in(cell) is not None
+
+
 def _durations_s(table: Table, column: Column | None) -> Floats:
     if column and holds_clocks(column):
         return read_clocks(column.cells)[0]
@@ -214,5 +221,5 @@ def _amounts(table: Table, column: Column | None, kind: str) -> Floats:
             f"{table.path}: {shown(column.name)} is not {'per kWh' if kind == 'price' else 'in kW'}. "
             "Convert the column, and name its unit in the header."
         )
-    given = np.array([not is_blank(cell) for cell in column.cells], dtype=bool)
+    given = np.array([not is_blank(cell) or "#" in cell for cell in column.cells], dtype=bool)
     return np.where(given & np.isnan(numbers.values), np.inf, numbers.values * factor)

@@ -11,7 +11,7 @@ from parkems.data.meters.intervals import intervals, is_regular, without_jitter
 from parkems.data.meters.quantities import assumed_unit, is_counter, stated_unit
 from parkems.data.meters.readings import LONGEST_STEP_S, Readings, read_readings
 from parkems.data.meters.report import Log
-from parkems.data.meters.series import Series, duration, subdivide
+from parkems.data.meters.series import LONGEST_INTERPOLATED_S, Series, duration, subdivide
 from parkems.data.site_columns import HIGHEST_KW, HIGHEST_PRICE, OUTDOOR_RANGE_C
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.data.tables.table import Table, listed
@@ -35,10 +35,17 @@ class Measured:
     """Long gaps of a counter, whose energy is known though its shape is not."""
     skipped_s: Floats = field(default_factory=_nothing)
     conflicts_s: Floats = field(default_factory=_nothing)
+    rows_s: tuple[float, float] = (np.inf, -np.inf)
+    """The span of the rows, with or without a number."""
 
     @property
     def covers_s(self) -> tuple[float, float]:
-        return (self.series.plus(self.totals) if self.totals else self.series).covers_s
+        """A few empty rows at either end are a gap. More are time before or after the measuring."""
+        first_s, last_s = (self.series.plus(self.totals) if self.totals else self.series).covers_s
+        return (
+            self.rows_s[0] if 0 < first_s - self.rows_s[0] <= LONGEST_INTERPOLATED_S else first_s,
+            self.rows_s[1] if 0 < self.rows_s[1] - last_s <= LONGEST_INTERPOLATED_S else last_s,
+        )
 
 
 def measure(table: Table, source: Source, log: Log) -> Measured:
@@ -56,13 +63,18 @@ def measure(table: Table, source: Source, log: Log) -> Measured:
         series, totals = (
             _of_counter(readings, unit, source, log) if counter else (_of_intervals(readings, unit, log), None)
         )
-    series = _possible(series, log)
+    rows_s = series.covers_s if len(series) else (np.inf, -np.inf)
+    series = _possible(series.take(~np.isnan(series.values)), log)
     log.read_as["step"] = duration(series.usual_width_s()) + ("" if is_regular(series.width_s) else ", uneven")
     if log.source == "pv":
         series = _with_nights(_without_negatives(series, log), log)
     elif log.source not in _RANGES:
         log.fault("negative", "negative load, kept", series.start_s[series.values < 0])
-    return Measured(log, series, totals, readings.skipped_s, readings.conflicts_s)
+    measured = Measured(log, series, totals, readings.skipped_s, readings.conflicts_s, rows_s)
+    first_s, last_s = measured.covers_s
+    if max(first_s - readings.utc_s[0], readings.utc_s[-1] - last_s) > 60:
+        log.assumptions.append(f"Its rows hold no usable readings outside {log.between(first_s, last_s)}.")
+    return measured
 
 
 def check_span(measured: Measured, first_s: int, last_s: int) -> None:
@@ -127,7 +139,7 @@ def _of_intervals(readings: Readings, unit: Unit, log: Log) -> Series:
         values = values * 3600 / (end_s - start_s)
     elif unit.name == "F":
         values = (values - 32) / 1.8
-    return Series(start_s, end_s, values).take(~np.isnan(values))
+    return Series(start_s, end_s, values)
 
 
 def _possible(series: Series, log: Log) -> Series:

@@ -31,8 +31,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None, words: Sequence
             continue
         # Loggers pad files with NULs, and DOS tools end them with Ctrl-Z.
         text = text.lstrip("\ufeff").rstrip("\0\x1a")
-        if "\0" in text:
+        if len(re.findall(r"[\0-\x08\x0e-\x1f]", text[:4096])) > 0.02 * len(text[:4096]) + 1:
             break
+        # A NUL left by a power cut spoils its own cell, and no other.
+        text = text.replace("\0", "\ufffd")
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), candidate
     raise InputError(
         f"{path}: not text in {encoding or 'a known encoding'}, nor a workbook. Save it as UTF-8 CSV or as xlsx."

@@ -113,10 +113,8 @@ def _first_data_row(head: Rows, column: int, dated: list[int]) -> int:
             repeats = row in head[:number] and any(head.index(row) < each < number for each in dated)
             if not repeats:
                 break
-        elif any(each.isdecimal() for each in row[column]) and any(is_number(row[c]) for c in numeric):
-            first = number  # a reading with a spoilt date
-        elif not row[column] and numeric and all(is_number(row[c]) for c in numeric) and not _counts_up(row):
-            first = number  # or with none
+        elif row[column] not in TOTAL and 2 * sum(is_number(row[c]) for c in numeric) > len(numeric):
+            first = number  # a reading with a spoilt date, or with none
     # Without a header, a title's date is told by its lack of a reading.
     while first < body[0] and first in has_date and column > 0 and not any(head[first][c] for c in numeric):
         first = filled[rank[first] + 1]
@@ -138,7 +136,9 @@ def _is_header(row: list[str], column: int, numeric: list[int]) -> bool:
     if not numeric:
         return bool(row[column])
     words = sum(not is_blank(row[c]) and not is_number(row[c]) for c in numeric)
-    return 2 * words >= len(numeric) or (row[column] in TIME and row[column] not in TOTAL)
+    # Columns may be named by their meters' numbers.
+    numbered = row[column] in TIME and all(row[c].isdecimal() or not row[c] for c in numeric)
+    return 2 * words >= len(numeric) or numbered
 
 
 def _header_rows(head: Rows, first: int) -> list[int]:

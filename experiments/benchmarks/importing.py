@@ -1,0 +1,79 @@
+"""Time and memory of importing a meter export, and of reading the site file that results.
+
+Run as `python -m experiments.benchmarks.importing`. The data is synthetic. Targets: a year of
+15-minute data in under 2 s as a whole process, and ten years in at most 12 times that.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from parkems.config import load_settings
+from parkems.data.meters import import_meters
+from parkems.data.site_file import read_site
+
+REPEATS = 3
+ZONE = "site.timezone=Europe/Zurich"
+
+
+def write_export(path, years):
+    """As a European utility writes it: a title, semicolons, decimal commas, end stamps, clock changes."""
+    ends = pd.date_range("2015-01-01 00:15", periods=35_040 * years, freq="15min", tz="Europe/Zurich")
+    kwh = np.random.default_rng(0).uniform(10, 70, len(ends)).round(3)
+    frame = pd.DataFrame({"Zeit": ends.strftime("%d.%m.%Y %H:%M"), "Verbrauch (kWh)": kwh, "Status": "W"})
+    path.write_text("Lastgang Zähler 1\n\n" + frame.to_csv(sep=";", decimal=",", index=False), "cp1252")
+
+
+def best_s(work, clock):
+    times_s = []
+    for _ in range(REPEATS):
+        start_s = clock()
+        work()
+        times_s.append(clock() - start_s)
+    return min(times_s)
+
+
+def peak_mib(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def measure(folder, years):
+    export, site = folder / "export.csv", folder / "site.csv"
+    write_export(export, years)
+    settings = load_settings(overrides=[ZONE])
+    importing = partial(import_meters, export, settings=settings, out=site, force=True)
+    reading = partial(read_site, site, settings)
+    words = ["import", "--production", export, "--out", site, "--force", "--set", ZONE]
+    command = [sys.executable, "-c", "from parkems.cli import main; main()", *words]
+    process = partial(subprocess.run, command, check=True, capture_output=True)
+    return {
+        "parkems import, whole process (wall s)": best_s(process, time.perf_counter),
+        "import_meters (CPU s)": best_s(importing, time.process_time),
+        "import_meters (peak MiB)": peak_mib(importing),
+        "read_site (CPU s)": best_s(reading, time.process_time),
+        "read_site (peak MiB)": peak_mib(reading),
+    }
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        one, ten = (measure(Path(folder), years) for years in (1, 10))
+    print(f"Synthetic 15-minute data, best of {REPEATS}")
+    print(f"{'':40}{'1 year':>10}{'10 years':>10}{'ratio':>8}")
+    for name in one:
+        print(f"{name:40}{one[name]:10.2f}{ten[name]:10.2f}{ten[name] / one[name]:8.1f}")
+
+
+if __name__ == "__main__":
+    main()
