@@ -39,7 +39,7 @@ def import_summary(result: ImportResult) -> list[RenderableType]:
         f"{whole['step_minutes']} min, {whole['start']} to {whole['end']} ({whole['timezone']})."
     )
     if result.out:
-        zone = result.site.timezone
+        zone = result.location.timezone
         setting = "" if zone == Location().timezone else f" --set site.timezone={zone}"
         parts.append(f"Check it by eye: parkems plot data --data {shlex.quote(str(result.out))}{setting}")
     return parts

@@ -12,6 +12,7 @@ from parkems.errors import InputError
 
 SIMILAR_DAYS = 4
 SIMILAR_WITHIN_DAYS = 45
+_WEATHER = ("pv", "outdoor")
 
 
 def on_steps(measured: Measured, edges_s: Floats, fill: bool, country: str) -> Floats:
@@ -28,7 +29,8 @@ def on_steps(measured: Measured, edges_s: Floats, fill: bool, country: str) -> F
         if not fill:
             raise long_gaps_error(log, start_s[~short], end_s[~short])
         filling = _from_similar_days(measured, start_s[~short], end_s[~short], edges_s, country)
-        log.fault("filled", "longer gap, filled from similar days", start_s[~short], end_s[~short])
+        calendar = "" if log.source in _WEATHER else f" by the calendar of site.country = {country}"
+        log.fault("filled", f"longer gap, filled from similar days{calendar}", start_s[~short], end_s[~short])
         whole = whole.plus(filling)
     if log.source == "outdoor":
         whole = _as_curve(whole.touching(edges_s[0] - DAY_S, edges_s[-1] + DAY_S), step_s)
@@ -68,7 +70,7 @@ def _from_similar_days(measured: Measured, start_s: Floats, end_s: Floats, edges
     integral, seconds = measured.series.integrals(wide_s)
     local_s = wall_clock_s(wide_s[:-1].astype(np.int64), log.timezone)
     day, slot = local_s // DAY_S, local_s % DAY_S
-    kind = slot * 2 + (0 if log.source in ("pv", "outdoor") else working_days(day, country)[0])
+    kind = slot * 2 + (0 if log.source in _WEATHER else working_days(day, country)[0])
     known = seconds > step_s - 1e-3
     means = np.where(known, integral / step_s, np.nan)
     wanted = np.flatnonzero(~known)

@@ -4,20 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from parkems.arrays import Floats, Ints
+from parkems.arrays import Floats
 from parkems.config import Settings, load_settings
 from parkems.config.sources import Source
-from parkems.data.calendar import working_days
 from parkems.data.meters import events as event_list
 from parkems.data.meters import gaps
 from parkems.data.meters.epw import TypicalYear, is_epw, read_epw
 from parkems.data.meters.quantities import check_settings
-from parkems.data.meters.report import ImportResult, Log, SourceReport
+from parkems.data.meters.report import Log, SourceReport
+from parkems.data.meters.result import ImportResult
 from parkems.data.meters.selection import ROLES, options_for, select_table
 from parkems.data.meters.source import Measured, check_span, measure
 from parkems.data.meters.span import choose_steps, parse_step_s
-from parkems.data.site import Site
-from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
 from parkems.data.tables.table import read_grids
 from parkems.data.window import Window
 from parkems.errors import InputError
@@ -82,16 +80,16 @@ def import_meters(
             "--set hvac.enabled=false, or import again with --outdoor."
         )
 
-    site = _site(out.name if out else paths["production"].name, edges_s, columns, settings)
-    csv = _csv(site.utc_s, site.timezone, columns)
-    if out:
-        write_atomic(out, csv)
     own = [
         f"{Path(report.file).name} ({report.source}): {sentence}"
         for report in reports
         for sentence in (*report.assumptions, *(finding.message for finding in report.findings))
     ]
-    return ImportResult(site, csv, out, tuple(reports), (*own, *notes, *site.notes))
+    utc_s, step_s = edges_s[:-1].astype(np.int64), int(edges_s[1] - edges_s[0])
+    result = ImportResult(settings.site, step_s, utc_s, columns, out, tuple(reports), (*own, *notes))
+    if out:
+        write_atomic(out, result.csv)
+    return result
 
 
 def _check_output(out: Path, inputs: list[Path], force: bool) -> None:
@@ -156,30 +154,3 @@ def _add_events(log: Log, edges_s: Floats, settings: Settings, columns: dict[str
     hours = float((price > 0).sum() * (edges_s[1] - edges_s[0]) / 3600)
     covers_s = events.start_s.min(), events.end_s.max()
     return log.report((int(edges_s[0]), int(edges_s[-1])), covers_s, {"events": count, "event_hours": hours})
-
-
-def _site(name: str, edges_s: Floats, columns: dict[str, Floats], settings: Settings) -> Site:
-    utc_s, zone = edges_s[:-1].astype(np.int64), settings.site.timezone
-    working, warnings = working_days(wall_clock_s(utc_s, zone) // DAY_S, settings.site.country)
-    absent = {name: np.zeros(len(utc_s)) for name in ("office_kw", "pv_kw", "dr_price")}
-    values = absent | columns
-    return Site(
-        name=name,
-        timezone=zone,
-        step_s=int(edges_s[1] - edges_s[0]),
-        utc_s=utc_s,
-        production_kw=values["production_kw"],
-        office_kw=values["office_kw"],
-        pv_kw=values["pv_kw"],
-        dr_price=values["dr_price"],
-        working_day=working,
-        outdoor_c=values.get("outdoor_c"),
-        price=values.get("price"),
-        dr_target_kw=values.get("dr_target_kw"),
-        notes=warnings,
-    )
-
-
-def _csv(utc_s: Ints, timezone: str, columns: dict[str, Floats]) -> str:
-    cells = [format_stamps(utc_s, timezone), *(map(repr, values.tolist()) for values in columns.values())]
-    return "\n".join([",".join(["timestamp", *columns]), *map(",".join, zip(*cells, strict=True)), ""])

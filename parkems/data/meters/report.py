@@ -1,13 +1,11 @@
 """What an import did, as data."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
 
 
@@ -31,36 +29,6 @@ class SourceReport:
     figures: dict[str, float | str]
     assumptions: tuple[str, ...]
     findings: tuple[Finding, ...]
-
-
-@dataclass(frozen=True)
-class ImportResult:
-    site: Site
-    csv: str = field(repr=False)
-    """The site file's text."""
-    out: Path | None
-    sources: tuple[SourceReport, ...]
-    notes: tuple[str, ...]
-    """Every assumption and finding as a sentence, then the notes on the whole."""
-
-    def to_dict(self) -> dict[str, Any]:
-        site = self.site
-        start, end = format_stamps(np.array([site.utc_s[0], site.utc_s[-1] + site.step_s]), site.timezone)
-        return {
-            "out": None if self.out is None else str(self.out),
-            "timezone": site.timezone,
-            "step_minutes": site.step_s // 60,
-            "steps": len(site),
-            "start": start,
-            "end": end,
-            "columns": self.csv[: self.csv.index("\n")].split(","),
-            "sources": {report.source: _entry(report) for report in self.sources},
-            "notes": list(self.notes),
-        }
-
-
-def _entry(report: SourceReport) -> dict[str, Any]:
-    return {key: value for key, value in asdict(report).items() if key not in ("source", "figures")} | report.figures
 
 
 @dataclass

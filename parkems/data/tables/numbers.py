@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,11 +64,11 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 def parse_numbers(cells: Texts, separator: str | None, mark: str | None = None, nearby: str | None = None) -> Numbers:
     """`mark` is the decimal mark if the user set it; `nearby` the one that the rest of the table proves."""
     if mark == "." or (mark is None and (nearby == "." or (separator == "," and nearby is None))):
-        try:
-            values = cells.astype(np.float64)
-            return Numbers(np.where(np.isfinite(values), values, np.nan), np.isinf(values))
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            return _plain(cells)
+    elif (mark or nearby) == "," and "." not in (joined := "\n".join(cells)) and joined.count("\n") < len(cells):
+        with suppress(ValueError):
+            return _plain(joined.replace(",", ".").split("\n"))
     position, distinct = pd.factorize(cells)
     split = [_split(cell) for cell in distinct]
     found = [parts for parts in split if parts]
@@ -84,6 +85,12 @@ def parse_numbers(cells: Texts, separator: str | None, mark: str | None = None, 
     bad = ~np.isfinite(values)
     unreadable = np.array([b and not is_blank(cell) for b, cell in zip(bad, distinct, strict=True)], dtype=bool)
     return Numbers(np.where(bad, np.nan, values)[position], unreadable[position], unit, assumed)
+
+
+def _plain(cells: Texts | list[str]) -> Numbers:
+    """The quick way, for a column of nothing but ordinary numbers."""
+    values = np.asarray(cells, dtype=object).astype(np.float64)
+    return Numbers(np.where(np.isfinite(values), values, np.nan), np.isinf(values))
 
 
 def _split(cell: str) -> tuple[str, str, str, Unit | None] | None:

@@ -78,9 +78,9 @@ def read_stamps(cells: Texts, date_format: str | None = None, hint: str | None =
     """Every reading that the column allows, the shortest span first. `hint` is the header's order."""
     if numeric := _from_numbers(cells):
         return [numeric]
-    day_texts, clock_texts = zip(*map(dates.split_stamp, cells), strict=True)
-    clock_s, offset_s, bad_clock = _clocks(texts(clock_texts), dates.parse_clock)
-    position, distinct = pd.factorize(texts(day_texts))
+    day_texts, clock_texts = _split_stamps(cells)
+    clock_s, offset_s, bad_clock = _clocks(clock_texts, lambda text: dates.parse_clock(text.lstrip()))
+    position, distinct = pd.factorize(day_texts)
     days = [dates.parse_day(text) for text in distinct]
     if any(day and day.clock for day in days):
         own = _clock_arrays([day.clock if day else None for day in days])
@@ -122,6 +122,23 @@ def example_format(cell: str, order: str) -> str:
     mark = next((each for each in cell if each in "/-."), "/")
     year = "%Y" if re.search(r"\d{4}", dates.split_stamp(cell)[0]) else "%y"
     return mark.join({"d": "%d", "m": "%m", "y": year}[letter] for letter in order)
+
+
+def _split_stamps(cells: Texts) -> tuple[Texts, Texts]:
+    """Most cells part two places before their first colon. Only the others need the slow search."""
+    cuts = [cell.find(":") - 2 for cell in cells]
+    days = texts([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)])
+    clocks = texts([cell[cut:] for cell, cut in zip(cells, cuts, strict=True)])
+    (day, distinct_days), (clock, distinct_clocks) = pd.factorize(days), pd.factorize(clocks)
+    plain_day = np.array(
+        [re.fullmatch(r"[0-9]+[-/.][0-9]+[-/.][0-9]+[ T]?", text) is not None for text in distinct_days]
+    )
+    whole_clock = np.array([dates.CLOCK.fullmatch(text.lstrip()) is not None for text in distinct_clocks])
+    apart = np.array([text[-1:] in " T" for text in distinct_days])[day]
+    apart |= np.array([text[:1] == " " for text in distinct_clocks])[clock]
+    for position in np.flatnonzero(~(plain_day[day] & whole_clock[clock] & apart)).tolist():
+        days[position], clocks[position] = dates.split_stamp(cells[position])
+    return days, clocks
 
 
 def _clock_arrays(clocks: list[dates.Clock | None]) -> Floats:
