@@ -15,7 +15,7 @@ class TableFile(Section):
     """What any table may need said about it."""
 
     where: str | None = None
-    """Keep only the rows with COLUMN=VALUE."""
+    """Keep only the rows with COLUMN=VALUE. A final * stands for any ending."""
     sheet: int | str | None = None
     """The workbook's sheet: a name, or a number from 1."""
     date_format: str | None = None

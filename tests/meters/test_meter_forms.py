@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 import pytest
 from exports import START, first_stamp, load_kw, said, table, times, xls, xlsx
 
+from parkems.errors import InputError
+
 KW = load_kw(48)
 ROWS = list(zip(times(48), KW, strict=True))
 HOUR = timedelta(hours=1)
@@ -83,6 +85,7 @@ FORMS = {
         lambda t, v: f"{t.hour},3501234567,{t:%Y-%m-%d,%H:%M},{v},3,230,0.9",
     ),
     "a multiplier": lines("时间,倍率,有功功率", lambda t, v: f"{t},80,{v / 80}"),
+    "tariff names": lines("time,tariff name,kW", lambda t, v: f"{t},{'peak' if t.hour > 7 else 'valley'},{v}"),
     "newest first": "time,kW\n" + "\n".join(f"{t},{v}" for t, v in reversed(ROWS)),
     "month first, am and pm": lines("time,kW", lambda t, v: f"{t.month}/{t.day}/{t:%Y %I:%M:%S %p},{v}"),
     "two-digit years": lines("time,kW", lambda t, v: f"{t:%d/%m/%y %H:%M},{v}"),
@@ -174,6 +177,24 @@ def test_the_load_comes_back(run, form):
 )
 def test_units_at_15_minutes(run, header, pairs, kw):
     assert run(table([10] * 8, header, 15), *pairs).site.production_kw.tolist() == pytest.approx([kw] * 8)
+
+
+def test_one_series_under_several_labels(run):
+    def row(t, v):
+        times, register = f"{t:%d/%m/%Y;%H:%M};{t + HOUR:%d/%m/%Y;%H:%M}", "Day" if 7 <= t.hour < 22 else "Night"
+        return f"{times};7;Offtake {register};{comma(v)};kWh\n{times};7;Injection {register};0,000;kWh"
+
+    text = lines("From (date);From (time);Until (date);Until (time);Meter;Register;Volume;Unit", row)
+    with pytest.raises(InputError, match="where=Register="):
+        run(text)
+    result = run(text, "production.where=Register=Offtake*")
+    assert (first_stamp(result), result.site.production_kw.tolist()) == ("2025-09-15 00:00", KW)
+
+
+def test_an_assumed_decimal_mark_is_stated(run):
+    assert "100,500 is the decimal mark. If not, set production.decimal" in said(
+        run(FORMS["three decimals after a comma"])
+    )
 
 
 def test_an_assumed_unit_is_stated(run):

@@ -26,6 +26,11 @@ def test_a_meter_may_change_its_step(run):
     assert kw(run(text, step="1h")) == [8] * 24 + [12] * 24
 
 
+def test_an_hourly_column_among_quarter_hours_keeps_its_own_step(run):
+    result = run(table([8, "-", "-", "-"] * 24, "time,kWh", 15))
+    assert (kw(result), findings(result)) == ([8] * 24, {})
+
+
 def test_a_log_of_changes_holds_each_value(run):
     seconds = [0, 170, 450, 900, 1210, 1350, 1800, 1830]
     rows = [f"{START + timedelta(seconds=s)},{v}" for s, v in zip(seconds, [4, 4, 8, 2, 2, 4, 1, 1], strict=True)]
@@ -122,13 +127,25 @@ def test_an_inverter_that_sleeps_at_night(run):
     [
         ([100, 110, 130, 130, 140], [10, 20, 0, 10], {}),
         ([100, 110, 120, 4, 14], [10, 10, 4, 10], {"counter_reset": 1}),
+        ([100, 110, 120, 0, 10], [10] * 4, {"counter_reset": 1, "interpolated": 1}),
+        ([99_974, 99_984, 99_994, 4, 14], [10] * 4, {"counter_rollover": 1}),
         ([900, 910, 0, 930, 940], [10] * 4, {"counter_glitch": 1, "counter_gap": 1}),
         ([900, 910, 920, 65535, 940, 950], [10] * 5, {"counter_glitch": 1, "counter_gap": 1}),
         ([900, 910, "unavailable", 940, 950], [10, 15, 15, 10], {"counter_gap": 1}),
         ([900, 910, 920, 500, 510], [10] * 4, {"counter_jump": 1, "interpolated": 1}),
         ([7, 8, 9, *[None] * 5, 9, 10], [1, 1, 0, 0, 0, 0, 0, 0, 1], {}),
     ],
-    ids=["plain", "reset", "stray zero", "wild value", "unavailable", "swapped meter", "standing still"],
+    ids=[
+        "plain",
+        "reset",
+        "read at the reset",
+        "rollover",
+        "stray zero",
+        "wild value",
+        "unavailable",
+        "swapped meter",
+        "standing still",
+    ],
 )
 def test_counters(run, counts, expected, found):
     result = run(table(counts, "time,kWh"), COUNTER)

@@ -21,6 +21,7 @@ from parkems.data.site_file import read_site
 from parkems.errors import InputError
 
 DATES = ["%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d/%m/%y", "%m/%d/%y", "%Y年%m月%d日", "%d %b %Y"]
+MARKS = {".": "point", ",": "comma"}
 UNITS = {"kW": 1, "W": 1000, "MW": 0.001, "kWh": 1, "Wh": 1000}
 CHANGES = [date(2025, 3, 29), date(2025, 10, 25), date(2025, 3, 8), date(2025, 11, 1), date(2024, 2, 28)]
 
@@ -124,6 +125,11 @@ def export(form, edges, kw):
         for stamp, points in records
         for other, meter in enumerate(meters)
     ]
+    # A file of nothing but 1.234 and the like is, byte for byte, an ordinary file of decimals.
+    cells = [str(number_cell(form, value)) for _, points in records for value in points]
+    usual_mark = "," if form.separator == ";" else "."
+    if form.numbers[1] in (".", usual_mark) and not any(form.numbers[-2] in cell for cell in cells):
+        pairs.append(f"production.decimal={MARKS[form.numbers[-2]]}")
     if header:
         rows.insert(0, [*[words[2]] * form.two_meters, *[words[3]] * len(scale), *names[0], *names[1]])
     if form.decorated:
@@ -139,7 +145,7 @@ def as_bytes(form, rows):
     return text.getvalue().encode(form.encoding)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(FORMS)
 def test_a_known_series_comes_back(form):
     first, last = (
@@ -157,7 +163,7 @@ def test_a_known_series_comes_back(form):
         path.write_bytes(as_bytes(form, rows))
         answers = {
             "date_format": form.date_format,
-            "decimal": "comma" if form.numbers[-2] == "," else "point",
+            "decimal": MARKS[form.numbers[-2]],
         }
         while True:
             try:

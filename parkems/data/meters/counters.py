@@ -45,13 +45,19 @@ def counter_power(utc_s: Floats, counts: Floats, kwh_per_count: Floats, log: Log
     log.fault("counter_glitch", "reading off the counter's course, dropped", utc_s[glitch])
     utc_s, counts, kwh_per_count, nominal_s = (each[~glitch] for each in (utc_s, counts, kwh_per_count, nominal_s))
     moves, steps_s = np.diff(counts), np.diff(utc_s)
-    # After a reset the counter shows what was used since; after a rollover or a swap it shows anything.
+    # After a reset the counter shows what was used since; after a swap of meters it shows anything.
     reset = (moves < 0) & (counts[1:] >= 0) & (counts[1:] <= highest_rate * np.maximum(steps_s, 60))
     reset &= counts[1:] < 0.9 * counts[:-1]
+    to_full = 10 ** np.ceil(np.log10(np.maximum(counts[:-1], 10_000))) - counts[:-1]
+    rolled = reset & (to_full + counts[1:] <= highest_rate / 2 * steps_s)
+    # A reading of 0 was taken at the reset itself, so the use just before it is lost.
+    lost = reset & ~rolled & (counts[1:] == 0) & (steps_s <= LONGEST_INTERPOLATED_S) & (np.roll(moves, 1) > 0)
     unknown = (moves < 0) & ~reset
-    log.fault("counter_reset", "counter reset, counted on from zero", utc_s[1:][reset])
+    log.fault("counter_reset", "counter reset, counted on from zero", utc_s[1:][reset & ~rolled])
+    log.fault("counter_rollover", "counter that ran out of digits, counted through", utc_s[1:][rolled])
     log.fault("counter_jump", "step back of the counter, treated as a gap", utc_s[1:][unknown])
-    energy_kwh = np.where(reset, counts[1:], moves) * kwh_per_count[1:]
+    unknown |= lost
+    energy_kwh = np.where(reset, counts[1:] + rolled * to_full, moves) * kwh_per_count[1:]
     series = Series(utc_s[:-1], utc_s[1:], energy_kwh * 3600 / steps_s)
 
     missing_s = steps_s - nominal_s[:-1]

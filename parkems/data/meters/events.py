@@ -152,7 +152,7 @@ def _times(table: Table, settings: Settings, log: Log) -> tuple[Floats, Floats, 
         wall_s[end] = stamps.day.reshape(2, -1)[end] * DAY_S + clock_s
         offset_s[end] = np.where(np.isnan(own_offset_s), offset_s[end], own_offset_s)
     if open_ended:
-        wall_s[1] = wall_s[0] + _durations_s(table, lasting)
+        wall_s[1] = wall_s[0] + np.clip(_durations_s(table, lasting), 0, 2 * _LONGEST_EVENT_S)
     elif len(days) == 1:
         wall_s[1] += DAY_S * ((wall_s[1] < wall_s[0]) & (wall_s[0] - wall_s[1] >= DAY_S / 2))  # over midnight
 

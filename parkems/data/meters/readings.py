@@ -82,6 +82,7 @@ def read_readings(table: Table, source: Source, log: Log) -> Readings:
 
     mark, reason = ("start", None) if numbered else _mark(source, timeline, evidence)
     keep, conflicts_s = _one_per_instant(utc_s, values, log)
+    keep = keep[_at_own_step(utc_s[keep], values[keep], LONGEST_STEP_S.get(log.source, 3600))]
     return Readings(
         utc_s[keep],
         values[keep],
@@ -232,6 +233,17 @@ def _report_cells(table: Table, numbers: Numbers, row: Ints, columns: list[Colum
         what = f"cell that is no number (the file's first is {example}), treated as missing"
         log.fault("unreadable", what, utc_s[numbers.unreadable])
     log.fault("unreadable", "code for no reading, such as -9999", utc_s[np.isin(numbers.values, _NO_READING_CODES)])
+
+
+def _at_own_step(utc_s: Floats, values: Floats, longest_s: float) -> Bools:
+    """An hourly column in a table of quarter hours has no gaps: its empty rows are not its own."""
+    read = np.isfinite(values)
+    steps_s = np.diff(utc_s[read])
+    if len(steps_s) >= 12 and read.mean() <= 0.55:
+        step_s = np.median(steps_s)
+        if (steps_s == step_s).mean() > 0.9 and np.median(np.diff(utc_s)) < step_s <= longest_s:
+            return read
+    return np.ones(len(values), dtype=bool)
 
 
 def _one_per_instant(utc_s: Floats, values: Floats, log: Log) -> tuple[Ints, Floats]:

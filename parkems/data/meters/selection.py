@@ -70,8 +70,13 @@ def select_table(path: Path, grids: dict[str, Grid], source: TableFile, log: Log
     name, _, value = (part.strip() for part in source.where.partition("="))
     column = table.column(name, "where")
     position, distinct = pd.factorize(column.cells)
-    for same in (str.strip, _loosely):
-        keep = np.array([same(cell) == same(value) for cell in distinct])[position]
+    for fits in (
+        lambda cell: cell.strip() == value,
+        lambda cell: _loosely(cell) == _loosely(value),
+        # One series may run under several labels, such as Offtake Day and Offtake Night.
+        lambda cell: value.endswith("*") and _loosely(cell).startswith(_loosely(value[:-1])),
+    ):
+        keep = np.array(list(map(fits, distinct)))[position]
         if keep.any():
             log.read_as["rows"] = f"{shown(column.name)} = {shown(value)}"
             return table.take(keep)
@@ -94,7 +99,8 @@ def select_column(table: Table, taken: list[Column], source: Source, log: Log) -
     role = ROLES[log.source]
     numeric = [c for c in table.columns if c not in taken and _holds_numbers(c) and not holds_dates(c)]
     exact = [column for column in numeric if plain(column.name) == plain(role.site_column)]
-    fitting = exact or _fitting(numeric, role)
+    only = numeric if len(numeric) == 1 and numeric[0].title in words.METER else []
+    fitting = exact or _fitting(numeric, role) or only
     if not fitting:
         raise InputError(
             f"{table.path}: no column holds numbers that fit {log.source}. It has {listed(table.columns)}. "
@@ -115,6 +121,7 @@ def check_one_meter(table: Table, taken: list[Column], wall_s: Floats, log: Log)
     dated = np.isfinite(wall_s)
     stamp, distinct_stamps = pd.factorize(wall_s[dated])
     repeats = len(stamp) - len(distinct_stamps)
+    even = len(np.unique(np.diff(np.sort(distinct_stamps)))) <= 3 and repeats < 0.01 * len(stamp)
     others = [column for column in table.columns if column not in taken]
     for column in sorted(others, key=lambda column: column.title not in words.METER):
         named = column.title in words.METER and column.unit is None and column.title not in words.COUNTER
@@ -127,7 +134,7 @@ def check_one_meter(table: Table, taken: list[Column], wall_s: Floats, log: Log)
         explained = len(pd.unique(stamp * len(names) + label)) - len(distinct_stamps)
         spans = pd.Series(wall_s[dated]).groupby(label).agg(["min", "max"]).sort_values("min").to_numpy()
         interleaved = (spans[1:, 0] < spans[:-1, 1]).any()
-        if (repeats and explained > repeats / 4 and (interleaved or not named)) or (named and interleaved):
+        if (explained > repeats / 4 and (interleaved or not named)) or (named and interleaved and not even):
             name = shown(column.name) if column.labels else column.number
             raise InputError(
                 f"{table.path}: it holds several meters, told apart by {shown(column.name)}: "
@@ -135,7 +142,7 @@ def check_one_meter(table: Table, taken: list[Column], wall_s: Floats, log: Log)
                 f'Choose one, as in --set "{log.source}.where={name}={shown(names[0])}".'
             )
         if named:
-            log.assume(f"{_some(list(names))} in {shown(column.name)} follow each other as one meter.", "where")
+            log.assume(f"{_some(list(names))} in {shown(column.name)} take turns in one series.", "where")
 
 
 def _loosely(cell: str) -> str:
@@ -160,7 +167,9 @@ def _fitting(numeric: list[Column], role: Role) -> list[Column]:
     def is_label(column: Column) -> bool:
         if column.unit or says(column, role.own) or column.title in words.COUNTER:
             return False
-        whole = all(cell.isdecimal() for cell in column.sample)
+        # Meters' numbers repeat, and row numbers count up.
+        ids = [int(cell[:18]) for cell in column.sample if cell.isdecimal()]
+        whole = len(ids) == len(column.sample) and (4 * len(set(ids)) <= len(ids) + 3 or ids == sorted(ids))
         unnamed = not column.labels and any(each.labels for each in numeric)
         return says(column, (words.INDEX, words.MULTIPLIER)) or (
             whole and (unnamed or says(column, (words.METER, TIME)))

@@ -102,6 +102,8 @@ def _with_numbered_times(table: Table, column: Column, others: list[Column], rea
         if other.title not in _PERIOD or other.unit or not _mostly(other, lambda c: bool(re.fullmatch(r"[\d.,]+", c))):
             continue
         numbers = table.numbers(other).values
+        if np.isnan(numbers).all():
+            continue
         minutes = next((each for each in others if each is not other and each.title in _MINUTE), None)
         mark: Mark | None = None
         if minutes:
