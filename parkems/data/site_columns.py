@@ -1,6 +1,7 @@
 """The columns of a site file: their names, units and ranges."""
 
 import re
+from collections.abc import Collection
 from difflib import get_close_matches
 
 import numpy as np
@@ -47,7 +48,7 @@ def site_table(tables: dict[str, Table]) -> Table:
     return table
 
 
-def match_columns(table: Table) -> tuple[dict[str, Column], list[str]]:
+def match_columns(table: Table, required: Collection[str]) -> tuple[dict[str, Column], list[str]]:
     """The known columns by name, and a note on the others."""
     columns: dict[str, Column] = {}
     unknown = []
@@ -68,7 +69,7 @@ def match_columns(table: Table) -> tuple[dict[str, Column], list[str]]:
                 f"{table.path}: the header names a column {shown(column.name)}, and {meant} is missing. Did "
                 f"you mean {meant}? Rename it, or remove it. `parkems import` converts other units."
             )
-    for name in ("timestamp", "production_kw"):
+    for name in ("timestamp", *required):
         if name not in columns:
             has = f"has {listed(table.columns)}" if table.has_header else "has no header row"
             raise InputError(
@@ -79,7 +80,7 @@ def match_columns(table: Table) -> tuple[dict[str, Column], list[str]]:
     return columns, [f"{table.path}: not a site file's columns, and ignored: {listed(ignored)}."] if ignored else []
 
 
-def read_values(table: Table, name: str, column: Column, notes: list[str]) -> Floats | None:
+def read_values(table: Table, name: str, column: Column, notes: list[str], may_be_blank: bool) -> Floats | None:
     """None for an optional column that is empty throughout."""
     cells = column.cells
     if name != "production_kw" and not any(cell.strip() for cell in cells):
@@ -101,7 +102,7 @@ def read_values(table: Table, name: str, column: Column, notes: list[str]) -> Fl
     values = numbers.values
     for position in np.flatnonzero(np.isnan(values)).tolist():
         cell = shown(cells[position])
-        if cell or name not in _MAY_BE_BLANK:
+        if cell or not (may_be_blank or name in _MAY_BE_BLANK):
             remedy = "Write 1 or 0" if name == "working_day" else "Write a number, or let `parkems import` fill the gap"
             cause = f"{cell} is not a finite number" if cell else "the cell is empty"
             raise InputError(f"{table.place(position, column)}: {cause}. {remedy}.")

@@ -1,5 +1,6 @@
 """Reading a site file. It is strict: repairing data is the job of `parkems import`."""
 
+from collections.abc import Collection
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -18,25 +19,14 @@ from parkems.data.tables.zones import to_instants
 from parkems.errors import InputError
 
 
-def read_site(path: Path, settings: Settings) -> Site:
-    options = Options("site", date_format=settings.site.date_format)
-    table = site_table(find_tables(path, read_grids(path, options), options))
-    columns, notes = match_columns(table)
-    timeline = read_timeline(table, columns.pop("timestamp"))
-    keep = _data_rows(table, timeline, notes)
-    table = table.take(keep)
-    columns = {name: table.columns[column.number - 1] for name, column in columns.items()}
+def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()) -> Site:
+    """An empty cell in a column of `may_be_blank` becomes NaN."""
+    utc_s, given, notes = read_columns(path, settings, ("production_kw",), may_be_blank)
     zone = settings.site.timezone
-    utc_s, order = _steps(table, timeline, keep, zone, notes)
-
-    values = {name: read_values(table, name, column, notes) for name, column in columns.items()}
-    given = {name: each[order] for name, each in values.items() if each is not None}
-    day = wall_clock_s(utc_s, zone) // DAY_S
     if "working_day" in given:
-        _check_whole_days(table, columns["working_day"], given["working_day"], day, order, zone)
         working = given["working_day"] > 0
     else:
-        working, warnings = working_days(day, settings.site.country)
+        working, warnings = working_days(wall_clock_s(utc_s, zone) // DAY_S, settings.site.country)
         notes.extend(warnings)
     return Site(
         name=path.name,
@@ -44,9 +34,9 @@ def read_site(path: Path, settings: Settings) -> Site:
         step_s=int(utc_s[1] - utc_s[0]),
         utc_s=utc_s,
         production_kw=given["production_kw"],
-        office_kw=given.get("office_kw", np.zeros(len(table))),
-        pv_kw=given.get("pv_kw", np.zeros(len(table))),
-        dr_price=np.nan_to_num(given.get("dr_price", np.zeros(len(table)))),
+        office_kw=given.get("office_kw", np.zeros(len(utc_s))),
+        pv_kw=given.get("pv_kw", np.zeros(len(utc_s))),
+        dr_price=np.nan_to_num(given.get("dr_price", np.zeros(len(utc_s)))),
         working_day=working,
         outdoor_c=given.get("outdoor_c"),
         price=given.get("price"),
@@ -54,6 +44,28 @@ def read_site(path: Path, settings: Settings) -> Site:
         dr_target_kw=given.get("dr_target_kw"),
         notes=tuple(notes),
     )
+
+
+def read_columns(
+    path: Path, settings: Settings, required: Collection[str], may_be_blank: Collection[str]
+) -> tuple[Ints, dict[str, Floats], list[str]]:
+    """The start of each step, the site file's columns that this file has, and notes."""
+    options = Options("site", date_format=settings.site.date_format)
+    table = site_table(find_tables(path, read_grids(path, options), options))
+    columns, notes = match_columns(table, required)
+    timeline = read_timeline(table, columns.pop("timestamp"))
+    keep = _data_rows(table, timeline, notes)
+    table = table.take(keep)
+    columns = {name: table.columns[column.number - 1] for name, column in columns.items()}
+    zone = settings.site.timezone
+    utc_s, order = _steps(table, timeline, keep, zone, notes)
+
+    values = {name: read_values(table, name, column, notes, name in may_be_blank) for name, column in columns.items()}
+    given = {name: each[order] for name, each in values.items() if each is not None}
+    if "working_day" in given:
+        day = wall_clock_s(utc_s, zone) // DAY_S
+        _check_whole_days(table, columns["working_day"], given["working_day"], day, order, zone)
+    return utc_s, given, notes
 
 
 def _data_rows(table: Table, timeline: Timeline, notes: list[str]) -> Bools:
