@@ -12,3 +12,11 @@ class Finance(Section):
     """Per year, as a fraction (an assumption)."""
     calendar_life_years: float = Field(15.0, gt=0, le=100)
     """Longest life, however little the battery cycles (an assumption)."""
+    price_per_kw: float = Field(0.0, ge=0, le=1e9)
+    """Capital per kW of rated power, such as the inverter, where ess.price_per_kwh leaves it out."""
+    fixed_cost: float = Field(0.0, ge=0, le=1e12)
+    """Capital that no size changes, such as the connection and permits."""
+    upkeep_share: float = Field(0.0, ge=0, le=1)
+    """Yearly operation and maintenance, as a share of the capital."""
+    saving_decline: float = Field(0.0, ge=0, lt=1)
+    """Share by which the saving falls each year, as capacity fades or price spreads narrow."""

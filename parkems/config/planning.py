@@ -15,7 +15,13 @@ class Solver(Section):
 
 
 class Mpc(Section):
-    """The model predictive controller."""
+    """The model predictive controller, and `parkems dispatch`."""
 
     horizon_h: float = Field(24.0, ge=1, le=168)
-    """How far ahead each plan looks."""
+    """How far ahead each plan looks. A day's schedule looks at least 36 hours ahead."""
+    caution: float = Field(1.0, ge=0, le=10)
+    """Scales the reserves against forecast error: stored energy, import headroom, precooling. 0: none."""
+    dr_margin: float = Field(0.03, gt=0, le=1)
+    """Least error assumed in a forecast DR response, as a share of the target. Plans keep clear of tier edges by it."""
+    forecast_file: str | None = Field(None, min_length=1)
+    """Your own forecasts: timestamp, and any of production_kw, office_kw, pv_kw, outdoor_c. Unset: from the past."""

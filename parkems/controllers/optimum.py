@@ -1,5 +1,6 @@
 """The best that can be done with perfect foresight, and the proof of it."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from parkems.arrays import Floats
 from parkems.controllers.base import Controller
 from parkems.controllers.execution import planned_action, standby_notes
 from parkems.controllers.milp.outlook import Ends, Outlook, Store
-from parkems.controllers.milp.park import Park, Plan, formulate
+from parkems.controllers.milp.park import Park, Plan, formulate, gap_in_money
 from parkems.controllers.milp.solver import Solution, Solver
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State, initial_state
@@ -36,7 +37,6 @@ class Optimum(Controller):
         """For each event row, which way of being paid the exact programme chose."""
         self._dutiful: list[bool] = []
         """For each part, whether the exact programme met the duties of its own accord."""
-        self._gaps: list[float] = []
         self._plan, self._first = Plan(*np.zeros((3, 0))), 0
 
     def act(self, row: int, state: State) -> Action:
@@ -52,7 +52,7 @@ class Optimum(Controller):
         scenario, edges = self.scenario, self._edges
         given = Ends.of(scenario, state)
         prices = [np.zeros(3), *(self._state_prices(row) for row in edges[1:-1]), np.zeros(3)]
-        self.bound, self._dutiful, self._gaps = 0.0, [], []
+        self.bound, self._dutiful = 0.0, []
         for part, (start, stop) in enumerate(pairwise(edges)):
             self.progress("optimum: bound", part, len(edges) - 1)
             known = _reachable(scenario, given) if part else given
@@ -77,12 +77,7 @@ class Optimum(Controller):
             )
 
     def _solve_exact(self, park: Park) -> Solution:
-        outlook, settings = park.outlook, self.scenario.settings
-        rated_kw = sum(device.rated_kw * device.enabled for device in (settings.ess, settings.ev, settings.hvac))
-        # The objective may be near zero, so the gap is a share of the money that passes through.
-        turnover = np.sum(outlook.dt_h * np.abs(outlook.price) * (np.abs(outlook.net_load_kw) + 0.1 * rated_kw))
-        self._solver.gap = settings.solver.gap * float(turnover) + 1e-6
-        self._gaps.append(self._solver.gap)
+        self._solver.gap = gap_in_money(self.scenario, park.outlook)
         solution = self._solver.solve(park.program)
         if solution is None:
             raise RuntimeError("HiGHS found no plan, although idling is always one.")
@@ -95,8 +90,7 @@ class Optimum(Controller):
         reach = scenario.steps_in(_OVERLAP_H)
         start, stop = max(row - reach, scenario.start), min(row + reach, scenario.stop)
         ends = Ends.of(scenario, initial_state(scenario.settings))
-        outlook = Outlook.of(scenario, start, stop)
-        outlook = type(outlook)(**(vars(outlook) | {"demand_rate_per_kw": np.zeros(stop - start)}))
+        outlook = replace(Outlook.of(scenario, start, stop), demand_rate_per_kw=np.zeros(stop - start))
         park = formulate(scenario, outlook, ends, exact=True)
         if self._solver.relax(park.program) is None:
             return np.zeros(3)
@@ -109,7 +103,7 @@ class Optimum(Controller):
         scenario, start = self.scenario, self._edges[part]
         stop = min(self._edges[part + 1] + scenario.steps_in(_OVERLAP_H), scenario.stop)
         outlook, ends = Outlook.of(scenario, start, stop), Ends.of(scenario, state)
-        self._solver.gap = self._gaps[part]
+        self._solver.gap = gap_in_money(scenario, outlook)
         park = formulate(scenario, outlook, ends, goes_on=stop < scenario.stop)
         solution = self._keep_tiers(park, start) if self._dutiful[part] else None
         if solution is None:

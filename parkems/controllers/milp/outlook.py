@@ -23,6 +23,10 @@ class Outlook:
     dr_price: Floats
     dr_target_kw: Floats
     dr_idle_response_kw: Floats
+    load_spread_kw: Floats
+    """The standard deviation of the net load's error; 0 where it is known."""
+    response_spread_kw: Floats
+    """The same for the idle response."""
     demand_rate_per_kw: Floats
     month: Ints
     ev_present: Bools
@@ -47,12 +51,27 @@ class Outlook:
             dr_price=scenario.dr_price[rows],
             dr_target_kw=scenario.dr_target_kw[rows],
             dr_idle_response_kw=scenario.dr_idle_response_kw[rows],
+            load_spread_kw=np.zeros(stop - start),
+            response_spread_kw=np.zeros(stop - start),
             demand_rate_per_kw=scenario.demand_rate_per_kw[rows],
             month=scenario.site.month[rows],
             ev_present=scenario.ev_present[rows],
             ev_arrives=np.append(False, scenario.ev_arrives_next[start : stop - 1]),
             ev_hours_left=(scenario.ev_steps_left[rows] - 1) * scenario.dt_h,
         )
+
+    def merged(self, firsts: Ints) -> Self:
+        """Fewer and longer steps, each from one of `firsts` up to the next."""
+        if len(firsts) == len(self):
+            return self
+        counts = np.diff(np.append(firsts, len(self)))
+        merged = {
+            name: np.add.reduceat(values, firsts) / counts if values.dtype.kind == "f" else values[firsts]
+            for name, values in vars(self).items()
+        }
+        merged["dt_h"] = np.add.reduceat(self.dt_h, firsts)
+        merged["ev_hours_left"] = self.ev_hours_left[firsts + counts - 1]
+        return type(self)(**merged)
 
 
 class Store(NamedTuple):

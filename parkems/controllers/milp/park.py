@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.milp import connection, devices, response
+from parkems.controllers.milp import connection, devices, response, uncertain_response
 from parkems.controllers.milp.outlook import Ends, Outlook
 from parkems.controllers.milp.program import Program
 from parkems.controllers.milp.solver import Solution, Solver
@@ -54,6 +54,14 @@ class Park:
             values[self.building.heating_kw] - values[self.building.cooling_kw],
         )
 
+    def excuse_later_steps(self) -> None:
+        """Keep the exclusions of the first step only. The others are planned again before they are applied."""
+        program = self.program
+        first = np.zeros(program.size, dtype=bool)
+        first[[part[0] for part in (*self.ess[:2], *self.ev[:2], *self.building[:2], *self.grid)]] = True
+        pairs = np.concatenate(program.pairs, axis=1)
+        program.pairs = [pairs[:, first[pairs].any(axis=0)]]
+
     def solve_dutifully(self, solver: Solver) -> Solution:
         """The cheapest plan that meets every duty, or else the one that comes nearest."""
         program = self.program
@@ -68,11 +76,14 @@ class Park:
         return solution
 
 
-def formulate(scenario: Scenario, outlook: Outlook, ends: Ends, *, exact: bool = False, goes_on: bool = False) -> Park:
+def formulate(
+    scenario: Scenario, outlook: Outlook, ends: Ends, *, exact: bool = False, goes_on: bool = False, fixed: bool = False
+) -> Park:
     """Minimise the objective over the outlook. Only settings and rates are taken from `scenario`.
 
     `exact` admits everything that the simulator can do, at its true cost, as a bound must.
     Otherwise the programme keeps a margin at tier edges and breaks ties, as a plan should.
+    `goes_on` says that time does not end with the outlook, and `fixed` that the plan will not be revised.
     """
     settings, count, dt_h = scenario.settings, len(outlook), outlook.dt_h
     program = Program(24 * count + 64)
@@ -112,6 +123,7 @@ def formulate(scenario: Scenario, outlook: Outlook, ends: Ends, *, exact: bool =
     peak_rise = connection.add_demand_charge(program, outlook, grid, ends.peak_kw)
     margin_kw = outlook.dr_target_kw * (0.0 if exact else _TIER_MARGIN)
     dr = response.add_response(program, settings.dr, outlook, flows, grid, margin_kw)
+    uncertain_response.add_uncertain_response(program, settings.dr, outlook, flows, grid, fixed)
     if settings.site.export_limit_kw is not None:
         connection.add_curtailment(program, settings.site.export_limit_kw, flows, grid)
 
@@ -123,6 +135,14 @@ def formulate(scenario: Scenario, outlook: Outlook, ends: Ends, *, exact: bool =
         limit_weight = _LIMIT_FIRST * (weight + penalty.ev_shortfall_per_kwh)
         duty_costs = np.append(duty_costs, limit_weight * dt_h[at])
     return Park(program, outlook, ess, ev, building, grid, peak_rise, dr, duties, unavoidable, duty_costs)
+
+
+def gap_in_money(scenario: Scenario, outlook: Outlook) -> float:
+    """solver.gap, as a share of the money that passes through, since the objective may be near zero."""
+    settings = scenario.settings
+    rated_kw = sum(device.rated_kw * device.enabled for device in (settings.ess, settings.ev, settings.hvac))
+    turnover = np.sum(outlook.dt_h * np.abs(outlook.price) * (np.abs(outlook.net_load_kw) + 0.1 * rated_kw))
+    return settings.solver.gap * float(turnover) + 1e-6
 
 
 def _above_any_saving(scenario: Scenario, outlook: Outlook, top_price: float) -> float:

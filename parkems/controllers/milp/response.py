@@ -37,7 +37,7 @@ def add_response(
     program: Program, dr: DemandResponse, outlook: Outlook, flows: Flows, grid: GridColumns, margin: Floats
 ) -> ResponseColumns:
     """`margin` is the kW by which each step's response must clear the lower edge of its tier."""
-    at = np.flatnonzero(outlook.dr_price > 0)
+    at = np.flatnonzero((outlook.dr_price > 0) & (outlook.response_spread_kw == 0))
     if not len(at):
         return ResponseColumns(at, np.zeros((0, 0), dtype=np.int64))
     lowest, highest, multiple = tiers(dr)
