@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Floats, Ints
+from parkems.arrays import Floats
 from parkems.controllers.forecast import earlier_rows, last_known
 from parkems.model.scenario import Scenario
 
@@ -19,7 +19,7 @@ _FLEET_HELP = 0.5
 _RUNGS = np.array([0.0, 0.15, 0.35, 0.6, 1.0, 1.5, 2.0])
 # Bad days to be ready for: which of the recent days from the worst, how many of their standard
 # deviations are added to it, and its weight.
-_BAD_DAYS = ((1, 1.0, 0.04), (1, 0.25, 0.1), (4, 0.25, 0.3))
+_BAD_DAYS = ((1, 1.0, 0.025), (1, 0.25, 0.06), (4, 0.25, 0.2))
 
 
 class PeakToCome(NamedTuple):

@@ -1,0 +1,66 @@
+"""ESS sizes in the terminal."""
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from parkems.studies.sizing import Size, Sizing
+from parkems.views.tables import FittedTable, heading
+from parkems.views.text import number, one_line
+
+
+def size_table(sizing: Sizing) -> RenderableType:
+    money = one_line(sizing.scenario.settings.site.currency)
+    headers = [
+        "ESS",
+        f"Capital\n{money}",
+        f"Saving\n{money}/year",
+        "Cycles\n/year",
+        "Life\nyears",
+        "Payback\nyears",
+        f"NPV\n{money}",
+    ]
+    body = [
+        [
+            _name(each),
+            number(each.capital_cost, 0),
+            number(each.yearly_saving, 0),
+            number(each.yearly_cycles, 0),
+            number(each.life_years, 1),
+            _payback(each),
+            number(each.npv, 0),
+        ]
+        for each in sizing.sizes
+    ]
+    verdict = f"Highest NPV: {_name(sizing.best)}." if sizing.best else "None of these sizes has a positive NPV."
+    return Group(
+        heading(f"Savings with {sizing.controller}: {sizing.scenario.label}"),
+        Text(),
+        FittedTable(headers, body),
+        Text(),
+        Text(verdict),
+        *(Text(one_line(line), style="dim") for line in _explanations(sizing)),
+    )
+
+
+def _name(size: Size) -> str:
+    return f"{size.capacity_kwh:,.10g} kWh, {size.rated_kw:,.10g} kW"
+
+
+def _payback(size: Size) -> str:
+    if size.payback_years is None:
+        return "never"
+    return number(size.payback_years, 1) + (" > life" if size.payback_years > size.life_years else "")
+
+
+def _explanations(sizing: Sizing) -> list[str]:
+    settings = sizing.scenario.settings
+    finance, money = settings.finance, settings.site.currency
+    scaled = f", scaled up from {sizing.days:g} day(s)" if sizing.extrapolated else ""
+    return [
+        f"Saving: against {sizing.controller} without an ESS, which costs {number(sizing.yearly_cost_without_ess, 0)} "
+        f"{money} a year{scaled}. The ESS's wear is not taken off: it counts once, as capital and life.",
+        f"Capital: {settings.ess.price_per_kwh:,.10g} per kWh, {finance.price_per_kw:,.10g} per kW, "
+        f"{finance.fixed_cost:,.10g} fixed. Life: by cycling, at most {finance.calendar_life_years:g} years.",
+        f"NPV: discounted at {100 * finance.discount_rate:g}%, with upkeep of {100 * finance.upkeep_share:g}% and "
+        f"savings falling by {100 * finance.saving_decline:g}% a year. Payback is not discounted.",
+    ]
