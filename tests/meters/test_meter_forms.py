@@ -167,6 +167,8 @@ def test_the_load_comes_back(run, form):
         ("time,kWh", (), 40),
         ("time,Energy [Wh]", (), 0.04),
         ("time,energyMWh", (), 40_000),
+        ("time,Energy (k Wh)", (), 40),
+        ("time,kilowatt-hours", (), 40),
         ("time,power_w", (), 0.01),
         ("时间,电量", (), 40),
         ("时间,用电量(度)", (), 40),
@@ -189,6 +191,13 @@ def test_one_series_under_several_labels(run):
         run(text)
     result = run(text, "production.where=Register=Offtake*")
     assert (first_stamp(result), result.site.production_kw.tolist()) == ("2025-09-15 00:00", KW)
+
+
+@pytest.mark.parametrize("clock", [lambda t: f"{t:%H.%M}", lambda t: t.hour + t.minute / 60, lambda t: serial(t) % 1])
+def test_times_of_day_as_numbers(run, clock):
+    rows = [f"{t.date()},{clock(t)},{v}" for t, v in zip(times(96, 15), load_kw(96), strict=True)]
+    site = run("\n".join(["date,time,kW", *rows])).site
+    assert (site.step_s, site.production_kw.tolist()) == (900, load_kw(96))
 
 
 def test_an_assumed_decimal_mark_is_stated(run):

@@ -125,6 +125,8 @@ def _check_fine_enough(table: Table, timeline: Timeline, log: Log) -> None:
     step_s = float(np.quantile(steps_s, 0.25, method="lower")) if len(steps_s) else DAY_S
     if step_s > 1.1 * longest_s:
         what = "daily totals" if step_s == DAY_S else f"readings {duration(step_s)} apart"
+        if step_s == DAY_S and len(table.columns) > 20:
+            what += " (a row a day needs all its 24, 48 or 96 columns, named like p1 or 00:15)"
         lost = len(table) > 20 * (len(steps_s) + 1)
         raise InputError(
             f"{table.path}: its {'dates have no time of day, which makes them' if lost else 'rows are'} "

@@ -61,7 +61,7 @@ def measure(table: Table, source: Source, log: Log) -> Measured:
     # An absurd value may overflow; it is then dropped as out of range.
     with np.errstate(over="ignore", invalid="ignore"):
         series, totals = (
-            _of_counter(readings, unit, source, log) if counter else (_of_intervals(readings, unit, log), None)
+            _of_counter(readings, unit, source, log) if counter else (_of_intervals(readings, unit, source, log), None)
         )
     rows_s = series.covers_s if len(series) else (np.inf, -np.inf)
     series = _possible(series.take(~np.isnan(series.values)), log)
@@ -119,10 +119,14 @@ def _of_counter(readings: Readings, unit: Unit, source: Source, log: Log) -> tup
     return counter_power(utc_s, readings.values, readings.scale * unit.factor, log)
 
 
-def _of_intervals(readings: Readings, unit: Unit, log: Log) -> Series:
+def _of_intervals(readings: Readings, unit: Unit, source: Source, log: Log) -> Series:
     log.read_as["unit"] = unit.name + {"energy": " per interval"}.get(unit.kind, "")
     log.read_as["stamps"] = f"at the {readings.mark} of each interval"
-    if readings.mark_reason:
+    if readings.numbered:
+        log.read_as["stamps"] = "whole intervals"
+        if source.stamp:
+            log.assumptions.append(f"The file names whole intervals, so {log.source}.stamp changes nothing.")
+    elif readings.mark_reason:
         other = "start" if readings.mark == "end" else "end"
         log.assume(f"Stamps mark the {readings.mark} of each interval: {readings.mark_reason}.", f"stamp={other}")
     longest_s = LONGEST_STEP_S.get(log.source, 3600)

@@ -26,6 +26,7 @@ _GROUPED = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?"),
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?"),
 }
+_LONGEST_CELL = 200
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -78,8 +79,8 @@ def parse_numbers(cells: Texts, separator: str | None, mark: str | None = None, 
         (mark,) = proven
     elif mark is None:
         mark, assumed = _likely_mark([parts[1] for parts in found], separator, None if proven else nearby, proven)
-    # A column typed by two hands may hold both 12.5 and 12,5.
-    marks = [mark, _OTHER_MARK[mark]] if len(proven) == 2 else [mark]
+    # A column typed by two hands may hold both 12.5 and 12,5, and a workbook's own numbers have a point.
+    marks = [mark, _OTHER_MARK[mark]] if len(proven) == 2 or separator is None else [mark]
     unit = next((parts[3] for parts in found if parts[3]), None)
     values = np.array([_value(parts, marks, unit) if parts else np.nan for parts in split], dtype=np.float64)
     bad = ~np.isfinite(values)
@@ -95,6 +96,8 @@ def _plain(cells: Texts | list[str]) -> Numbers:
 
 def _split(cell: str) -> tuple[str, str, str, Unit | None] | None:
     """Sign, digits with their marks, exponent and unit."""
+    if len(cell) > _LONGEST_CELL:
+        return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
     match = _NUMBER.fullmatch(cell.strip(" \t\n\"'="))  # ="12.5" and '12.5 keep a cell as text

@@ -118,7 +118,10 @@ def _with_numbered_times(table: Table, column: Column, others: list[Column], rea
 
 def _seconds_of(numbers: Floats, table: Table, column: Column) -> tuple[Floats, Mark | None]:
     lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
-    if (np.nan_to_num(numbers) % 1).any() and highest <= 24:
+    hundredths = np.round(np.nan_to_num(numbers) % 1 * 100)
+    if (hundredths % 25).any() and hundredths.max() < 60 and 1 < highest <= 24:
+        return numbers // 1 * 3600 + hundredths * 60, None  # 14.15 for 14:15
+    if hundredths.any() and highest <= 24:
         return np.round(numbers * (1440 if highest <= 1 else 60)) * 60, None
     if highest == 23 or (lowest == 0 and highest <= 24):
         return numbers * 3600, None

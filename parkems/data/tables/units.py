@@ -21,10 +21,10 @@ _KNOWN: tuple[tuple[Unit, str], ...] = (
     (Unit("万kW", "power", 1e4), "万kw|万千瓦"),
     (Unit("GWh", "energy", 1e6), "gwh"),
     (Unit("MWh", "energy", 1e3), "mwh|兆瓦时|мвт ?ч"),
-    (Unit("kWh", "energy"), "kwh|kw h|千瓦时|квт ?ч"),
+    (Unit("kWh", "energy"), "kwh|千瓦时|квт ?ч"),
     (Unit("Wh", "energy", 1e-3), "wh|瓦时|watt ?hours?"),
     (Unit("MW", "power", 1e3), "mw|兆瓦|мвт"),
-    (Unit("kW", "power"), "kw|千瓦|kilowatts?|квт"),
+    (Unit("kW", "power"), "kw|千瓦|квт"),
     (Unit("F", "temperature"), "° ?f|deg ?f|fahrenheit|华氏度?"),
     (Unit("C", "temperature"), "° ?c|deg ?c|celsius|摄氏度?"),
     (Unit("kvar", "other"), "[km]?var ?h?|[km]?vah?|千乏时?"),
@@ -39,7 +39,7 @@ _SHORT = {
     "c": Unit("C", "temperature"),
     "f": Unit("F", "temperature"),
 }
-_OTHER = re.compile(r"v|kv|a|ma|hz|%|ohm|°|k|m|mm|cm|hpa|kpa|pa|mbar|m/s|km/h|mph|m3|kg|t|t?co2|k?wh?/m2|[mg]j")
+_OTHER = re.compile(r"v|kv|a|ma|hz|%|ohm|°|k|m|mm|cm|hpa|kpa|pa|mbar|m/s|km/h|mph|m3|kg|t|t?co2|k?wh?/(?:m2|kwp)|[mg]j")
 _PATTERNS = [(unit, re.compile(f"(?<![a-z])(?:{spelling})(?![a-z])")) for unit, spelling in _KNOWN]
 _CENTS = re.compile(r"(?<![a-z])(?:ct|cents?|c|p|pence|rp|ore|øre|öre|¢|分) ?(?:/|per)")
 _MONEY = re.compile(r"[$€£¥元]|(?<![a-z])(?:eur|euro|usd|gbp|chf|rmb|cny|yuan|aud|dkk|nok|sek|pln|zar)(?![a-z])")
@@ -50,6 +50,9 @@ def unit_in(label: str) -> Unit | None:
     """The unit that a header or a cell's suffix names, if any."""
     label = re.sub(r"(?<=[a-z]{2})(?=kW|MW|K[Ww]|Wh)", " ", unicodedata.normalize("NFKC", label.replace("º", "°")))
     text = re.sub(r"[_·*⋅.\-\s]+", " ", label.casefold()).strip()
+    text = re.sub(r"(?<![a-z])(k|m|kilo|mega) ?w(?:att)?s?( ?h(?:ours?)?)?(?![a-z])", _joined, text)
+    if milli := re.search(r"(?<![A-Za-z])mWh?(?![A-Za-z])", label):
+        return Unit(milli[0], "other")
     per = re.search(r"(?:/|per|每) ?(kwh|mwh|千瓦时|兆瓦时|度)", text)
     if per and (_CENTS.search(text) or _MONEY.search(text) or re.search(r"price|preis|prix|价|^/", text)):
         name, factor = ("per MWh", 1e-3) if per[1] in ("mwh", "兆瓦时") else ("per kWh", 1.0)
@@ -66,6 +69,11 @@ def unit_in(label: str) -> Unit | None:
             return _SHORT[part]
     last = re.search(r"[ /:]([a-z]+|瓦|度)$", text)
     return _SHORT.get(last[1]) if last else None
+
+
+def _joined(match: re.Match[str]) -> str:
+    """`k Wh` and `kilowatt hours` as `kwh`, which would otherwise be taken for Wh and kW."""
+    return f"{match[1][0]}w{'h' if match[2] else ''}"
 
 
 def is_unit(cell: str) -> bool:

@@ -6,7 +6,7 @@ import unicodedata
 
 def plain(label: str) -> str:
     """`Usage_kWh` and `USAGE (KWH)` both give `usage kwh`."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", label) if not unicodedata.combining(c))
+    letters = "".join(c for c in unicodedata.normalize("NFKD", label[:1000]) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", letters).casefold()))
 
 
