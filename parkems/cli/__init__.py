@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from parkems.cli import evaluating, plotting, reporting, training
+from parkems.cli import evaluating, planning, plotting, reporting, starting, sweeping, training
 from parkems.cli.output import tell
 from parkems.errors import InputError
 from parkems.version import __version__
@@ -24,9 +24,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Run a park's battery, EVs and HVAC, and see how far any controller is from the true optimum."""
 
@@ -48,6 +46,11 @@ _register("evaluate", evaluating.evaluate_command)
 _register("compare", evaluating.compare_command)
 _register("plot", plotting.plot_command)
 _register("report", reporting.report_command)
+_register("dispatch", planning.dispatch_command)
+_register("size", planning.size_command)
+_register("forecast", planning.forecast_command)
+_register("sweep", sweeping.sweep_command)
+_register("init", starting.init_command)
 
 
 def main() -> None:

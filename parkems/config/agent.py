@@ -22,7 +22,7 @@ class TunedRecipe(Section):
     """Only for recipe "tuned". Each part can be switched off, to see what it adds."""
 
     environments: int = Field(64, ge=1, le=4096)
-    """Days played at once in an episode."""
+    """Stretches of the training days that an episode plays at once."""
     twins: int = Field(4, ge=1, le=16)
     """Parks that play the same day from different states, so that the critic can learn their differences."""
     return_h: float = Field(4.0, ge=0, le=24)
@@ -41,13 +41,13 @@ class TunedRecipe(Section):
 
 # The fields' own defaults are Table III's. These replace them under the tuned recipe.
 TUNED_DEFAULTS: dict[str, Any] = {
-    "episodes": 400,
+    "episodes": 220,
     "hidden_units": 96,
     "actor_learning_rate": 1e-3,
     "critic_learning_rate": 2e-3,
     "batch_size": 256,
     "replay_size": 100_000,
-    "discount": 0.98,
+    "discount": 0.997,
     "target_rate": 0.05,
     "noise_scale": 0.4,
 }
@@ -63,7 +63,7 @@ class Agent(Section):
     seed: int = Field(0, ge=0, lt=2**63)
     """The same seed gives the same weights on the same machine."""
     episodes: int = Field(7500, ge=1, le=10_000_000)
-    """Episodes of 24 hours. Paper: 7500."""
+    """Tuned: each plays 24 steps or more in every environment. Paper: 7500, of 24 hours."""
     hidden_units: int = Field(256, ge=4, le=1024)
     """Width of each of the two hidden layers. Paper: 256."""
     actor_learning_rate: float = Field(1e-4, gt=0)

@@ -14,6 +14,8 @@ from parkems.config.toml_file import read_toml
 from parkems.errors import InputError, suggest
 
 Overrides = Mapping[str, Any] | Iterable[str]
+# Where some settings came from, for messages, and the settings.
+Layer = tuple[str, Mapping[str, Any]]
 
 
 def load_settings(
@@ -26,13 +28,16 @@ def load_settings(
 
     `overrides` is `{"ess.capacity_kwh": 800}` or `["ess.capacity_kwh=800"]`.
     """
-    layers: list[tuple[str, Mapping[str, Any]]] = []
-    if preset is not None:
-        layers.append(("--preset", {"preset": preset}))
-    if config is not None:
-        layers.append((str(config), read_toml(Path(config))))
-    layers.append(("--set", overrides if isinstance(overrides, Mapping) else parse_overrides(overrides)))
+    return from_layers(user_layers(preset, config, overrides), base)
 
+
+def user_layers(preset: str | None, config: str | Path | None, overrides: Overrides) -> list[Layer]:
+    layers: list[Layer] = [] if preset is None else [("--preset", {"preset": preset})]
+    layers += [] if config is None else [(str(config), read_toml(Path(config)))]
+    return [*layers, ("--set", overrides if isinstance(overrides, Mapping) else parse_overrides(overrides))]
+
+
+def from_layers(layers: Iterable[Layer], base: Settings | None = None) -> Settings:
     values = dict(flatten(base.model_dump())) if base else {}
     origins: dict[str, str] = {}
     for origin, layer in layers:

@@ -25,6 +25,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "ageing": {"share": 1.0, "nmc": {"throughput": "both_ways"}},
     },
 }
+# The sections that say what the park is and what it pays.
+MODEL_SECTIONS = {"site", "hvac", "ess", "ev", "ageing", "tariff", "dr", "carbon", "penalty"}
 
 
 class Settings(Section):

@@ -1,7 +1,7 @@
 """The trained agent, in NumPy: no torch and no solver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -13,6 +13,9 @@ from parkems.config.agent import Agent
 from parkems.controllers import paper_policy
 from parkems.controllers.base import Controller
 from parkems.controllers.network import Layers, forward
+from parkems.controllers.outlook import Observer
+from parkems.controllers.safety import SafetyLayer, to_action
+from parkems.controllers.tuned_policy import TunedPolicy, expecting_peak
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 
@@ -48,25 +51,45 @@ class Policy:
         }
 
     @classmethod
-    def from_tensors(
-        cls, agent: Agent, normalisation: Normalisation, tensors: Mapping[str, Floats32]
-    ) -> Self:
+    def from_tensors(cls, agent: Agent, normalisation: Normalisation, tensors: Mapping[str, Floats32]) -> Self:
         actor, critic = (
             tuple((tensors[f"{name}.{i}.weight"], tensors[f"{name}.{i}.bias"]) for i in range(_LAYERS))
             for name in ("actor", "critic")
         )
         return cls(agent, normalisation, actor, critic)
 
+    def controller(self, scenario: Scenario) -> Controller:
+        # The run decides what its networks observe, whatever the scenario's own agent settings are.
+        scenario = replace(scenario, settings=scenario.settings.model_copy(update={"agent": self.agent}))
+        return PaperAgent(scenario, self) if self.agent.recipe == "paper" else TunedAgent(scenario, self)
 
-class TrainedAgent(Controller):
+
+class PaperAgent(Controller):
     """The paper's Algorithm 2."""
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
         super().__init__(scenario)
         self._actor = partial(forward, policy.actor)
-        self._observe = paper_policy.PaperObserver(
-            scenario, policy.normalisation.mean, policy.normalisation.scale
-        )
+        self._observe = paper_policy.PaperObserver(scenario, policy.normalisation.mean, policy.normalisation.scale)
 
     def act(self, row: int, state: State) -> Action:
         return paper_policy.to_action(self.scenario.settings, np.tanh(self._actor(self._observe(row, state))))
+
+
+class TunedAgent(Controller):
+    def __init__(self, scenario: Scenario, policy: Policy) -> None:
+        super().__init__(scenario)
+        scales = policy.normalisation
+        self._peak_offset_kw = scales.peak_offset_kw
+        self._policy = TunedPolicy(
+            Observer(scenario, scales.mean, scales.scale),
+            SafetyLayer(scenario),
+            partial(forward, policy.actor),
+            partial(forward, policy.critic),
+            scales.money,
+        )
+
+    def act(self, row: int, state: State) -> Action:
+        rows = np.full(len(state.ess_soc), row)
+        state = expecting_peak(self._policy.observer, rows, state, self._peak_offset_kw)
+        return to_action(self._policy.decide(rows, state))

@@ -16,9 +16,7 @@ from parkems.learning.replay import Replay
 _LIMIT_BYTES = 2**30
 
 
-def save_checkpoint(
-    path: Path, learner: Ddpg, replay: Replay, rewards: list[float], training_s: float
-) -> None:
+def save_checkpoint(path: Path, learner: Ddpg, replay: Replay, rewards: list[float], training_s: float) -> None:
     arrays = {name: tensor.cpu().numpy() for name, tensor in learner.state().items()} | {
         "replay": replay.filled(),
         "rewards": np.array(rewards),

@@ -10,6 +10,7 @@ from parkems.errors import InputError
 from parkems.model.scenario import Scenario, build_scenario
 
 _DAYS, _BLOCK_DAYS = 728, 14
+_DAYS_A_MONTH = 365.25 / 12
 _LEAST_EVENT_SHARE = 0.25
 
 
@@ -23,6 +24,12 @@ def whole_day_starts(scenario: Scenario) -> Ints:
             "Widen it with --from and --to."
         )
     return starts
+
+
+def day_by_day(scenario: Scenario) -> Scenario:
+    """For episodes that are one day long, and so bear one day's share of the demand charge."""
+    rate = scenario.settings.tariff.demand_charge_per_kw / _DAYS_A_MONTH
+    return replace(scenario, demand_rate_per_kw=np.full(len(scenario.site), rate))
 
 
 def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
@@ -40,9 +47,7 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         if not redraw:
             return np.arange(_DAYS) % len(real)
         # Sun and weather stay within a month of each other's season, however long the window.
-        firsts = (
-            rng.integers(len(real), size=blocks) if near is None else near + rng.integers(-30, 31, blocks)
-        )
+        firsts = rng.integers(len(real), size=blocks) if near is None else near + rng.integers(-30, 31, blocks)
         return (firsts[:, None] + np.arange(_BLOCK_DAYS)).ravel() % len(real)
 
     def spread(sigma: float) -> Floats:
@@ -51,9 +56,7 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         return np.interp(np.arange(_DAYS) / _BLOCK_DAYS, np.arange(blocks + 1), knots)[:, None]
 
     days = draw_days()
-    rows, pv_rows, weather_rows = (
-        real[each] for each in (days, *(draw_days(days[::_BLOCK_DAYS]) for _ in "12"))
-    )
+    rows, pv_rows, weather_rows = (real[each] for each in (days, *(draw_days(days[::_BLOCK_DAYS]) for _ in "12")))
     load_scale = np.exp(spread(0.1) + rng.normal(0, 0.03 * redraw, (_DAYS, 1)))
     price_scale = np.exp(spread(0.08))
     dr_price, dr_target_kw = site.dr_price[rows], scenario.dr_target_kw[rows]
@@ -82,9 +85,7 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
     )
 
 
-def _draw_events(
-    scenario: Scenario, real: Ints, rows: Ints, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def _draw_events(scenario: Scenario, real: Ints, rows: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """DR prices and targets for `rows`: the window's own events, moved and repriced."""
     site, steps = scenario.site, real.shape[1]
     event_days = real[(site.dr_price[real] > 0).any(axis=1)]

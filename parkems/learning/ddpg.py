@@ -78,6 +78,4 @@ class Ddpg:
 
     def state(self) -> dict[str, Tensor]:
         networks = {"actor": self.actor} | {f"critic{i}": critic for i, critic in enumerate(self.critics)}
-        return {
-            f"{name}.{key}": value for name, net in networks.items() for key, value in net.state().items()
-        }
+        return {f"{name}.{key}": value for name, net in networks.items() for key, value in net.state().items()}

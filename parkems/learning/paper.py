@@ -1,7 +1,5 @@
 """The paper's recipe: Algorithm 1 with Table III."""
 
-from dataclasses import replace
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -9,7 +7,7 @@ from torch import Tensor
 from parkems.arrays import Floats
 from parkems.controllers.paper_policy import ACTIONS, STATES, PaperObserver, fit_states, to_action
 from parkems.controllers.policy import Normalisation, Policy
-from parkems.learning.days import whole_day_starts
+from parkems.learning.days import day_by_day, whole_day_starts
 from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
 from parkems.learning.noise import ornstein_uhlenbeck
@@ -19,7 +17,6 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome, initial_state, step
 
 _S, _A = len(STATES), len(ACTIONS)
-_DAYS_A_MONTH = 365.25 / 12
 
 
 class PaperBatch:
@@ -50,17 +47,9 @@ def paper_reward(scenario: Scenario, outcome: Outcome) -> Floats:
     settings, hvac = scenario.settings, scenario.settings.hvac
     if hvac.enabled:
         margin_c = min(settings.agent.paper.comfort_margin_c, (hvac.comfort_max_c - hvac.comfort_min_c) / 2)
-        outside_c = outside_band_c(
-            outcome.indoor_c, hvac.comfort_min_c + margin_c, hvac.comfort_max_c - margin_c
-        )
+        outside_c = outside_band_c(outcome.indoor_c, hvac.comfort_min_c + margin_c, hvac.comfort_max_c - margin_c)
         outcome = outcome._replace(discomfort_c_h=outside_c * scenario.dt_h)
     return -settings.agent.paper.reward_per_money * outcome.objective(settings)
-
-
-def day_by_day(scenario: Scenario) -> Scenario:
-    """For episodes that are one day long, and so bear one day's share of the demand charge."""
-    rate = scenario.settings.tariff.demand_charge_per_kw / _DAYS_A_MONTH
-    return replace(scenario, demand_rate_per_kw=np.full(len(scenario.site), rate))
 
 
 class PaperTraining:

@@ -16,7 +16,9 @@ from safetensors import SafetensorError
 from parkems.arrays import Floats
 from parkems.config import Settings
 from parkems.config.loading import flatten
-from parkems.controllers.policy import Normalisation, Policy, TrainedAgent
+from parkems.config.settings import MODEL_SECTIONS
+from parkems.controllers.base import Controller
+from parkems.controllers.policy import Normalisation, Policy
 from parkems.data.site import Site
 from parkems.errors import InputError
 from parkems.files import read_bytes, write_atomic
@@ -33,7 +35,6 @@ RECORD, WEIGHTS, REWARDS, CHECKPOINT = (
 LIMIT_BYTES = 256 * 2**20
 # A device this much larger or smaller is another device; a smaller change, such as fade, gets a note.
 _SIZE_TOLERANCE = 0.25
-_MODEL_SECTIONS = ("hvac", "ess", "ev", "ageing", "tariff", "dr", "carbon", "penalty")
 
 
 class Record(BaseModel):
@@ -91,10 +92,10 @@ class Run:
         same_source = site.name == record.data_name or (site.synthetic and record.synthetic)
         return same_source or site.fingerprint() == record.data_sha256
 
-    def controller(self, scenario: Scenario) -> TrainedAgent:
+    def controller(self, scenario: Scenario) -> Controller:
         """The agent, if it fits the scenario's step and devices."""
         self._check_fit(scenario)
-        agent = TrainedAgent(scenario, self.policy)
+        agent = self.policy.controller(scenario)
         record, window = self.record, scenario.window
         assert window.first and window.last
         if window.first <= record.last_day and record.first_day <= window.last:
@@ -103,28 +104,22 @@ class Run:
                 f"the window overlaps the training window ({record.first_day} to {record.last_day} of "
                 f"{record.data_name}), so the result flatters the agent{where}."
             )
-        trained = dict(flatten(record.settings.model_dump(include=set(_MODEL_SECTIONS))))
-        now = dict(flatten(scenario.settings.model_dump(include=set(_MODEL_SECTIONS))))
+        trained = dict(flatten(record.settings.model_dump(include=MODEL_SECTIONS)))
+        now = dict(flatten(scenario.settings.model_dump(include=MODEL_SECTIONS)))
         changed = [key for key in trained if trained[key] != now[key] and ".initial_" not in key]
         if changed:
-            agent.notes.append(
-                f"it was trained with other values of {', '.join(changed)}. Retrain to adapt it."
-            )
+            agent.notes.append(f"it was trained with other values of {', '.join(changed)}. Retrain to adapt it.")
         return agent
 
     def _check_fit(self, scenario: Scenario) -> None:
-        remedy = (
-            "Train one for this site, choose another with --run, or leave it out of compare with --no-agent."
-        )
+        remedy = "Train one for this site, choose another with --run, or leave it out of compare with --no-agent."
         if scenario.site.step_s != self.record.step_s:
             raise InputError(
                 f"{self.folder}: this run was trained on {self.record.step_s // 60}-minute steps, but "
                 f"{scenario.site.name} has {scenario.site.step_s // 60}-minute steps. {remedy}"
             )
         for device in ("ess", "ev", "hvac"):
-            trained, now = (
-                getattr(s, device).model_dump() for s in (self.record.settings, scenario.settings)
-            )
+            trained, now = (getattr(s, device).model_dump() for s in (self.record.settings, scenario.settings))
             sizes = [key for key in ("capacity_kwh", "rated_kw") if key in now and now["enabled"]]
             for key in ("enabled", *sizes):
                 if abs(now[key] - trained[key]) > _SIZE_TOLERANCE * trained[key]:
@@ -147,9 +142,7 @@ def read_record(folder: Path) -> Record:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such run folder. Check the name, or make one with `parkems train`.")
     if not path.exists():
-        raise InputError(
-            f"{folder}: not a run, or a damaged one: it has no {RECORD}. Name a run's own folder."
-        )
+        raise InputError(f"{folder}: not a run, or a damaged one: it has no {RECORD}. Name a run's own folder.")
     try:
         content = json.loads(read_bytes(path, 2**20))
         version = content["format_version"]
@@ -197,9 +190,7 @@ def load_run(folder: str | Path | None = None) -> Run:
     if hashlib.sha256(data).hexdigest() != record.weights_sha256:
         raise _damaged(path / WEIGHTS, f"it does not match the hash in {RECORD}")
     try:
-        policy = Policy.from_tensors(
-            record.settings.agent, record.normalisation, safetensors.numpy.load(data)
-        )
+        policy = Policy.from_tensors(record.settings.agent, record.normalisation, safetensors.numpy.load(data))
     except (SafetensorError, KeyError, ValueError) as error:
         raise _damaged(path / WEIGHTS, f"it does not fit {RECORD} ({error})") from None
     return Run(path, record, policy)

@@ -20,6 +20,7 @@ from parkems.learning.checkpoint import restore_checkpoint, save_checkpoint
 from parkems.learning.ddpg import Ddpg
 from parkems.learning.paper import PaperTraining
 from parkems.learning.replay import Replay
+from parkems.learning.tuned import TunedTraining
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress
 from parkems.version import __version__
@@ -39,7 +40,7 @@ class Training(Protocol):
     def policy(self) -> Policy: ...
 
 
-RECIPES: dict[str, Callable[[Scenario, torch.device], Training]] = {"paper": PaperTraining}
+RECIPES: dict[str, Callable[[Scenario, torch.device], Training]] = {"paper": PaperTraining, "tuned": TunedTraining}
 
 
 class Interrupted(KeyboardInterrupt):
@@ -49,9 +50,7 @@ class Interrupted(KeyboardInterrupt):
         super().__init__(f"Training was interrupted. Continue it: parkems train --resume {folder}")
 
 
-def start(
-    scenario: Scenario, data: Path | None, out: Path | None, device: str, progress: Progress
-) -> runs.Run:
+def start(scenario: Scenario, data: Path | None, out: Path | None, device: str, progress: Progress) -> runs.Run:
     agent, site, window = scenario.settings.agent, scenario.site, scenario.window
     assert window.first and window.last
     training = RECIPES[agent.recipe](scenario, pick_device(device))
@@ -75,9 +74,7 @@ def start(
     return _finish(folder, record, training, progress)
 
 
-def resume(
-    scenario: Scenario, folder: Path, record: runs.Record, device: str, progress: Progress
-) -> runs.Run:
+def resume(scenario: Scenario, folder: Path, record: runs.Record, device: str, progress: Progress) -> runs.Run:
     training = RECIPES[record.settings.agent.recipe](scenario, pick_device(device))
     return _finish(folder, record, training, progress)
 
@@ -129,9 +126,7 @@ def pick_device(name: str) -> torch.device:
     present = ["cpu", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
     present += ["cuda"] * torch.cuda.is_available() + ["mps"] * torch.backends.mps.is_available()
     if name not in present:
-        raise InputError(
-            f"--device {name}: this machine has no such device. Use auto or {', '.join(present)}."
-        )
+        raise InputError(f"--device {name}: this machine has no such device. Use auto or {', '.join(present)}.")
     return torch.device(name)
 
 

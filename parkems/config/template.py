@@ -1,0 +1,59 @@
+"""Every setting as commented TOML, from the models themselves, so that it cannot go out of date."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from inspect import getdoc
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from parkems.config.loading import flatten, load_settings, sections
+
+_HEADER = """\
+# parkems settings. Use them with: parkems compare --data site.csv --config park.toml
+# Each line shows its default under the preset "paper". To change one, remove its "# ".
+# Lines left as comments follow whichever preset you choose.
+
+# preset = "paper"
+"""
+_SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def settings_template() -> str:
+    return _HEADER + "".join(f"{line}\n" for line in _lines())
+
+
+def _lines() -> Iterator[str]:
+    paper, realistic = (dict(flatten(load_settings(name).model_dump(mode="json"))) for name in ("paper", "realistic"))
+    described = {}
+    for name, model in sections():
+        yield from ("", f"[{name}]")
+        if model in described:
+            yield f"## The same keys as [{described[model]}]."
+            continue
+        described[model] = name
+        yield from _comment(getdoc(model) or "")
+        for key, field in model.model_fields.items():
+            if (path := f"{name}.{key}") in paper:
+                other = f' Preset "realistic": {_toml(realistic[path])}.' if realistic[path] != paper[path] else ""
+                yield from _comment(f"{field.description}{_allowed(field)}{other}")
+                yield f"## {key} = (unset)" if paper[path] is None else f"# {key} = {_toml(paper[path])}"
+
+
+def _allowed(field: FieldInfo) -> str:
+    if get_origin(field.annotation) is Literal:
+        return f" One of {', '.join(map(_toml, get_args(field.annotation)))}."
+    limits = [
+        f"{sign} {getattr(rule, n):g}" for rule in field.metadata for n, sign in _SIGNS.items() if hasattr(rule, n)
+    ]
+    return f" ({', '.join(limits)})" if limits else ""
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 110, initial_indent="## ", subsequent_indent="## ")
+
+
+def _toml(value: Any) -> str:
+    # JSON writes numbers, switches, text and lists as TOML does.
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,20 @@
+"""Importing this registers the Gymnasium environment `parkems/Park-v0`."""
+
+from typing import Any, Literal
+
+import gymnasium
+
+from parkems.learning.environment import ParkEnv
+from parkems.studies.study import prepare
+
+__all__ = ["ENV_ID", "ParkEnv", "make_env"]
+ENV_ID = "parkems/Park-v0"
+
+
+def make_env(observations: Literal["tuned", "paper"] = "tuned", safety: bool = True, **inputs: Any) -> ParkEnv:
+    """`inputs` are those of `parkems.prepare`. The window defaults to the one that `train` uses."""
+    study = prepare(**inputs)
+    return ParkEnv(study.scenario(study.training_window()), observations, safety)
+
+
+gymnasium.register(ENV_ID, entry_point=f"{__name__}:make_env")
