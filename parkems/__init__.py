@@ -1,1 +1,58 @@
-"""Battery, EV and HVAC control for industrial parks."""
+"""Battery, EV and HVAC control for industrial parks, measured against the true optimum.
+
+The names here and in `parkems.gym` are the public API; every other module is private. Each is
+imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from parkems.errors import InputError
+from parkems.version import __version__
+
+if TYPE_CHECKING:
+    from parkems.config import Settings, load_settings
+    from parkems.controllers.own import OwnController, View
+    from parkems.data.meters import import_meters
+    from parkems.data.window import Window
+    from parkems.learning.runs import Run, load_run
+    from parkems.model.simulator import Action
+    from parkems.studies.comparison import Comparison, compare
+    from parkems.studies.dispatch import dispatch
+    from parkems.studies.evaluation import Result, evaluate
+    from parkems.studies.sizing import size
+    from parkems.studies.study import Study, prepare
+    from parkems.studies.sweep import sweep
+    from parkems.studies.training import resume, train
+
+_MODULES = {
+    "config": ("Settings", "load_settings"),
+    "controllers.own": ("OwnController", "View"),
+    "data.meters": ("import_meters",),
+    "data.window": ("Window",),
+    "learning.runs": ("Run", "load_run"),
+    "model.simulator": ("Action",),
+    "studies.comparison": ("Comparison", "compare"),
+    "studies.dispatch": ("dispatch",),
+    "studies.evaluation": ("Result", "evaluate"),
+    "studies.sizing": ("size",),
+    "studies.study": ("Study", "prepare"),
+    "studies.sweep": ("sweep",),
+    "studies.training": ("resume", "train"),
+}
+__all__ = [
+    "Action", "Comparison", "InputError", "OwnController", "Result", "Run", "Settings", "Study", "View", "Window",
+    "__version__", "compare", "dispatch", "evaluate", "import_meters", "load_run", "load_settings", "prepare",
+    "resume", "size", "sweep", "train",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"parkems.{module}"), name)
+    raise AttributeError(f"module 'parkems' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -11,9 +11,10 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The whole of a non-empty file no larger than the limit."""
     try:
         with path.open("rb") as file:
-            # A pipe reports no size, so the read is bounded as well.
-            too_large = os.fstat(file.fileno()).st_size > limit_bytes
-            data = b"" if too_large else file.read(limit_bytes + 1)
+            size = os.fstat(file.fileno()).st_size
+            too_large = size > limit_bytes
+            # A pipe reports no size, so only the limit can bound its read.
+            data = b"" if too_large else file.read(size or limit_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except IsADirectoryError:

@@ -4,17 +4,15 @@ Run as `python -m experiments.benchmarks.importing`. The data is synthetic. Targ
 15-minute data in under 2 s as a whole process, and ten years in at most 12 times that.
 """
 
-import subprocess
-import sys
 import tempfile
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from experiments.benchmarks.measure import best_s, command, peak_mib
 from parkems.config import load_settings
 from parkems.data.meters import import_meters
 from parkems.data.site_file import read_site
@@ -31,23 +29,6 @@ def write_export(path, years):
     path.write_text("Lastgang Zähler 1\n\n" + frame.to_csv(sep=";", decimal=",", index=False), "cp1252")
 
 
-def best_s(work, clock):
-    times_s = []
-    for _ in range(REPEATS):
-        start_s = clock()
-        work()
-        times_s.append(clock() - start_s)
-    return min(times_s)
-
-
-def peak_mib(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 2**20
-
-
 def measure(folder, years):
     export, site = folder / "export.csv", folder / "site.csv"
     write_export(export, years)
@@ -55,13 +36,11 @@ def measure(folder, years):
     importing = partial(import_meters, export, settings=settings, out=site, force=True)
     reading = partial(read_site, site, settings)
     words = ["import", "--production", export, "--out", site, "--force", "--set", ZONE]
-    command = [sys.executable, "-c", "from parkems.cli import main; main()", *words]
-    process = partial(subprocess.run, command, check=True, capture_output=True)
     return {
-        "parkems import, whole process (wall s)": best_s(process, time.perf_counter),
-        "import_meters (CPU s)": best_s(importing, time.process_time),
+        "parkems import, whole process (wall s)": best_s(partial(command, *words), REPEATS),
+        "import_meters (CPU s)": best_s(importing, REPEATS, time.process_time),
         "import_meters (peak MiB)": peak_mib(importing),
-        "read_site (CPU s)": best_s(reading, time.process_time),
+        "read_site (CPU s)": best_s(reading, REPEATS, time.process_time),
         "read_site (peak MiB)": peak_mib(reading),
     }
 

@@ -8,12 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
-from parkems.cli import evaluating, planning, plotting, reporting, starting, sweeping, training
+from parkems.cli import evaluating, importing, planning, plotting, reporting, starting, sweeping, training
 from parkems.cli.output import tell
 from parkems.errors import InputError
 from parkems.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# Plain help: importing Rich for it would double the time that --help takes.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,6 +47,7 @@ _register("evaluate", evaluating.evaluate_command)
 _register("compare", evaluating.compare_command)
 _register("plot", plotting.plot_command)
 _register("report", reporting.report_command)
+_register("import", importing.import_command)
 _register("dispatch", planning.dispatch_command)
 _register("size", planning.size_command)
 _register("forecast", planning.forecast_command)

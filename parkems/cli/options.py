@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from parkems.config import Settings
     from parkems.studies.study import Study
 
-_PANEL = "Data and settings"
-
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 RunFolder = Annotated[
     Path | None, Option("--run", metavar="DIR", help="A trained run. Default: the newest finished one.")
@@ -36,16 +34,14 @@ Baselines = Annotated[
 
 
 def _shared(flag: str, metavar: str, text: str) -> Any:
-    return Option(flag, metavar=metavar, help=text, rich_help_panel=_PANEL)
+    return Option(flag, metavar=metavar, help=text)
 
 
 @dataclass(frozen=True)
 class Inputs:
     """A command that takes `inputs: Inputs` first gets these as options; see `with_inputs`."""
 
-    data: Annotated[
-        Path | None, _shared("--data", "FILE", "Site file. Default: the run's, or the sample.")
-    ] = None
+    data: Annotated[Path | None, _shared("--data", "FILE", "Site file. Default: the run's, or the sample.")] = None
     month: Annotated[str | None, _shared("--month", "YYYY-MM", "The window, as a calendar month.")] = None
     first_day: Annotated[str | None, _shared("--from", "DATE", "First day of the window.")] = None
     last_day: Annotated[str | None, _shared("--to", "DATE", "Last day of the window, included.")] = None
@@ -97,14 +93,10 @@ def with_inputs(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., Non
     """Turn a command's first parameter into the options of `Inputs`, less the fields in `without`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        shared = {
-            n: kind for n, kind in get_type_hints(Inputs, include_extras=True).items() if n not in without
-        }
+        shared = {n: kind for n, kind in get_type_hints(Inputs, include_extras=True).items() if n not in without}
         own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
         keyword = inspect.Parameter.KEYWORD_ONLY
-        added = [
-            inspect.Parameter(name, keyword, default=None, annotation=kind) for name, kind in shared.items()
-        ]
+        added = [inspect.Parameter(name, keyword, default=None, annotation=kind) for name, kind in shared.items()]
 
         @functools.wraps(command)
         def run(**given: Any) -> None:

@@ -1,14 +1,17 @@
 """Every setting as commented TOML, from the models themselves, so that it cannot go out of date."""
 
 import json
+import sys
 import textwrap
 from collections.abc import Iterator
 from inspect import getdoc
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from parkems.config.loading import flatten, load_settings, sections
+from parkems.files import write_atomic
 
 _HEADER = """\
 # parkems settings. Use them with: parkems compare --data site.csv --config park.toml
@@ -57,3 +60,10 @@ def _comment(text: str) -> list[str]:
 def _toml(value: Any) -> str:
     # JSON writes numbers, switches, text and lists as TOML does.
     return json.dumps(value, ensure_ascii=False)
+
+
+if __name__ == "__main__":
+    # `make settings-doc`: the manual ends with the template.
+    manual = Path(sys.argv[1])
+    prose = manual.read_text(encoding="utf-8").rpartition("```toml\n")[0]
+    write_atomic(manual, f"{prose}```toml\n{settings_template()}```\n")

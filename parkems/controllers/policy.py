@@ -13,7 +13,7 @@ from parkems.config.agent import Agent
 from parkems.controllers import paper_policy
 from parkems.controllers.base import Controller
 from parkems.controllers.network import Layers, forward
-from parkems.controllers.outlook import Observer
+from parkems.controllers.outlook import STATE_FEATURES, Observer
 from parkems.controllers.safety import SafetyLayer, to_action
 from parkems.controllers.tuned_policy import TunedPolicy, expecting_peak
 from parkems.model.scenario import Scenario
@@ -56,6 +56,11 @@ class Policy:
             tuple((tensors[f"{name}.{i}.weight"], tensors[f"{name}.{i}.bias"]) for i in range(_LAYERS))
             for name in ("actor", "critic")
         )
+        on_paper = agent.recipe == "paper"
+        inputs = len(normalisation.mean) + (0 if on_paper else len(STATE_FEATURES))
+        fits = (len(actor[0][0]), len(actor[-1][1])) == (inputs, len(paper_policy.ACTIONS) if on_paper else 3)
+        if not fits or len(normalisation.scale) != len(normalisation.mean):
+            raise ValueError("the actor's shape is not that of its recipe and normalisation")
         return cls(agent, normalisation, actor, critic)
 
     def controller(self, scenario: Scenario) -> Controller:

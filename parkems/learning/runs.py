@@ -35,6 +35,7 @@ RECORD, WEIGHTS, REWARDS, CHECKPOINT = (
 LIMIT_BYTES = 256 * 2**20
 # A device this much larger or smaller is another device; a smaller change, such as fade, gets a note.
 _SIZE_TOLERANCE = 0.25
+_HARMLESS = ("initial_soc", "initial_c", "currency", "date_format")
 
 
 class Record(BaseModel):
@@ -106,7 +107,7 @@ class Run:
             )
         trained = dict(flatten(record.settings.model_dump(include=MODEL_SECTIONS)))
         now = dict(flatten(scenario.settings.model_dump(include=MODEL_SECTIONS)))
-        changed = [key for key in trained if trained[key] != now[key] and ".initial_" not in key]
+        changed = [key for key in trained if trained[key] != now[key] and not key.endswith(_HARMLESS)]
         if changed:
             agent.notes.append(f"it was trained with other values of {', '.join(changed)}. Retrain to adapt it.")
         return agent

@@ -12,14 +12,6 @@ CELLS = 60_000_000
 WORKBOOK_CELLS = 25_000_000
 
 
-def bytes_to_allow(path: Path) -> int:
-    """A bounded read reserves its whole bound at once, so a small file gets a small one."""
-    try:
-        return min(FILE_BYTES, path.stat().st_size + 2**20) if path.is_file() else FILE_BYTES
-    except OSError:
-        return FILE_BYTES  # reading it will explain what is wrong
-
-
 def check_shape(path: Path, rows: int, columns: int) -> None:
     """Called before the cells are loaded, so that a refusal costs little time and memory."""
     for count, limit, what in (

@@ -219,7 +219,7 @@ def listed(columns: Sequence[Column]) -> str:
 
 def read_grids(path: Path, options: Options) -> dict[str, Grid]:
     """The file's sheets by name. Its content tells its format, since extensions often lie."""
-    data = read_bytes(path, limits.bytes_to_allow(path))
+    data = read_bytes(path, limits.FILE_BYTES)
     if data.startswith(_WORKBOOK_MARKS):
         from parkems.data.tables.workbooks import read_sheets  # plain text does without calamine
 

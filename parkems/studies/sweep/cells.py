@@ -18,8 +18,10 @@ from parkems.config.toml_file import read_toml
 from parkems.controllers.registry import AGENT
 from parkems.data.sample import load_site
 from parkems.data.site import Site
+from parkems.data.tables.limits import FILE_BYTES
 from parkems.data.window import Window, parse_window
 from parkems.errors import InputError, suggest
+from parkems.files import read_bytes
 from parkems.studies.comparison import REFERENCE, baseline_names
 from parkems.studies.study import Study
 from parkems.studies.sweep.file import SiteEntry, SweepFile, read_sweep_file
@@ -46,6 +48,11 @@ class Cell:
         return self.study.settings.agent.seed if self.training else None
 
     @cached_property
+    def forecasts(self) -> bytes | None:
+        name = self.study.settings.mpc.forecast_file
+        return read_bytes(Path(name), FILE_BYTES) if name and self.controller == "mpc" else None
+
+    @cached_property
     def run_key(self) -> str:
         """Names the trained run by all that its weights depend on."""
         assert self.training
@@ -58,7 +65,8 @@ class Cell:
         """Names the result by all that it depends on, so that an edited sweep keeps what still holds."""
         if self.training:
             return _key(self.study, MODEL_SECTIONS, self.run_key)
-        return _key(self.study, MODEL_SECTIONS | {"solver", "mpc"}, self.controller)
+        forecasts = hashlib.sha256(self.forecasts or b"").hexdigest()
+        return _key(self.study, MODEL_SECTIONS | {"solver", "mpc"}, self.controller + forecasts)
 
 
 def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[Layer]) -> list[Cell]:

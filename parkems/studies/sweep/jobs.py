@@ -24,6 +24,8 @@ class Job:
     controller: str | None = None
     """None: train."""
     run_files: dict[str, bytes] | None = None
+    forecasts: bytes | None = None
+    """The content of mpc.forecast_file."""
 
 
 def do(job: Job) -> dict[str, Any] | Failure:
@@ -36,7 +38,13 @@ def do(job: Job) -> dict[str, Any] | Failure:
                 return {file.name: file.read_bytes() for file in folder.iterdir()}
             for name, content in (job.run_files or {}).items():
                 (folder / name).write_bytes(content)
-            result = evaluate(replace(job.study, runs=(load_run(folder),) if job.run_files else ()), job.controller)
+            study = replace(job.study, runs=(load_run(folder),) if job.run_files else ())
+            if job.forecasts:
+                copy = folder / Path(str(study.settings.mpc.forecast_file)).name
+                copy.write_bytes(job.forecasts)
+                mpc = study.settings.mpc.model_copy(update={"forecast_file": str(copy)})
+                study = replace(study, settings=study.settings.model_copy(update={"mpc": mpc}))
+            result = evaluate(study, job.controller)
             return result.to_dict() | {"notes": list(result.notes)}
     except Exception as error:  # whatever it is, the other cells go on
         message = str(error).removeprefix(f"{folder}: ")

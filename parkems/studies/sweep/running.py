@@ -80,7 +80,12 @@ def sweep(
             outcomes[job.key] = outcome if isinstance(outcome, Failure) else _store(store, job, outcome)
             progress("sweep", len(outcomes), total)
 
-    run([*trainings.values(), *(Job(c.key, c.study, c.controller) for c in pending if not c.training)])
+    run(
+        [
+            *trainings.values(),
+            *(Job(c.key, c.study, c.controller, forecasts=c.forecasts) for c in pending if not c.training),
+        ]
+    )
     for cell in agents:
         if isinstance(failure := outcomes.get(cell.run_key), Failure):
             outcomes[cell.key] = failure

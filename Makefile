@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+INSTALL = "$(BIN)/pip" install --quiet --constraint constraints.txt --editable
+PARKEMS = "$(BIN)/parkems"
+EXPERIMENTS := paper-comparison unseen-month ablation realism
+BENCHMARKS := simulator training planning importing sweeping
+
+.PHONY: demo install test lint benchmarks sample settings-doc readme-figure $(EXPERIMENTS)
+
+demo: .venv/installed
+	mkdir -p demo
+	cd demo && $(PARKEMS) train
+	cd demo && $(PARKEMS) evaluate --month 2025-09
+	cd demo && $(PARKEMS) compare --baselines all
+	cd demo && $(PARKEMS) plot schedule --window 48h
+	cd demo && $(PARKEMS) report --out report.html
+
+install: .venv/installed
+
+test: .venv/installed-dev
+	"$(BIN)/pytest" --numprocesses 2
+
+lint: .venv/installed-dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+# They share one store, so each reuses the runs of the others. All but the first need PARKEMS_REAL_DATA.
+$(EXPERIMENTS): .venv/installed
+	$(PARKEMS) sweep experiments/$@.toml --store experiments/results
+
+benchmarks: .venv/installed-dev
+	for name in $(BENCHMARKS); do "$(BIN)/python" -m experiments.benchmarks.$$name || exit 1; done
+
+sample: .venv/installed
+	"$(BIN)/python" -m parkems.data.synthetic data/sample-site.csv
+
+settings-doc: .venv/installed
+	"$(BIN)/python" -m parkems.config.template docs/settings.md
+
+# After `make demo`.
+readme-figure: .venv/installed
+	cd demo && $(PARKEMS) plot schedule --window 48h --out ../docs/schedule.png
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) ".[dev]"
+	touch $@ .venv/installed
