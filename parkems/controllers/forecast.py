@@ -63,7 +63,7 @@ class SeriesForecaster:
 
     def __init__(self, scenario: Scenario, values: Floats, kind: Bools | None, fading: float) -> None:
         self._values, self._day_steps = values, scenario.steps_in(24)
-        self._dt_h = scenario.dt_h
+        self._dt_h, self._unknown_share = scenario.dt_h, 0.0 if kind is None else 1.0
         self._chains = [earlier_rows(scenario, kind), *([] if kind is None else [earlier_rows(scenario)])]
         stride = scenario.steps_in(22)  # less than the shortest day
         self._profiles = [fading_mean(values, chain, fading, stride) for chain in self._chains]
@@ -93,7 +93,13 @@ class SeriesForecaster:
         weights, left = self._fit(now, int(rows[-1]) - now)
         lead = rows - now - 1
         scale = np.hypot(usual, self._floor[now])
-        return Forecast(profile + scale * (weights[lead] @ self._recent[now]), scale * left[lead])
+        # A first day has no errors to learn from, so its spread is guessed from the size of the values.
+        guess = (
+            self._unknown_share
+            * np.maximum(np.abs(profile), abs(self._values[now]))
+            / (1 + now // self._day_steps) ** 2
+        )
+        return Forecast(profile + scale * (weights[lead] @ self._recent[now]), np.maximum(scale * left[lead], guess))
 
     def _fit(self, now: int, leads: int) -> tuple[Floats, Floats]:
         """For each lead, the weights of the recent errors and the spread that they leave. Renewed daily."""

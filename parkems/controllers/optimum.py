@@ -35,6 +35,8 @@ class Optimum(Controller):
         self._solver = Solver(scenario.settings.solver.time_limit_s, 0.0)
         self._tiers: dict[int, Floats] = {}
         """For each event row, which way of being paid the exact programme chose."""
+        self._running = np.zeros((len(scenario.site), 4, 2), dtype=bool)
+        """For each row, in which direction the grid and each device ran in the exact programme."""
         self._dutiful: list[bool] = []
         """For each part, whether the exact programme met the duties of its own accord."""
         self._plan, self._first = Plan(*np.zeros((3, 0))), 0
@@ -65,6 +67,7 @@ class Optimum(Controller):
             solution = self._solve_exact(park)
             self.bound += solution.bound
             self._tiers |= dict(zip(park.dr.steps + start, solution.values[park.dr.chosen], strict=True))
+            self._running[start:stop] = solution.values[park.opposites] > 1e-6
             self._dutiful.append(bool(np.all(solution.values[park.duties] <= park.unavoidable + 1e-6)))
         if not all(self._dutiful):
             self.notes.append(
@@ -121,6 +124,12 @@ class Optimum(Controller):
             return None
         program.lower[chosen] = program.upper[chosen] = wanted
         program.upper[park.duties] = park.unavoidable
+        # Where wasting or reselling energy pays, the search for directions is not made twice.
+        outlook, running = park.outlook, self._running[start : start + len(park.outlook)]
+        tempting = (outlook.price < np.maximum(outlook.export_price, 0.0)) | (outlook.export_price < 0)
+        barred = running[:, :, ::-1] & ~running
+        barred[:, 1:] &= np.minimum(outlook.price, outlook.export_price)[:, None, None] < 0
+        program.upper[park.opposites[barred & tempting[:, None, None]]] = 0.0
         return self._solver.solve(program)
 
     def _note_time_out(self, solution: Solution) -> None:

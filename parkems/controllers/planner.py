@@ -21,6 +21,8 @@ _HARSHER_WEATHER, _LIMIT_HEADROOM, _PEAK_HEADROOM = 0.6, 2.0, 1.0
 _HEADROOM_WEIGHT, _BREACH_WEIGHT = 1.5, 100.0
 # Steps that are planned one by one, before whole hours take over.
 _FINE_STEPS = 3
+# DR steps this near commit to a payment tier.
+_FIRM_H = 5.0
 
 
 class Planner:
@@ -68,7 +70,7 @@ class Planner:
         """ESS, EV and HVAC power for `row`, which is measured, from a plan up to `stop`."""
         fine = self.outlook(row, row, stop)
         firsts = self._block_starts(fine, row, _FINE_STEPS)
-        park = self._formulate(fine.merged(firsts), row, stop, state, fixed=False)
+        park = self._formulate(fine.merged(firsts), row, stop, state, _FIRM_H)
         self._hold_reserve(park, row + firsts, float(state.peak_kw[0]))
         park.excuse_later_steps()
         ess_kw, ev_kw, hvac_kw = (float(power[0]) for power in self._solve(park))
@@ -78,7 +80,7 @@ class Planner:
         """Power for each of rows start to stop, to be followed whatever then happens."""
         fine = self.outlook(now, start, stop)
         firsts = self._block_starts(fine, start, 0, block_s=900)
-        park = self._formulate(fine.merged(firsts), now, stop, state, fixed=True)
+        park = self._formulate(fine.merged(firsts), now, stop, state, np.inf)
         if park.outlook.demand_rate_per_kw.any():
             headroom_kw = self._caution * _PEAK_HEADROOM * park.outlook.load_spread_kw
             hedges.allow_for_higher_peak(park, float(state.peak_kw[0]), headroom_kw)
@@ -108,21 +110,24 @@ class Planner:
         starts[repriced[: np.count_nonzero(starts)]] = True
         return np.flatnonzero(starts)
 
-    def _formulate(self, outlook: Outlook, now: int, stop: int, state: State, fixed: bool) -> Park:
+    def _formulate(self, outlook: Outlook, now: int, stop: int, state: State, firm_h: float) -> Park:
         scenario, goes_on = self.scenario, stop < self.scenario.stop
         ends = Ends.of(scenario, state)
         if goes_on:
             # Energy left over is worth what it would cost to buy in the cheapest quarter of the time.
             worth = max(float(np.sort(outlook.price)[len(outlook) // 4]), 0.0)
             ends = ends._replace(ess=ends.ess._replace(end_price=worth))
-        park = formulate(scenario, outlook, ends, goes_on=goes_on, fixed=fixed)
+        park = formulate(scenario, outlook, ends, goes_on=goes_on, firm_h=firm_h)
         levels_kw, chances = self._peak_to_come(outlook, now)
         if len(levels_kw):
             hedges.price_peak(park, ends.peak_kw, levels_kw, np.append((chances[:-1] + chances[1:]) / 2, 1.0))
-        if scenario.settings.site.import_limit_kw is not None:
+        limit_kw = scenario.settings.site.import_limit_kw
+        if limit_kw is not None and self._caution:
             headroom_kw = self._caution * _LIMIT_HEADROOM * outlook.load_spread_kw
             weight = _HEADROOM_WEIGHT * float(np.abs(outlook.price).max())
-            hedges.keep_headroom(park, scenario.settings.site.import_limit_kw, headroom_kw, weight)
+            hedges.keep_headroom(park, limit_kw, headroom_kw, weight)
+            sure_kw = limit_kw - outlook.net_load_kw - 1.5 * headroom_kw
+            hedges.charge_in_time(park, scenario.settings.ev, sure_kw, 5 * weight)
         return park
 
     def _peak_to_come(self, outlook: Outlook, now: int) -> PeakToCome:

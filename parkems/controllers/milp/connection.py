@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Ints
+from parkems.arrays import Floats, Ints
 from parkems.config.market import Location
 from parkems.controllers.milp.outlook import Outlook
-from parkems.controllers.milp.program import Program
+from parkems.controllers.milp.program import Program, Term
+
+# As a share of the import price.
+_SMALL_PROFIT = 0.1
 
 
 class Flows(NamedTuple):
@@ -44,15 +47,42 @@ def add_balance(program: Program, site: Location, outlook: Outlook, flows: Flows
         (bought, 1.0), (sold, -1.0), (curtailed, -1.0), (drawing, -1.0), (flows.discharging, 1.0), to=load_kw
     )
 
-    at = np.flatnonzero((outlook.export_price > outlook.price + carbon_per_kwh) & (most_export_kw > 0))
-    if len(at):
-        # Buying to sell again would pay here. Tying export to discharge mostly does a binary's work.
-        surplus_kw = np.clip(-load_kw[at], 0.0, most_export_kw[at])
-        full_kw = np.minimum(discharge_kw[at], most_export_kw[at] + load_kw[at])
-        share = (most_export_kw[at] - surplus_kw) / np.maximum(full_kw, 1e-9)
-        program.require((sold[at], 1.0), (flows.discharging[at], -share[:, None]), at_most=surplus_kw)
-        program.exclude(bought[at], sold[at])
-    return GridColumns(bought, sold, curtailed)
+    grid = GridColumns(bought, sold, curtailed)
+    _forbid_resale(program, outlook, flows, grid, outlook.export_price - outlook.price - carbon_per_kwh)
+    return grid
+
+
+def _forbid_resale(program: Program, outlook: Outlook, flows: Flows, grid: GridColumns, profit: Floats) -> None:
+    """Where export pays more than import, buying to sell again would pay. The rows do most of a binary's work."""
+    at = np.flatnonzero((profit > 0) & (program.upper[grid.export_kw] > 0))
+    if not len(at):
+        return
+    large = profit[at] > _SMALL_PROFIT * np.abs(outlook.price[at])
+    for steps in (at[large], at[~large]):
+        program.exclude(grid.import_kw[steps], grid.export_kw[steps])
+    # Only a surplus or a discharge can be exported. At a small profit, the battery's losses do the rest.
+    most_kw, load_kw = program.upper[grid.export_kw[at]], outlook.net_load_kw[at]
+    surplus_kw = np.clip(-load_kw, 0.0, most_kw)
+    full_kw = np.minimum(program.upper[flows.discharging[at]].sum(axis=1), most_kw + load_kw)
+    share = (most_kw - surplus_kw) / np.maximum(full_kw, 1e-9)
+    program.require((grid.export_kw[at], 1.0), (flows.discharging[at], -share[:, None]), at_most=surplus_kw)
+
+    at = at[large]
+    if not len(at):
+        return
+    # The convex hull: a share of the step exports, and each device's power is split between the two parts.
+    exporting = program.add(len(at), 1.0)
+    terms: list[Term] = [(grid.export_kw[at], 1.0), (exporting, outlook.net_load_kw[at])]
+    for discharge in flows.discharging[at].T:
+        part = program.add(len(at))
+        program.require((part, 1.0), (discharge, -1.0), at_most=0.0)
+        program.require((part, 1.0), (exporting, -program.upper[discharge]), at_most=0.0)
+        terms.append((part, -1.0))
+    for draw in (*flows.charging[at].T, *flows.hvac[at].T):
+        part, rated_kw = program.add(len(at)), program.upper[draw]
+        program.require((part, 1.0), (draw, -1.0), (exporting, -rated_kw), at_least=-rated_kw)
+        terms.append((part, 1.0))
+    program.require(*terms, at_most=0.0)
 
 
 def add_curtailment(program: Program, limit_kw: float, flows: Flows, grid: GridColumns) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from parkems.arrays import Floats, Ints
 from parkems.config import Settings
+from parkems.config.devices import Ev
 from parkems.controllers.milp.park import Park
 
 
@@ -56,3 +57,17 @@ def allow_for_higher_peak(park: Park, paid_kw: float, headroom_kw: Floats) -> No
     outlook = park.outlook
     paid = paid_kw * (outlook.month == outlook.month[0])
     park.program.require((park.grid.import_kw, 1.0), (park.peak_rise_kw, -1.0), at_most=paid - headroom_kw)
+
+
+def charge_in_time(park: Park, ev: Ev, sure_kw: Floats, cost_per_kwh: float) -> None:
+    """Count only on `sure_kw` of charging in each later step of a stay, and be far enough ahead for that."""
+    outlook = park.outlook
+    at = np.flatnonzero(outlook.ev_present & (outlook.ev_hours_left > 0))
+    total_kwh = np.cumsum(np.clip(sure_kw, 0.0, ev.rated_kw) * ev.charge_efficiency * outlook.dt_h)
+    ends_h = np.cumsum(outlook.dt_h)
+    leaves_h = ends_h[at] + outlook.ev_hours_left[at]
+    unseen_kwh = np.maximum(leaves_h - ends_h[-1], 0.0) * ev.rated_kw
+    later_kwh = np.interp(leaves_h, ends_h, total_kwh) - total_kwh[at] + unseen_kwh
+    behind = park.program.add(len(at), cost=cost_per_kwh * outlook.dt_h[at])
+    needed_kwh = ev.departure_soc * ev.capacity_kwh - later_kwh
+    park.program.require((park.ev.energy_kwh[at], 1.0), (behind, 1.0), at_least=needed_kwh)

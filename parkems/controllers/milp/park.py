@@ -47,6 +47,11 @@ class Park:
     duty_costs: Floats
     """Weights above any saving, for when the duties cannot all be met."""
 
+    @property
+    def opposites(self) -> Ints:
+        """By step: import and export, each battery's charge and discharge, heating and cooling."""
+        return np.array([part[:2] for part in (self.grid, self.ess, self.ev, self.building)]).transpose(2, 0, 1)
+
     def plan(self, values: Floats) -> Plan:
         return Plan(
             values[self.ess.charge_kw] - values[self.ess.discharge_kw],
@@ -58,7 +63,7 @@ class Park:
         """Keep the exclusions of the first step only. The others are planned again before they are applied."""
         program = self.program
         first = np.zeros(program.size, dtype=bool)
-        first[[part[0] for part in (*self.ess[:2], *self.ev[:2], *self.building[:2], *self.grid)]] = True
+        first[self.opposites[0]] = first[self.grid.curtailed_kw[0]] = True
         pairs = np.concatenate(program.pairs, axis=1)
         program.pairs = [pairs[:, first[pairs].any(axis=0)]]
 
@@ -77,13 +82,19 @@ class Park:
 
 
 def formulate(
-    scenario: Scenario, outlook: Outlook, ends: Ends, *, exact: bool = False, goes_on: bool = False, fixed: bool = False
+    scenario: Scenario,
+    outlook: Outlook,
+    ends: Ends,
+    *,
+    exact: bool = False,
+    goes_on: bool = False,
+    firm_h: float = np.inf,
 ) -> Park:
     """Minimise the objective over the outlook. Only settings and rates are taken from `scenario`.
 
     `exact` admits everything that the simulator can do, at its true cost, as a bound must.
     Otherwise the programme keeps a margin at tier edges and breaks ties, as a plan should.
-    `goes_on` says that time does not end with the outlook, and `fixed` that the plan will not be revised.
+    `goes_on` says that time does not end with the outlook, and `firm_h` how far ahead forecast DR steps get binaries.
     """
     settings, count, dt_h = scenario.settings, len(outlook), outlook.dt_h
     program = Program(24 * count + 64)
@@ -123,7 +134,7 @@ def formulate(
     peak_rise = connection.add_demand_charge(program, outlook, grid, ends.peak_kw)
     margin_kw = outlook.dr_target_kw * (0.0 if exact else _TIER_MARGIN)
     dr = response.add_response(program, settings.dr, outlook, flows, grid, margin_kw)
-    uncertain_response.add_uncertain_response(program, settings.dr, outlook, flows, grid, fixed)
+    uncertain_response.add_uncertain_response(program, settings.dr, outlook, flows, grid, firm_h)
     if settings.site.export_limit_kw is not None:
         connection.add_curtailment(program, settings.site.export_limit_kw, flows, grid)
 

@@ -10,6 +10,7 @@ from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.milp.program import Program
 
 _ZERO = 1e-6
+_COMMON = 0.05
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _OPTIONS: dict[str, bool | int | str] = {
@@ -76,6 +77,7 @@ class Solver:
             return None
         binaries = program.binaries
         pairs = np.concatenate([np.zeros((2, 0), dtype=np.int64), *program.pairs], axis=1)
+        family = np.repeat(np.arange(len(program.pairs)), [each.shape[1] for each in program.pairs])
         guarded = np.zeros(pairs.shape[1], dtype=bool)
         bound, best, searched = relaxed.bound, None, False
         while True:
@@ -87,6 +89,9 @@ class Solver:
                 break
             if time.monotonic() >= deadline_s:
                 return replace(best or relaxed, bound=bound, timed_out=True)
+            # Where many of a family clash, guarding only those would just move the clashes elsewhere.
+            common = np.bincount(family, clashing) > _COMMON * np.bincount(family)
+            clashing |= common[family] & ~guarded
             binaries = np.append(binaries, self._guard(pairs[:, clashing]))
             guarded |= clashing
             found, proved = self._search(binaries, deadline_s)

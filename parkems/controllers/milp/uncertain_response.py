@@ -28,9 +28,9 @@ def possible_paid_kw(dr: DemandResponse, response_kw: Floats, spread_kw: Floats,
 
 
 def add_uncertain_response(
-    program: Program, dr: DemandResponse, outlook: Outlook, flows: Flows, grid: GridColumns, fixed: bool
+    program: Program, dr: DemandResponse, outlook: Outlook, flows: Flows, grid: GridColumns, firm_h: float
 ) -> None:
-    """A plan that will be revised may mix levels freely. A `fixed` one mixes only within a tier."""
+    """Steps that start within `firm_h` commit to one tier. Later ones may mix levels freely, which is quicker."""
     at = np.flatnonzero((outlook.dr_price > 0) & (outlook.response_spread_kw > 0))
     if not len(at):
         return
@@ -56,15 +56,14 @@ def add_uncertain_response(
     gain = (outlook.dt_h * outlook.dr_price)[at, None] * (paid - paid[:, :1])
     shares = program.add(gain.size, 1.0 * (gain > 0).ravel(), -gain.ravel()).reshape(gain.shape)
 
-    if fixed:
-        tier = np.sum(levels_kw[:, :, None] >= edges_kw[:, None, :], axis=2)
-        members = [(tier == each) & (gain > 0) for each in range(edges_kw.shape[1] + 1)]
+    program.require((shares, 1.0), at_most=1.0)
+    firm = (np.cumsum(outlook.dt_h) - outlook.dt_h)[at] < firm_h
+    if firm.any():
+        tier = np.sum(levels_kw[firm, :, None] >= edges_kw[firm, None, :], axis=2)
+        members = [(tier == each) & (gain[firm] > 0) for each in range(edges_kw.shape[1] + 1)]
         chosen = program.add_binaries(np.array([member.any(axis=1) for member in members]).T)
         for member, switch in zip(members, chosen.T, strict=True):
-            program.equate((shares, 1.0 * member), (switch, -1.0))
-        program.require((chosen, 1.0), at_most=1.0)
-    else:
-        program.require((shares, 1.0), at_most=1.0)
+            program.equate((shares[firm], 1.0 * member), (switch, -1.0))
 
     slack_kw = charge_kw + program.upper[curtailed][:, None]
     program.require(
