@@ -59,7 +59,8 @@ class Inputs:
     def study(self, runs: list[Path] | None = None) -> Study:
         from parkems.studies.study import prepare
 
-        return prepare(**(vars(self) | {"overrides": self.overrides or (), "runs": runs or ()}))
+        given: dict[str, Any] = vars(self) | {"overrides": self.overrides or ()}
+        return prepare(**given, runs=runs or ())
 
     def study_for(self, controller: str, run: Path | None) -> Study:
         """For one controller. Only the agent looks for a run that was not named."""

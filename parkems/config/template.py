@@ -29,7 +29,7 @@ def settings_template() -> str:
 
 def _lines() -> Iterator[str]:
     paper, realistic = (dict(flatten(load_settings(name).model_dump(mode="json"))) for name in ("paper", "realistic"))
-    described = {}
+    described: dict[type, str] = {}
     for name, model in sections():
         yield from ("", f"[{name}]")
         if model in described:

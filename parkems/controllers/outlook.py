@@ -24,7 +24,7 @@ def outlook(scenario: Scenario) -> dict[str, Floats]:
         "hour_sin": np.sin(angle),
         "hour_cos": np.cos(angle),
         "working_day": site.working_day * 1.0,
-        "working_day_in_12h": _mean_ahead(scenario, site.working_day * 1.0, 11, 12),
+        "working_day_in_12h": _mean_ahead(scenario, site.working_day.astype(float), 11, 12),
         "ev_present": scenario.ev_present * 1.0,
         "ev_hours_left": np.maximum(scenario.ev_steps_left - 1, 0) * site.dt_h,
         "ev_last_hours": np.minimum(np.maximum(scenario.ev_steps_left - 1, 0) * site.dt_h, 3),
@@ -136,7 +136,7 @@ class Observer:
         """`state` is the one at the step's start, or `after` its action."""
         return self.join(rows, self.state_features(rows, state, after))
 
-    def join(self, rows: Rows, state_features: Floats32) -> Floats32:
+    def join(self, rows: Rows, state_features: Floats | Floats32) -> Floats32:
         observation = np.empty((len(state_features), self.size), dtype=np.float32)
         observation[:, : -len(STATE_FEATURES)] = self.table[rows]
         observation[:, -len(STATE_FEATURES) :] = state_features

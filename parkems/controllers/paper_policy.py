@@ -24,7 +24,7 @@ class PaperObserver:
         states = np.empty((len(state.ess_soc), len(STATES)))
         states[:] = self._table[row]
         states[:, 4], states[:, 7], states[:, 8] = state.indoor_c, state.ess_soc, state.ev_soc
-        return ((states - self._mean) / self._scale).astype(np.float32)
+        return np.asarray((states - self._mean) / self._scale, dtype=np.float32)
 
 
 def fit_states(scenario: Scenario) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -49,6 +49,4 @@ def to_action(settings: Settings, signal: Floats | Floats32) -> Action:
 def _measured(scenario: Scenario) -> Floats:
     site, unknown = scenario.site, np.zeros(len(scenario.site))
     loads = (site.production_kw, site.office_kw, scenario.dr_baseline_kw)
-    return np.column_stack(
-        [*loads, scenario.outdoor_c, unknown, site.pv_kw, scenario.price, unknown, unknown]
-    )
+    return np.column_stack([*loads, scenario.outdoor_c, unknown, site.pv_kw, scenario.price, unknown, unknown])

@@ -22,6 +22,7 @@ def edges(safety: SafetyLayer, rows: Ints, powers_kw: Floats, ranges: Ranges, ce
     """Actions on a DR tier's edge, at the month's peak, or at zero export."""
     scenario, dr = safety.scenario, safety.scenario.settings.dr
     grid_kw = safety.grid_kw(rows, powers_kw)
+    order: tuple[int, ...]
 
     in_event = scenario.dr_price[rows] > 0
     if in_event.any():

@@ -97,12 +97,12 @@ def _pv_kw(rng: np.random.Generator, days: pd.DatetimeIndex, sunshine: Floats) -
         trials_kw = clear_kw[rows] * (0.08 + 0.92 / (1 + np.exp(-sky[rows] - shifts[:, None, None])))
         yields = trials_kw.sum(axis=(1, 2)) / PV_KWP / days.year.nunique()
         pv_kw[rows] = trials_kw[np.argmin(np.abs(yields - target))]
-    return pv_kw
+    return np.asarray(pv_kw)
 
 
 def _outdoor_c(rng: np.random.Generator, days: pd.DatetimeIndex, sunshine: Floats) -> Floats:
     def seasonal(by_month: tuple[int, ...]) -> Floats:
-        return np.interp(days.day_of_year, (np.arange(12) + 0.5) * 365.25 / 12, by_month, period=365.25)
+        return np.asarray(np.interp(days.day_of_year, (np.arange(12) + 0.5) * 365.25 / 12, by_month, period=365.25))
 
     spell = 1.6 * _persistent(rng, len(days), memory=0.8)
     high, low = seasonal(HIGH_C) + spell + 1.3 * sunshine, seasonal(LOW_C) + 0.8 * spell

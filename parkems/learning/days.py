@@ -17,7 +17,7 @@ _LEAST_EVENT_SHARE = 0.25
 def whole_day_starts(scenario: Scenario) -> Ints:
     """The first rows of the window's days that have all 24 hours."""
     _, firsts, steps = np.unique(scenario.site.day[scenario.rows], return_index=True, return_counts=True)
-    starts = scenario.start + firsts[steps == scenario.steps_in(24)]
+    starts: Ints = scenario.start + firsts[steps == scenario.steps_in(24)]
     if not len(starts):
         raise InputError(
             f"{scenario.site.name}: the training window {scenario.window} holds no whole day of 24 hours. "
@@ -102,7 +102,7 @@ def _draw_events(scenario: Scenario, real: Ints, rows: Ints, rng: np.random.Gene
     working = site.working_day[rows[:, 0]]
     called = np.zeros(len(rows), dtype=bool)
     for kind, least in ((True, _LEAST_EVENT_SHARE), (False, _LEAST_EVENT_SHARE / 5)):
-        seen, among = (np.count_nonzero(site.working_day[days[:, 0]] == kind) for days in (event_days, real))
+        seen, among = (int(np.sum(site.working_day[days[:, 0]] == kind)) for days in (event_days, real))
         called |= (working == kind) & (rng.random(len(rows)) < max(seen / max(among, 1), least))
     chosen = rng.integers(len(prices), size=(len(rows), 1))
     shift = scenario.steps_in(1) * rng.choice([-2, -1, 0, 0, 0, 0, 1, 2], size=(len(rows), 1))

@@ -5,6 +5,8 @@ to oneDNN, which PyTorch also ships. The choice follows the hardware and never a
 same seed still gives the same weights.
 """
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
@@ -12,14 +14,14 @@ _WORTH_ONEDNN = 3_000_000  # multiplications; below this its set-up costs more t
 
 
 def _prefers_onednn() -> bool:
-    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
+    capabilities: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
     is_amd = "AMD" in str(capabilities.get("cpu_name", ""))
     has_kernel = hasattr(torch.ops.mkldnn, "_linear_pointwise")
     return is_amd and has_kernel and torch.backends.cpu.get_cpu_capability() == "AVX512"
 
 
 _onednn_linear = torch.ops.mkldnn._linear_pointwise.default if _prefers_onednn() else None
-relu_backward = torch.ops.aten.threshold_backward.default
+relu_backward: Callable[[Tensor, Tensor, int], Tensor] = torch.ops.aten.threshold_backward.default
 
 
 def relu_layer(inputs: Tensor, weight: Tensor, bias: Tensor) -> Tensor:

@@ -8,9 +8,7 @@ from parkems.config.devices import Hvac
 
 def next_indoor_c(hvac: Hvac, indoor_c: Floats, outdoor_c: Floats, power_kw: Floats, dt_h: float) -> Floats:
     kept = float(hvac.inertia**dt_h)
-    return kept * indoor_c + (1 - kept) * (
-        outdoor_c + power_kw * (hvac.efficiency / hvac.conductance_kw_per_c)
-    )
+    return kept * indoor_c + (1 - kept) * (outdoor_c + power_kw * (hvac.efficiency / hvac.conductance_kw_per_c))
 
 
 def c_per_kw(hvac: Hvac, dt_h: float) -> float:

@@ -32,7 +32,7 @@ def similar_day_mean(site: Site, values: Floats, working_days: int, other_days: 
             total[lag:] += table[days[:-lag]]
             found[lag:] += count[days[:-lag]] > 0
         means[days] = np.where(found > 0, total / np.maximum(found, 1), np.nan)
-    return means.ravel()[cell]
+    return np.asarray(means.ravel()[cell])
 
 
 def paid_kw(dr: DemandResponse, response_kw: Floats, target_kw: Floats) -> Floats:

@@ -145,18 +145,12 @@ def _setting_notes(settings: Settings, site: Site, start: int, stop: int) -> lis
     unpriced = rates.model_copy(update={"export_price": "import", "demand_charge_per_kw": 0.0})
     if site.price is not None and unpriced != type(rates)():
         notes.append(f"The price column of {site.name} overrides the prices and hours set under [tariff].")
-    if (
-        site.price is None
-        and settings.site.currency not in ("RMB", "CNY", "元")
-        and unpriced == type(rates)()
-    ):
+    if site.price is None and settings.site.currency not in ("RMB", "CNY", "元") and unpriced == type(rates)():
         notes.append(
             f"Costs are labelled {settings.site.currency}, but the tariff is still Fujian's, in RMB. "
             "Set your own under [tariff], or give the site file a price column."
         )
-    if (site.hour[start] >= site.dt_h and start == 0) or (
-        site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)
-    ):
+    if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
         notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")
     return notes

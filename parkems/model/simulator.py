@@ -111,9 +111,7 @@ def step(scenario: Scenario, row: Rows, state: State, action: Action) -> tuple[S
     dr_price = scenario.dr_price[row]
     if dr_price.any():
         counted_kw = ratio * batteries_kw if settings.dr.basis == "production" else batteries_kw
-        response_kw = np.where(
-            dr_price > 0, scenario.dr_idle_response_kw[row] - curtailed_kw - counted_kw, 0.0
-        )
+        response_kw = np.where(dr_price > 0, scenario.dr_idle_response_kw[row] - curtailed_kw - counted_kw, 0.0)
         dr_revenue = dt_h * dr_price * paid_kw(settings.dr, response_kw, scenario.dr_target_kw[row])
 
     outcome = Outcome(
@@ -126,8 +124,7 @@ def step(scenario: Scenario, row: Rows, state: State, action: Action) -> tuple[S
         ev_soc=ev_soc,
         indoor_c=indoor_c,
         dr_response_kw=response_kw,
-        grid_cost=dt_h
-        * (scenario.price[row] * import_kw + scenario.export_price[row] * (grid_kw - import_kw)),
+        grid_cost=dt_h * (scenario.price[row] * import_kw + scenario.export_price[row] * (grid_kw - import_kw)),
         demand_charge=scenario.demand_rate_per_kw[row] * (peak_kw - state.peak_kw),
         carbon_cost=dt_h * scenario.carbon_cost_per_kwh * import_kw,
         ageing_cost=dt_h * (scenario.ess_wear_per_kwh * abs(ess_kw) + scenario.ev_wear_per_kwh * abs(ev_kw)),

@@ -103,8 +103,8 @@ def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[La
             training = replace(base, window=given or base.training_window())
             labels = {"site": site_name or site.name, "synthetic": site.synthetic}
             labels |= ({"variant": variant} if file.variants else {}) | point
-            for text in [month] if month else dict.fromkeys(entry.months or [None]):
-                study = replace(base, window=replace(base, window=parse_window(text)).scenario().window)
+            for text in [month] if month else dict.fromkeys(entry.months or [""]):
+                study = replace(base, window=replace(base, window=parse_window(text or None)).scenario().window)
                 case = labels | {"month": text or str(study.window)}
                 cells += _baseline_cells(path, file, case, study)
                 for name, agent_settings in _agents(path, file, site_name, stack):

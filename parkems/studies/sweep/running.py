@@ -132,7 +132,8 @@ def _tabulate(cells: list[Cell], outcomes: Mapping[str, Mapping[str, Any] | Fail
     for cell in cells:
         case, outcome = str(cell.labels), outcomes[cell.key]
         place = ", ".join(str(value) for key, value in cell.labels.items() if key != "synthetic")
-        row = cell.labels | {"controller": cell.name, "seed": cell.seed, "run": cell.training and cell.run_key}
+        row: dict[str, Any] = cell.labels | {"controller": cell.name, "seed": cell.seed}
+        row["run"] = cell.run_key if cell.training else None
         row |= dict.fromkeys([*_BILL, "saving_pct", "captured", "error"])
         if isinstance(outcome, Failure):
             row["error"] = outcome.message

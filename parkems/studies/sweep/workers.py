@@ -1,5 +1,6 @@
 """Running jobs in local processes or on a Dask cluster. Each yields results as they finish."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -34,7 +35,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     except ImportError:
         raise InputError("--scheduler needs Dask. Install parkems with its `dask` extra.") from None
     try:
-        client: Any = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        client: Any = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there ({error}). "
@@ -46,7 +47,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
         except TimeoutError:
             raise InputError(f"--scheduler {address}: it has no workers. Start some: dask worker {address}") from None
         futures = {client.submit(do, job, pure=False): job for job in jobs}
-        for future in as_completed(futures, loop=client.loop):
+        for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
             try:
                 result = future.result()
             except Exception as error:  # a lost worker, or one without parkems
@@ -55,7 +56,9 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
 
 
 def _in_processes(jobs: dict[int, Job], processes: int) -> Iterator[tuple[int, dict[str, Any] | Failure]]:
-    with parallel_config(backend="loky", inner_max_num_threads=1):
+    with parallel_config(backend="loky", inner_max_num_threads=1), warnings.catch_warnings():
+        # Loky takes the import of torch for a leak, and replaces the worker between jobs. Nothing is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         yield from pool(delayed(_numbered)(index, job) for index, job in jobs.items())
 
