@@ -16,6 +16,8 @@ _SPREAD_FADING = 0.9
 # The correction regresses later errors on the mean errors of these last hours.
 _SPANS_H = (0.0, 3.0, 24.0)
 _FIT_DAYS = 42
+# In the first days, the usual size of an error is not yet known.
+_SETTLING_DAYS = 3
 # With little history, an error is taken to fade over this many hours. It weighs as much as two days.
 _PRIOR_H, _PRIOR_DAYS = 4.0, 2.0
 
@@ -55,7 +57,7 @@ def fading_mean(values: Floats, earlier: Ints, fading: float, stride: int) -> Fl
         rows = slice(start, min(start + stride, len(values)))
         total[rows] += fading * total[earlier[rows]]
         weight[rows] += fading * weight[earlier[rows]]
-    return total[:-1] / weight[:-1]
+    return np.asarray(total[:-1] / weight[:-1])
 
 
 class SeriesForecaster:
@@ -75,7 +77,7 @@ class SeriesForecaster:
         overall = np.sqrt(_trailing_mean(error**2, 7 * self._day_steps))
         usual = np.sqrt(fading_mean(error**2, self._chains[0], _SPREAD_FADING, stride))
         self._usual, self._floor = usual, 0.25 * overall + 1e-9
-        self._scaled = error / np.hypot(np.where(self._chains[0] >= 0, usual[self._chains[0]], 0), self._floor)
+        self._scaled = error / np.hypot(np.where(self._chains[0] >= 0, usual[self._chains[0]], overall), self._floor)
         self._scaled = np.clip(self._scaled, -4.0, 4.0)
         spans = [max(scenario.steps_in(hours), 1) for hours in _SPANS_H]
         self._recent = np.array([_trailing_mean(self._scaled, span) for span in spans]).T
@@ -105,7 +107,7 @@ class SeriesForecaster:
         """For each lead, the weights of the recent errors and the spread that they leave. Renewed daily."""
         until = now - now % self._day_steps
         if self._fitted[0] != until or len(self._fitted[2]) < leads:
-            first = max(until - _FIT_DAYS * self._day_steps, 0)
+            first = max(until - _FIT_DAYS * self._day_steps, _SETTLING_DAYS * self._day_steps)
             recent, scaled = self._recent[first:until], self._scaled[first:until]
             later = np.lib.stride_tricks.sliding_window_view(np.append(scaled, np.zeros(leads + 1)), leads)
             # Each lead takes all its own pairs, so that its fit does not depend on the horizon.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parkems.arrays import Floats, Ints
+from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.forecast import Forecast, Forecaster, earlier_rows, last_known
 from parkems.controllers.milp import hedges
 from parkems.controllers.milp.outlook import Ends, Outlook
@@ -19,8 +19,8 @@ from parkems.model.simulator import State
 _HARSHER_WEATHER, _LIMIT_HEADROOM, _PEAK_HEADROOM = 0.6, 2.0, 1.0
 # In units of the highest price: what a kWh of headroom given up, and a kW beyond the limit, weigh.
 _HEADROOM_WEIGHT, _BREACH_WEIGHT = 1.5, 100.0
-# Steps that are planned one by one, before whole hours take over.
-_FINE_STEPS = 3
+# MPC plans its first steps one by one, near DR events by the quarter hour, and the rest by the hour.
+_FINE_STEPS, _FINE_EVENTS_H = 3, 4.0
 # DR steps this near commit to a payment tier.
 _FIRM_H = 5.0
 
@@ -69,7 +69,7 @@ class Planner:
     def next_step(self, row: int, stop: int, state: State) -> tuple[float, float, float]:
         """ESS, EV and HVAC power for `row`, which is measured, from a plan up to `stop`."""
         fine = self.outlook(row, row, stop)
-        firsts = self._block_starts(fine, row, _FINE_STEPS)
+        firsts = self._block_starts(fine, row, fixed=False)
         park = self._formulate(fine.merged(firsts), row, stop, state, _FIRM_H)
         self._hold_reserve(park, row + firsts, float(state.peak_kw[0]))
         park.excuse_later_steps()
@@ -79,7 +79,7 @@ class Planner:
     def schedule(self, now: int, start: int, stop: int, state: State) -> Plan:
         """Power for each of rows start to stop, to be followed whatever then happens."""
         fine = self.outlook(now, start, stop)
-        firsts = self._block_starts(fine, start, 0, block_s=900)
+        firsts = self._block_starts(fine, start, fixed=True)
         park = self._formulate(fine.merged(firsts), now, stop, state, np.inf)
         if park.outlook.demand_rate_per_kw.any():
             headroom_kw = self._caution * _PEAK_HEADROOM * park.outlook.load_spread_kw
@@ -99,10 +99,12 @@ class Planner:
             for name, values in measured.items()
         ]
 
-    def _block_starts(self, outlook: Outlook, start: int, fine_steps: int, block_s: int = 3600) -> Ints:
+    def _block_starts(self, outlook: Outlook, start: int, fixed: bool) -> Ints:
         """Where each step of the plan begins: on the clock, and wherever something announced changes."""
-        starts = self.scenario.site.local_s[start : start + len(outlook)] % block_s == 0
-        starts[: max(fine_steps, 1)] = True
+        clock_s = self.scenario.site.local_s[start : start + len(outlook)]
+        near_event = (outlook.dr_price > 0) & (np.cumsum(outlook.dt_h) <= _FINE_EVENTS_H)
+        starts: Bools = clock_s % np.where(near_event | fixed, 900, 3600) == 0
+        starts[: 1 if fixed else _FINE_STEPS] = True
         for values in (outlook.dr_price > 0, outlook.ev_present, outlook.ev_arrives, outlook.month):
             starts[1:] |= values[1:] != values[:-1]
         # A tariff's edges are kept. A market price that moves all the time is averaged.

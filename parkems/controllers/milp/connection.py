@@ -114,7 +114,7 @@ def add_demand_charge(program: Program, outlook: Outlook, grid: GridColumns, pea
     month = outlook.month - outlook.month[0]
     rates = np.zeros(month[-1] + 1)
     rates[month] = outlook.demand_rate_per_kw
-    rise = program.add(len(rates), cost=rates)[month]
+    rise: Ints = program.add(len(rates), cost=rates)[month]
     paid_kw = peak_kw * (month == 0)
     at = np.flatnonzero((outlook.demand_rate_per_kw > 0) & (program.upper[grid.import_kw] > paid_kw))
     program.require((grid.import_kw[at], 1.0), (rise[at], -1.0), at_most=paid_kw[at])

@@ -1,7 +1,7 @@
 """What a plan is made for: the steps ahead, and the state on either side of them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Outlook:
             month=scenario.site.month[rows],
             ev_present=scenario.ev_present[rows],
             ev_arrives=np.append(False, scenario.ev_arrives_next[start : stop - 1]),
-            ev_hours_left=(scenario.ev_steps_left[rows] - 1) * scenario.dt_h,
+            ev_hours_left=(scenario.ev_steps_left[rows] - 1).astype(float) * scenario.dt_h,
         )
 
     def merged(self, firsts: Ints) -> Self:
@@ -65,7 +65,7 @@ class Outlook:
         if len(firsts) == len(self):
             return self
         counts = np.diff(np.append(firsts, len(self)))
-        merged = {
+        merged: dict[str, Any] = {
             name: np.add.reduceat(values, firsts) / counts if values.dtype.kind == "f" else values[firsts]
             for name, values in vars(self).items()
         }

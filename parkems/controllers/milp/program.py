@@ -1,12 +1,13 @@
 """A mixed-integer linear programme, written down a whole array of columns or rows at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parkems.arrays import Bools, Floats, Ints
 
-Numbers = Floats | float
+Numbers = NDArray[np.floating[Any]] | float
 Term = tuple[Ints, Numbers]
 """Columns and their coefficients: one column for each row, or a matrix with several for each."""
 
@@ -35,15 +36,15 @@ class Program:
 
     @property
     def cost(self) -> Floats:
-        return self._columns[0]
+        return self._columns[0, :]
 
     @property
     def lower(self) -> Floats:
-        return self._columns[1]
+        return self._columns[1, :]
 
     @property
     def upper(self) -> Floats:
-        return self._columns[2]
+        return self._columns[2, :]
 
     def add(self, count: int, upper: Numbers = np.inf, cost: Numbers = 0.0, lower: Numbers = 0.0) -> Ints:
         """New columns, by their numbers."""

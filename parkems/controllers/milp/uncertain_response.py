@@ -4,8 +4,6 @@ Each step picks a level of discharge, which is paid its mean over the forecast's
 tier's jump into a slope, and puts a margin above the edge that is as wide as is worth paying for.
 """
 
-from statistics import NormalDist
-
 import numpy as np
 
 from parkems.arrays import Floats
@@ -16,14 +14,16 @@ from parkems.controllers.milp.program import Program
 from parkems.controllers.milp.response import tiers
 from parkems.model.demand_response import paid_kw
 
-_ERRORS = np.array([NormalDist().inv_cdf((k + 0.5) / 61) for k in range(61)])
+# Equally likely errors of a Laplace distribution with unit spread: loads are mostly steady, and sometimes jump.
+_CHANCES = (np.arange(61) - 30) / 30.5
+_ERRORS = -np.sign(_CHANCES) * np.log(1 - np.abs(_CHANCES)) / np.sqrt(2)
 _EVEN_LEVELS = np.linspace(0.0, 1.0, 17)
 # Further levels, in standard deviations above each tier's edge.
 _MARGINS = np.array([1.0, 1.7, 2.5])
 
 
 def possible_paid_kw(dr: DemandResponse, response_kw: Floats, spread_kw: Floats, target_kw: Floats) -> Floats:
-    """The paid response under each of a set of equally likely normal errors, along a new last axis."""
+    """The paid response under each of a set of equally likely errors, along a new last axis."""
     return paid_kw(dr, response_kw[..., None] + spread_kw[..., None] * _ERRORS, target_kw[..., None])
 
 
