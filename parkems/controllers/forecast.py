@@ -76,7 +76,8 @@ class SeriesForecaster:
         # Errors are compared in units of their usual size at that time of day, which is never taken as tiny.
         overall = np.sqrt(_trailing_mean(error**2, 7 * self._day_steps))
         usual = np.sqrt(fading_mean(error**2, self._chains[0], _SPREAD_FADING, stride))
-        self._usual, self._floor = usual, 0.25 * overall + 1e-9
+        days = np.arange(len(values)) / self._day_steps
+        self._usual, self._floor = usual, np.maximum(0.25, 4 / (4 + days)) * overall + 1e-9
         self._scaled = error / np.hypot(np.where(self._chains[0] >= 0, usual[self._chains[0]], overall), self._floor)
         self._scaled = np.clip(self._scaled, -4.0, 4.0)
         spans = [max(scenario.steps_in(hours), 1) for hours in _SPANS_H]
@@ -139,6 +140,7 @@ class Forecaster:
             for name, values in self.measured.items()
         }
         self._lowest = {name: np.minimum.accumulate(np.minimum(self.measured[name], 0)) for name in SERIES[:3]}
+        self._highest = {name: np.maximum.accumulate(np.maximum(self.measured[name], 0)) for name in SERIES[:3]}
         self._day_steps = scenario.steps_in(24)
 
     def predict(self, now: int, rows: Ints) -> dict[str, Forecast]:
@@ -149,7 +151,8 @@ class Forecaster:
         for name, series in self._series.items():
             mean, spread = series.predict(now, rows)
             if name != "outdoor_c":
-                mean = np.maximum(mean, self._lowest[name][now])
+                # A correction must not carry a power beyond all that has been seen.
+                mean = np.minimum(np.maximum(mean, self._lowest[name][now]), self._highest[name][now])
             if name in self._own:
                 given = self._own[name][rows]
                 known = ~np.isnan(given)

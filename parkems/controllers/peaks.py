@@ -12,14 +12,14 @@ from parkems.model.scenario import Scenario
 _DAYS = 20
 _CHANCES = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9])
 # The cheapest peak lies a little above the lowest possible one, which leaves no room to shift energy.
-_ROOM = 1.06
+_ROOM = 1.045
 # The share of the fleet's rating that can be counted on to shave a spike.
 _FLEET_HELP = 0.5
 # Levels of import above the one to hold, in units of the ESS's rating.
 _RUNGS = np.array([0.0, 0.15, 0.35, 0.6, 1.0, 1.5, 2.0])
 # Bad days to be ready for: which of the recent days from the worst, how many of their standard
 # deviations are added to it, and its weight.
-_BAD_DAYS = ((1, 1.0, 0.025), (1, 0.25, 0.06), (4, 0.25, 0.2))
+_BAD_DAYS = ((1, 1.0, 0.018), (1, 0.25, 0.04), (4, 0.25, 0.12))
 
 
 class PeakToCome(NamedTuple):
@@ -67,7 +67,7 @@ class RecentDays:
             counts[int(working[0])] -= 0.5  # on average, half of today is over
             history = self._daily_needs_kw(self._first_of_day(min(row, now + 1)))
             levels = [
-                [_upper_tail(needs).inv_cdf(max(chance ** (1 / count), 1e-6)) for chance in _CHANCES]
+                _highest_of(needs, count)
                 for count, needs in zip(counts, history, strict=True)
                 if count > 0 and len(needs)
             ]
@@ -128,8 +128,12 @@ class RecentDays:
         return high_kw[~working], high_kw[working]
 
 
-def _upper_tail(values: Floats) -> NormalDist:
-    """A normal distribution fitted to the upper half alone, since idle days say nothing about peaks."""
-    middle = float(np.median(values))
-    spread = float(np.sqrt(np.mean((values[values >= middle] - middle) ** 2)))
-    return NormalDist(middle, max(spread, 0.03 * middle, 1e-6))
+def _highest_of(needs_kw: Floats, days: float) -> Floats:
+    """The level that so many days like these all keep under, at each of _CHANCES."""
+    # Only the upper half shapes the tail, since idle days say nothing about peaks.
+    middle_kw = float(np.median(needs_kw))
+    spread_kw = float(np.sqrt(np.mean((needs_kw[needs_kw >= middle_kw] - middle_kw) ** 2)))
+    tail = NormalDist(middle_kw, max(spread_kw, 0.03 * middle_kw, 1e-6))
+    levels_kw = np.array([tail.inv_cdf(max(chance ** (1 / days), 1e-6)) for chance in _CHANCES])
+    # A tail fitted to a few days can run far past anything seen, and a peak once set is paid for.
+    return np.asarray(np.minimum(levels_kw, needs_kw.max() * (0.95 + 0.25 * _CHANCES)))
