@@ -118,7 +118,9 @@ class RecentDays:
         rows = starts[:, None] + np.arange(steps)
         draw_kw = self._draw_kw[rows]
         help_kw = self._ess_kw + _FLEET_HELP * ev.rated_kw * scenario.ev_present[rows]
-        low_kw, high_kw = (np.max(kw, axis=1, initial=0.0) for kw in (draw_kw - help_kw, draw_kw))
+        # The HVAC and the fleet's charging can pause for a spike, though not for hours.
+        spike_kw = scenario.net_load_kw[rows] - help_kw
+        low_kw, high_kw = (np.max(kw, axis=1, initial=0.0) for kw in (spike_kw, draw_kw))
         usable_kwh = (ess.soc_max - ess.soc_min) * ess.capacity_kwh
         for _ in range(12):
             middle_kw = (low_kw + high_kw) / 2

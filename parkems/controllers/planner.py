@@ -16,7 +16,9 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
 
 # In standard deviations of the forecast's error, at mpc.caution = 1.
-_HARSHER_WEATHER, _LIMIT_HEADROOM, _PEAK_HEADROOM = 0.6, 2.0, 1.0
+_LIMIT_HEADROOM, _PEAK_HEADROOM = 2.0, 1.0
+# The same by hours ahead. Precooling long before the heat mostly leaks away, so it is hedged less.
+_HARSHER_WEATHER = ((4.0, 14.0), (0.7, 0.0))
 # In units of the highest price: what a kWh of headroom given up, and a kW beyond the limit, weigh.
 _HEADROOM_WEIGHT, _BREACH_WEIGHT = 1.5, 100.0
 # MPC plans its first steps one by one, near DR events by the quarter hour, and the rest by the hour.
@@ -51,7 +53,8 @@ class Planner:
         baseline_kw = np.where(settled >= 0, scenario.dr_baseline_kw[settled], counted_kw)
         announced = rows - start < max(scenario.steps_in(settings.dr.notice_h), 1)
         middle_c = (settings.hvac.comfort_min_c + settings.hvac.comfort_max_c) / 2
-        harsher_c = self._caution * _HARSHER_WEATHER * outdoor.spread * np.sign(outdoor.mean - middle_c)
+        hedge = self._caution * np.interp((rows - start) * scenario.dt_h, *_HARSHER_WEATHER)
+        harsher_c = hedge * outdoor.spread * np.sign(outdoor.mean - middle_c)
         true = Outlook.of(scenario, start, stop)
         return replace(
             true,
