@@ -50,7 +50,7 @@ def test_gradients_match_autograd(width):
 
 def test_updates_match_algorithm_1_written_with_autograd():
     torch.manual_seed(0)
-    learner = Ddpg(Agent(recipe="paper", hidden_units=16, target_rate=0.1), 9, 4, 13, CPU)
+    learner = Ddpg(Agent(recipe="paper", hidden_units=16, target_rate=0.1), (9, 4), (13, 1), CPU)
     actor, critic = as_module(learner.actor), as_module(learner.critics[0])
     target_actor, target_critic = copy.deepcopy(actor), copy.deepcopy(critic)
     actor_adam, critic_adam = torch.optim.Adam(actor.parameters(), 1e-4), torch.optim.Adam(critic.parameters(), 1e-3)
@@ -81,7 +81,7 @@ def test_it_learns_a_toy_task(algorithm):
     agent = Agent(
         recipe="paper", algorithm=algorithm, hidden_units=32, actor_learning_rate=1e-3, critic_learning_rate=5e-3
     )
-    learner = Ddpg(agent, 9, 4, 13, CPU)
+    learner = Ddpg(agent, (9, 4), (13, 1), CPU)
     for rows in learner.tensor(rng.uniform(-1, 1, (1000, 64, 23))):
         rows[:, 13] = -((rows[:, 9] - rows[:, 0] / 2) ** 2)
         learner.update(PaperBatch(rows, 0.0), rng)

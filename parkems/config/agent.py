@@ -25,8 +25,8 @@ class TunedRecipe(Section):
     """Stretches of the training days that an episode plays at once."""
     twins: int = Field(4, ge=1, le=16)
     """Parks that play the same day from different states, so that the critic can learn their differences."""
-    return_h: float = Field(4.0, ge=0, le=24)
-    """Longest n-step return. 0: one step."""
+    return_steps: int = Field(4, ge=1, le=24)
+    """Longest n-step return."""
     updates_per_episode: int = Field(60, ge=1, le=10_000)
     """Gradient steps after each episode but the first."""
     redraw_days: bool = True

@@ -13,6 +13,7 @@ SPANS_H = ((0, 1), (1, 2), (2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (12, 16), (1
 _WIDE_SPANS_H = ((0, 2), (2, 4), (4, 8), (8, 14), (14, 22))
 _RECENT_DAYS, _TOP_DAYS = 28, 3
 STATE_FEATURES = ("ess_soc", "ev_surplus", "indoor", "peak_over_load", "peak_over_recent_high")
+STORES, PEAK = slice(0, 3), slice(3, 5)
 
 
 def outlook(scenario: Scenario) -> dict[str, Floats]:
@@ -132,17 +133,18 @@ class Observer:
         self.size = len(features) + len(STATE_FEATURES)
         self._flexible_kw = flexible_kw(scenario)
 
-    def __call__(self, rows: Rows, state: State, after: bool = False) -> Floats32:
-        """`state` is the one at the step's start, or `after` its action."""
-        return self.join(rows, self.state_features(rows, state, after))
+    def __call__(self, rows: Rows, state: State) -> Floats32:
+        """What the actor sees."""
+        return self.join(rows, self.state_features(rows, state))
 
     def join(self, rows: Rows, state_features: Floats | Floats32) -> Floats32:
-        observation = np.empty((len(state_features), self.size), dtype=np.float32)
-        observation[:, : -len(STATE_FEATURES)] = self.table[rows]
-        observation[:, -len(STATE_FEATURES) :] = state_features
+        width = self.table.shape[1]
+        observation = np.empty((len(state_features), width + state_features.shape[1]), dtype=np.float32)
+        observation[:, :width], observation[:, width:] = self.table[rows], state_features
         return observation
 
     def state_features(self, rows: Rows, state: State, after: bool = False) -> Floats32:
+        """`state` is the one at the step's start, or `after` its action."""
         scenario, settings = self.scenario, self.scenario.settings
         ess, ev, hvac = settings.ess, settings.ev, settings.hvac
         features = np.zeros((len(state.ess_soc), len(STATE_FEATURES)), dtype=np.float32)

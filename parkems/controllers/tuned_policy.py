@@ -11,12 +11,15 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats, Floats32, Ints
 from parkems.controllers import snapping
-from parkems.controllers.outlook import Observer, ceiling, flexible_kw
+from parkems.controllers.outlook import PEAK, STORES, Observer, ceiling, flexible_kw
 from parkems.controllers.safety import SafetyLayer, to_action
+from parkems.controllers.worth import worth
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, step
 
 Network = Callable[[Floats32], Floats32]
+# Of some parks of a batch, and a row of powers for each.
+Q = Callable[[Ints, Floats], Floats]
 # The objective puts no price on breaking the import limit, so the agent is given one.
 _EXCESS_COST_IN_PRICES = 30.0
 
@@ -37,16 +40,17 @@ class TunedPolicy:
     def decide(self, rows: Ints, state: State) -> Floats:
         """The powers of ESS, EV and HVAC, a row a park."""
         ranges = self.safety.ranges(rows, state)
-        powers_kw = self.safety.project(rows, self.actor(self.observer(rows, state)) * self.safety.rated_kw, ranges)
+        signal = self.actor(self.observer(rows, state))
+        powers_kw = self.safety.project(rows, signal * self.safety.rated_kw, ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
-        ceiling_kw = ceiling(self.scenario, state.peak_kw)
+        ceiling_kw, q = ceiling(self.scenario, state.peak_kw), self.q_function(rows, state)
         for family in snapping.FAMILIES:
             offered = [
                 (applies, self.safety.hold_limit(rows, option_kw, ranges))
                 for applies, option_kw in family(self.safety, rows, powers_kw, ranges, ceiling_kw)
             ]
-            powers_kw = self._best(rows, state, powers_kw, offered)
+            powers_kw = _best(q, powers_kw, offered)
         return powers_kw
 
     def play(self, rows: Ints, state: State, powers_kw: Floats) -> tuple[State, Floats]:
@@ -58,26 +62,37 @@ class TunedPolicy:
             reward -= _EXCESS_COST_IN_PRICES * excess_kwh / flexible_kw(self.scenario)
         return following, reward
 
-    def _best(self, rows: Ints, state: State, powers_kw: Floats, offered: list[tuple[Bools, Floats]]) -> Floats:
-        """For each park, whichever of its powers and their alternatives has the highest Q."""
-        if not offered:
-            return powers_kw
-        options_kw = np.stack([powers_kw, *(option_kw for _, option_kw in offered)])
-        wanted = np.stack([np.zeros(len(rows), dtype=bool), *(applies for applies, _ in offered)])
-        wanted &= (np.abs(options_kw - powers_kw) > 1e-9).any(axis=2)
-        wanted[0] = wanted.any(axis=0)
-        option, park = np.nonzero(wanted)
-        if not len(park):
-            return powers_kw
-        following, reward = self.play(rows[park], pick(state, park), options_kw[option, park])
-        q = np.full(wanted.shape, -np.inf)
-        q[option, park] = reward + self.critic(self.observer(rows[park], following, after=True))[:, 0]
-        best_kw: Floats = options_kw[q.argmax(axis=0), np.arange(len(rows))]
-        return best_kw
+    def q_function(self, rows: Ints, state: State) -> Q:
+        """Q for any actions from these states. The network runs again only for those that move the peak."""
+        observer = self.observer
+        peak_now = observer.state_features(rows, state)[:, PEAK]
+        slopes_now = self.critic(observer.join(rows, peak_now))
+
+        def q(parks: Ints, powers_kw: Floats) -> Floats:
+            left, reward = self.play(rows[parks], State(*(values[parks] for values in state)), powers_kw)
+            after, slopes = observer.state_features(rows[parks], left, after=True), slopes_now[parks]
+            moved = np.flatnonzero(after[:, PEAK][:, 0] != peak_now[parks, 0])
+            if len(moved):
+                slopes[moved] = self.critic(observer.join(rows[parks[moved]], after[moved, PEAK]))
+            return reward + worth(slopes, after[:, STORES])
+
+        return q
 
 
-def pick(state: State, parks: Ints) -> State:
-    return State(*(values[parks] for values in state))
+def _best(q: Q, powers_kw: Floats, offered: list[tuple[Bools, Floats]]) -> Floats:
+    """For each park, whichever of its powers and their alternatives has the highest Q."""
+    if not offered:
+        return powers_kw
+    options_kw = np.stack([powers_kw, *(option_kw for _, option_kw in offered)])
+    wanted = np.stack([np.zeros(len(powers_kw), dtype=bool), *(applies for applies, _ in offered)])
+    wanted &= (np.abs(options_kw - powers_kw) > 1e-9).any(axis=2)
+    wanted[0] = wanted.any(axis=0)
+    options, parks = np.nonzero(wanted)
+    values = np.full(wanted.shape, -np.inf)
+    if len(parks):
+        values[options, parks] = q(parks, options_kw[options, parks])
+    best_kw: Floats = options_kw[values.argmax(axis=0), np.arange(len(powers_kw))]
+    return best_kw
 
 
 def expecting_peak(observer: Observer, rows: Ints, state: State, offset_kw: Floats | float | None) -> State:

@@ -72,7 +72,7 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         pv_kw=(site.pv_kw[pv_rows] * np.exp(spread(0.15))).ravel(),
         dr_price=dr_price.ravel(),
         working_day=site.working_day[rows].ravel(),
-        outdoor_c=(scenario.outdoor_c[weather_rows] + spread(2.5)).ravel(),
+        outdoor_c=(scenario.outdoor_c[weather_rows] + spread(3.5)).ravel(),
         price=(scenario.price[rows] * price_scale).ravel(),
         export_price=(scenario.export_price[rows] * price_scale).ravel(),
         dr_target_kw=dr_target_kw.ravel(),

@@ -24,8 +24,11 @@ class Batch(Protocol):
     def next_critic_input(self, actor: Mlp, smoothing: Tensor | None) -> Tensor:
         """Where the return is bootstrapped."""
 
+    def value(self, output: Tensor, following: bool = False) -> Tensor:
+        """Q from the critic's output, at `critic_input` or at the next one."""
+
     def weigh(self, error: Tensor) -> Tensor:
-        """Half the gradient of the critic's loss, given its errors."""
+        """Half the gradient of the loss at the critic's output, given the errors in Q."""
 
     def policy_gradient(self, output: Tensor, critic: Mlp) -> Tensor:
         """How Q changes with the actor's output."""
@@ -33,16 +36,16 @@ class Batch(Protocol):
 
 class Ddpg:
     def __init__(
-        self, settings: Agent, observations: int, actions: int, critic_inputs: int, device: torch.device
-    ) -> None:
+        self, settings: Agent, actor: tuple[int, int], critic: tuple[int, int], device: torch.device) -> None:
+        """`actor` and `critic` are each network's numbers of inputs and outputs."""
         self.settings, self.device = settings, device
         self.td3 = settings.algorithm == "td3"
         rng = np.random.default_rng([settings.seed, 0])
         hidden = (settings.hidden_units,) * 2
-        self.actor = Mlp((observations, *hidden, actions), rng, device)
-        self.critics = [Mlp((critic_inputs, *hidden, 1), rng, device) for _ in range(1 + self.td3)]
+        self.actor = Mlp((actor[0], *hidden, actor[1]), rng, device)
+        self.critics = [Mlp((critic[0], *hidden, critic[1]), rng, device) for _ in range(1 + self.td3)]
         self.updates = 0
-        self._actions = actions
+        self._actions = actor[1]
 
     def update(self, batch: Batch, rng: np.random.Generator, rate_share: float = 1.0) -> None:
         """One gradient step, at `rate_share` of the learning rates."""
@@ -52,13 +55,13 @@ class Ddpg:
             noise = rng.normal(0, _TD3_NOISE, (size, self._actions))
             smoothing = self.tensor(noise.clip(-_TD3_NOISE_CLIP, _TD3_NOISE_CLIP))
         following = batch.next_critic_input(self.actor, smoothing)
-        future = self.critics[0].of_target(following)
+        future = batch.value(self.critics[0].of_target(following), following=True)
         if self.td3:
-            future = torch.minimum(future, self.critics[1].of_target(following))
+            future = torch.minimum(future, batch.value(self.critics[1].of_target(following), following=True))
         target = future.mul_(batch.discount).add_(batch.reward)
 
         for critic in self.critics:
-            critic.backward(batch.weigh(critic(batch.critic_input).sub_(target)).mul_(2 / size))
+            critic.backward(batch.weigh(batch.value(critic(batch.critic_input)).sub_(target)).mul_(2 / size))
             critic.descend(settings.critic_learning_rate * rate_share)
 
         self.updates += 1

@@ -33,6 +33,9 @@ class PaperBatch:
             action = (action + smoothing).clamp_(-1, 1)
         return torch.cat([self._next_observation, action], 1)
 
+    def value(self, output: Tensor, following: bool = False) -> Tensor:
+        return output
+
     def weigh(self, error: Tensor) -> Tensor:
         return error
 
@@ -58,7 +61,7 @@ class PaperTraining:
         mean, scale = fit_states(scenario)
         self.normalisation = Normalisation(mean=mean, scale=scale)
         self.observe = PaperObserver(scenario, mean, scale)
-        self.learner = Ddpg(agent, _S, _A, _S + _A, device)
+        self.learner = Ddpg(agent, (_S, _A), (_S + _A, 1), device)
         self.replay = Replay(agent.replay_size, 2 * _S + _A + 1)
         self.day_starts = whole_day_starts(scenario)
 

@@ -3,11 +3,12 @@
 import numpy as np
 import torch
 
-from parkems.arrays import Ints
+from parkems.arrays import Floats, Ints
 from parkems.controllers.outlook import Observer, fit_outlook, flexible_kw
 from parkems.controllers.policy import Normalisation, Policy
 from parkems.controllers.safety import SafetyLayer
 from parkems.controllers.tuned_policy import Network, TunedPolicy
+from parkems.controllers.worth import TERMS
 from parkems.learning.days import remix
 from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
@@ -18,7 +19,9 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
 
 _EPISODE_STEPS = 24  # at least; so that training takes about as long at any step length
-_FRESH_SHARE = 0.3
+_FRESH_SHARE = 0.5
+# What twins differ in (ESS, EV, indoor, peak), how often, and how large their returns' differences then run.
+_CONTRASTS = (((1, 1, 0, 0), 0.55, 1.0), ((0, 0, 1, 0), 0.3, 4.0), ((0, 0, 0, 1), 0.15, 4.0))
 
 
 class TunedTraining:
@@ -31,7 +34,7 @@ class TunedTraining:
         self.normalisation = Normalisation(mean=mean, scale=scale, money=money)
 
         observer = Observer(scenario, mean, scale)
-        self.learner = Ddpg(self.agent, observer.size, DEVICES, observer.size, device)
+        self.learner = Ddpg(self.agent, (observer.size, DEVICES), (observer.size - DEVICES, TERMS), device)
         actor, critic = self._in_numpy(self.learner.actor), self._in_numpy(self.learner.critics[0])
         self.behaviour = TunedPolicy(observer, SafetyLayer(scenario), actor, critic, money)
         twins = self.recipe.twins
@@ -61,7 +64,7 @@ class TunedTraining:
     def _play(self, rng: np.random.Generator) -> float:
         """Stretches of steps from random starts, into the replay. Returns the mean reward per 24 hours."""
         scenario, recipe, policy, safety = self.scenario, self.recipe, self.behaviour, self.behaviour.safety
-        day, span = scenario.steps_in(24), max(scenario.steps_in(recipe.return_h), 1)
+        day, span = scenario.steps_in(24), recipe.return_steps
         rows = rng.integers(7 * day, len(scenario.site) - 2 * day - 1, recipe.environments).repeat(recipe.twins)
         state = self._random_state(rows, rng)
         powers_kw = policy.decide(rows, state)
@@ -70,7 +73,7 @@ class TunedTraining:
             # Only a stretch's first action is noisy, so the returns that follow it are the policy's own.
             noise_kw = rng.normal(0, self.agent.noise_scale, powers_kw.shape) * safety.rated_kw
             left, _ = policy.play(rows, state, safety.project(rows, powers_kw + noise_kw, safety.ranges(rows, state)))
-            left = self._scatter(rows, left._replace(peak_kw=state.peak_kw), rng)
+            left, spread = self._scatter(rows, left._replace(peak_kw=state.peak_kw), rng)
             before, after, rewards = [state], [policy.observer.state_features(rows, left, after=True)], []
             for now in rows + np.arange(1, span + 1)[:, None]:
                 state = left
@@ -80,7 +83,7 @@ class TunedTraining:
                 after.append(policy.observer.state_features(now, left, after=True))
                 rewards.append(reward - self._idle_reward[now])
             discount = self.agent.discount**scenario.dt_h
-            self.replay.add(transitions(rows, before, after, rewards, discount, recipe.twins))
+            self.replay.add(transitions(rows, before, after, rewards, discount, recipe.twins, spread))
             means.append(np.mean(rewards))
             rows = rows + span
         return float(np.mean(means)) * day
@@ -98,7 +101,7 @@ class TunedTraining:
             np.maximum(peak_kw + above_kw.repeat(self.recipe.twins), 0),
         )
 
-    def _scatter(self, rows: Ints, state: State, rng: np.random.Generator) -> State:
+    def _scatter(self, rows: Ints, state: State, rng: np.random.Generator) -> tuple[State, Floats]:
         """Twins drift together under one policy, so parts of their states are drawn afresh."""
         fresh = rng.random((len(state), len(rows))) < _FRESH_SHARE
         mixed = State(*np.where(fresh, self._random_state(rows, rng), state))
@@ -107,7 +110,11 @@ class TunedTraining:
         peak_kw = mixed.peak_kw[::twins].repeat(twins) + rng.normal(0, 0.1 * self._flexible_kw, len(rows))
         safe_soc = np.maximum(mixed.ev_soc, self.behaviour.safety.needed_ev_soc[rows])
         ev_soc = np.where(self.scenario.ev_steps_left[rows] > 1, safe_soc, self.scenario.settings.ev.arrival_soc)
-        return mixed._replace(peak_kw=np.maximum(peak_kw, 0), ev_soc=ev_soc)
+        mixed = mixed._replace(peak_kw=np.maximum(peak_kw, 0), ev_soc=ev_soc)
+        differ, shares, spreads = (np.array(column) for column in zip(*_CONTRASTS, strict=True))
+        shares = shares * [1, 1, self.scenario.settings.tariff.demand_charge_per_kw > 0]
+        kind = rng.choice(len(shares), self.recipe.environments, p=shares / shares.sum()).repeat(twins)
+        return State(*np.where(differ[kind].T, mixed, np.array(mixed)[:, ::twins].repeat(twins, axis=1))), spreads[kind]
 
     def _in_numpy(self, network: Mlp) -> Network:
         return lambda inputs: network(self.learner.tensor(inputs)).cpu().numpy()

@@ -1,0 +1,44 @@
+"""What a state is worth, as a sum of ramps whose slopes the critic's network gives.
+
+A slope is a shadow price: what one more kWh or degree is worth within that ramp. A network learns
+prices as outputs far more exactly than as the derivative of one output.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from parkems.arrays import Floats, Floats32
+
+# Directions over the scaled ESS SoC, EV surplus and indoor temperature, each with the edges of its ramps.
+_TENTHS = np.linspace(-2, 2, 11)
+_DIRECTIONS = (
+    ((1, 0, 0), _TENTHS),
+    ((0, 1, 0), (-4, -3, *_TENTHS, 3, 4)),
+    ((0, 0, 1), (-6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 6)),
+    # The batteries complement each other for a DR tier; they and a cool building stand in for each other at a peak.
+    ((0.5, 0.5, 0), np.linspace(-2, 2, 9)),
+    ((0.5, -0.5, 0), np.linspace(-2, 2, 9)),
+    ((0.4, 0.4, -0.2), np.linspace(-1.8, 1.8, 7)),
+    # One slope across each whole range, so that its ramps need only learn how they differ.
+    *((direction, (-9, 9)) for direction in np.eye(3)),
+)
+_RAMPS = np.array([(*direction, *span) for direction, edges in _DIRECTIONS for span in pairwise(edges)], np.float32)
+# The last term is a constant: the level.
+_RAMPS = np.vstack([_RAMPS, np.float32([0, 0, 0, 1, 1])])
+_WEIGHTS, _LOWEST, _HIGHEST = (np.ascontiguousarray(part) for part in (_RAMPS[:, :3].T, _RAMPS[:, 3], _RAMPS[:, 4]))
+_AT_ZERO = np.append(np.clip(0, _LOWEST, _HIGHEST)[:-1], 0).astype(np.float32)
+TERMS = len(_RAMPS)
+
+
+def ramps(stores: Floats | Floats32) -> Floats32:
+    """How far each park's three scaled stores have gone along each ramp, counted from zero."""
+    along: Floats32 = stores.astype(np.float32, copy=False) @ _WEIGHTS
+    np.maximum(along, _LOWEST, out=along)
+    np.minimum(along, _HIGHEST, out=along)
+    along -= _AT_ZERO
+    return along
+
+
+def worth(slopes: Floats32, stores: Floats | Floats32) -> Floats32:
+    return np.asarray(np.einsum("pk,pk->p", slopes, ramps(stores)))
