@@ -13,7 +13,6 @@ SPANS_H = ((0, 1), (1, 2), (2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (12, 16), (1
 _WIDE_SPANS_H = ((0, 2), (2, 4), (4, 8), (8, 14), (14, 22))
 _RECENT_DAYS, _TOP_DAYS = 28, 3
 STATE_FEATURES = ("ess_soc", "ev_surplus", "indoor", "peak_over_load", "peak_over_recent_high")
-STORES, PEAK = slice(0, 3), slice(3, 5)
 
 
 def outlook(scenario: Scenario) -> dict[str, Floats]:
@@ -135,32 +134,51 @@ class Observer:
 
     def __call__(self, rows: Rows, state: State) -> Floats32:
         """What the actor sees."""
-        return self.join(rows, self.state_features(rows, state))
+        return self._join(rows, *self._stores(rows, state, after=False), *self._headroom(rows, state.peak_kw))
 
-    def join(self, rows: Rows, state_features: Floats | Floats32) -> Floats32:
+    def context(self, rows: Rows, peak_kw: Floats) -> Floats32:
+        """What the critic's network sees: nothing that this step's action changes."""
+        return self._join(rows, *self._headroom(rows, peak_kw))
+
+    def holdings(self, rows: Rows, left: State, peak_kw: Floats) -> Floats32:
+        """What the critic prices: the three stores that an action `left`, and the peak's rise over `peak_kw`."""
+        per_kw = 8 / self._flexible_kw if self.scenario.settings.tariff.demand_charge_per_kw else 0.0
+        holdings = np.empty((len(peak_kw), 4), dtype=np.float32)
+        for column, values in enumerate((*self._stores(rows, left, after=True), (left.peak_kw - peak_kw) * per_kw)):
+            holdings[:, column] = values
+        return holdings
+
+    def _join(self, rows: Rows, *columns: Floats) -> Floats32:
         width = self.table.shape[1]
-        observation = np.empty((len(state_features), width + state_features.shape[1]), dtype=np.float32)
-        observation[:, :width], observation[:, width:] = self.table[rows], state_features
+        observation = np.empty((len(columns[0]), width + len(columns)), dtype=np.float32)
+        observation[:, :width] = self.table[rows]
+        for column, values in enumerate(columns, width):
+            observation[:, column] = values
         return observation
 
-    def state_features(self, rows: Rows, state: State, after: bool = False) -> Floats32:
+    def _stores(self, rows: Rows, state: State, after: bool) -> tuple[Floats, Floats, Floats]:
         """`state` is the one at the step's start, or `after` its action."""
-        scenario, settings = self.scenario, self.scenario.settings
-        ess, ev, hvac = settings.ess, settings.ev, settings.hvac
-        features = np.zeros((len(state.ess_soc), len(STATE_FEATURES)), dtype=np.float32)
+        ess, ev, hvac = self.scenario.settings.ess, self.scenario.settings.ev, self.scenario.settings.hvac
+        soc = surplus = indoor = np.zeros(len(state.ess_soc))
         if ess.enabled:
-            features[:, 0] = 4 * (state.ess_soc - ess.soc_min) / (ess.soc_max - ess.soc_min) - 2
+            soc = 4 * (state.ess_soc - ess.soc_min) / (ess.soc_max - ess.soc_min) - 2
         if ev.enabled:
-            on_site = scenario.ev_steps_left[rows] > after
-            features[:, 1] = 4 * (state.ev_soc - ev.departure_soc) / (ev.soc_max - ev.soc_min) * on_site
+            on_site = self.scenario.ev_steps_left[rows] > after
+            surplus = 4 * (state.ev_soc - ev.departure_soc) / (ev.soc_max - ev.soc_min) * on_site
         if hvac.enabled:
             band_c = hvac.comfort_max_c - hvac.comfort_min_c
-            features[:, 2] = clip(3 * (state.indoor_c - hvac.comfort_min_c) / band_c - 1.5, -6, 6)
-        if settings.tariff.demand_charge_per_kw or settings.site.import_limit_kw is not None:
-            ceiling_kw = ceiling(scenario, state.peak_kw)
-            features[:, 3] = clip((ceiling_kw - scenario.net_load_kw[rows]) / self._flexible_kw - 1, -4, 4)
-            features[:, 4] = clip(2 * (ceiling_kw - self.recent_high_kw[rows]) / self._flexible_kw, -4, 4)
-        return features
+            indoor = clip(3 * (state.indoor_c - hvac.comfort_min_c) / band_c - 1.5, -6, 6)
+        return soc, surplus, indoor
+
+    def _headroom(self, rows: Rows, peak_kw: Floats) -> tuple[Floats, Floats]:
+        scenario, settings = self.scenario, self.scenario.settings
+        if not settings.tariff.demand_charge_per_kw and settings.site.import_limit_kw is None:
+            return np.zeros(len(peak_kw)), np.zeros(len(peak_kw))
+        ceiling_kw = ceiling(scenario, peak_kw)
+        return (
+            clip((ceiling_kw - scenario.net_load_kw[rows]) / self._flexible_kw - 1, -4, 4),
+            clip(2 * (ceiling_kw - self.recent_high_kw[rows]) / self._flexible_kw, -4, 4),
+        )
 
 
 def ceiling(scenario: Scenario, peak_kw: Floats) -> Floats:

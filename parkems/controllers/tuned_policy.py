@@ -11,7 +11,7 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats, Floats32, Ints
 from parkems.controllers import snapping
-from parkems.controllers.outlook import PEAK, STORES, Observer, ceiling, flexible_kw
+from parkems.controllers.outlook import Observer, ceiling, flexible_kw
 from parkems.controllers.safety import SafetyLayer, to_action
 from parkems.controllers.worth import worth
 from parkems.model.scenario import Scenario
@@ -63,18 +63,13 @@ class TunedPolicy:
         return following, reward
 
     def q_function(self, rows: Ints, state: State) -> Q:
-        """Q for any actions from these states. The network runs again only for those that move the peak."""
-        observer = self.observer
-        peak_now = observer.state_features(rows, state)[:, PEAK]
-        slopes_now = self.critic(observer.join(rows, peak_now))
+        """Q for any actions from these states, with one pass through the network."""
+        slopes = self.critic(self.observer.context(rows, state.peak_kw))
 
         def q(parks: Ints, powers_kw: Floats) -> Floats:
-            left, reward = self.play(rows[parks], State(*(values[parks] for values in state)), powers_kw)
-            after, slopes = observer.state_features(rows[parks], left, after=True), slopes_now[parks]
-            moved = np.flatnonzero(after[:, PEAK][:, 0] != peak_now[parks, 0])
-            if len(moved):
-                slopes[moved] = self.critic(observer.join(rows[parks[moved]], after[moved, PEAK]))
-            return reward + worth(slopes, after[:, STORES])
+            before = State(*(values[parks] for values in state))
+            left, reward = self.play(rows[parks], before, powers_kw)
+            return reward + worth(slopes[parks], self.observer.holdings(rows[parks], left, before.peak_kw))
 
         return q
 

@@ -14,7 +14,7 @@ from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
 from parkems.learning.peak_floor import best_offset_kw, deepest_shave_kw
 from parkems.learning.replay import Replay
-from parkems.learning.tuned_batch import DEVICES, WIDTH, TunedBatch, transitions
+from parkems.learning.tuned_batch import DEVICES, WIDTH, Step, TunedBatch, transitions
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
 
@@ -74,17 +74,14 @@ class TunedTraining:
             noise_kw = rng.normal(0, self.agent.noise_scale, powers_kw.shape) * safety.rated_kw
             left, _ = policy.play(rows, state, safety.project(rows, powers_kw + noise_kw, safety.ranges(rows, state)))
             left, spread = self._scatter(rows, left._replace(peak_kw=state.peak_kw), rng)
-            before, after, rewards = [state], [policy.observer.state_features(rows, left, after=True)], []
+            steps = [Step(state, left, np.zeros(len(rows)))]
             for now in rows + np.arange(1, span + 1)[:, None]:
                 state = left
                 powers_kw = policy.decide(now, state)
                 left, reward = policy.play(now, state, powers_kw)
-                before.append(state)
-                after.append(policy.observer.state_features(now, left, after=True))
-                rewards.append(reward - self._idle_reward[now])
-            discount = self.agent.discount**scenario.dt_h
-            self.replay.add(transitions(rows, before, after, rewards, discount, recipe.twins, spread))
-            means.append(np.mean(rewards))
+                steps.append(Step(state, left, reward - self._idle_reward[now]))
+            self.replay.add(transitions(policy.observer, rows, steps, spread))
+            means.append(np.mean([step.reward for step in steps[1:]]))
             rows = rows + span
         return float(np.mean(means)) * day
 
