@@ -33,9 +33,7 @@ def random_site(seed, days=3, step_min=60, **columns):
         "production_kw": lambda h: rng.uniform(20, 120, len(h)) + 130 * ((h >= 8) & (h < 18)),
         "office_kw": lambda h: rng.uniform(5, 30, len(h)),
         "pv_kw": lambda h: np.maximum(np.sin((h - 6) / 12 * np.pi), 0) * rng.uniform(20, 200, len(h)),
-        "outdoor_c": lambda h: (
-            rng.uniform(10, 31) + 4 * np.sin((h - 8) / 12 * np.pi) + rng.normal(0, 0.5, len(h))
-        ),
+        "outdoor_c": lambda h: rng.uniform(10, 31) + 4 * np.sin((h - 8) / 12 * np.pi) + rng.normal(0, 0.5, len(h)),
         "dr_price": lambda h: rng.uniform(1.5, 3) * ((h >= 15) & (h < 17)),
     }
     return make_site(days, step_min, **(noisy | columns))

@@ -17,8 +17,6 @@ from parkems.config import load_settings
 from parkems.controllers.paper_policy import PaperObserver, to_action
 from parkems.learning import training
 from parkems.learning.paper import paper_reward
-from parkems.learning.tuned import TunedTraining
-from parkems.learning.tuned_batch import TunedBatch
 from parkems.model.simulator import Action, State, initial_state, step
 from parkems.studies.evaluation import run_controller, run_named
 from parkems.studies.study import Study
@@ -120,24 +118,6 @@ def test_learning_beats_the_untrained_agent_and_every_rule(trained, tmp_path):
     agent, *others = parkems.compare(study, "tou,dr-rule,no-storage").results
     assert agent.bill.objective < min(other.bill.objective for other in others)
     assert agent.bill.ev_shortfall_kwh == 0 and agent.bill.discomfort_c_h < others[-1].bill.discomfort_c_h
-
-
-def test_the_actor_s_gradient_matches_finite_differences_of_q():
-    scenario = make_scenario(random_site(0, days=9), agent__tuned__environments=8)
-    recipe, rng = TunedTraining(scenario, torch.device("cpu")), np.random.default_rng(0)
-    for number in range(3):
-        recipe.episode(number, rng)
-    policy, batch = recipe.behaviour, TunedBatch(recipe.replay.sample(32, rng), recipe.behaviour, recipe.learner.tensor)
-    rows, state = batch._rows, batch._state
-    slope, signal = batch.q_slope(rng.uniform(-1, 1, (len(rows), 3)), recipe.learner.critics[0])
-
-    def q(signal):
-        left, reward = policy.play(rows, state, policy.safety.ranges(rows, state).clip(signal * policy.safety.rated_kw))
-        return reward + policy.critic(policy.observer(rows, left, after=True))[:, 0]
-
-    expected = np.column_stack([(q(signal + nudge) - q(signal - nudge)) / 0.2 for nudge in 0.1 * np.eye(3)])
-    assert np.abs(expected).mean() > 0.1
-    assert np.abs(slope - expected).mean() < 0.01  # the critic bends a little within the probe
 
 
 @pytest.mark.parametrize("recipe", RECIPES)

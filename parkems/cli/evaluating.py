@@ -59,9 +59,7 @@ def compare_command(
         list[str] | None,
         Option(metavar="FILE.py:CLASS", help="Run a controller of your own too; may be repeated."),
     ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the table: .csv, .md, .tex or .json.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the table: .csv, .md, .tex or .json.")] = None,
     as_json: Json = False,
 ) -> None:
     """Compare the agent with the baselines, MPC and the optimum."""

@@ -18,9 +18,7 @@ def train_command(
     algorithm: Annotated[str | None, Option(metavar="NAME", help="ddpg (the default) or td3.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same weights.")] = None,
     episodes: Annotated[int | None, Option(metavar="N", help="Default: the recipe's.")] = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="A new run folder. Default: one in runs/.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="A new run folder. Default: one in runs/.")] = None,
     resume: Annotated[Path | None, Option(metavar="DIR", help="Continue an interrupted run.")] = None,
     device: Annotated[str, Option(metavar="NAME", help="cpu, cuda, mps, or auto for a GPU if any.")] = "cpu",
     as_json: Json = False,
@@ -40,9 +38,7 @@ def train_command(
                 tell(f"Training on {scenario.label}")
                 run = training.train(study, out, device=device, progress=progress)
             elif out or inputs != Inputs(data=inputs.data):
-                raise InputError(
-                    "--resume continues a run as it was set up. Give only --data or --device with it."
-                )
+                raise InputError("--resume continues a run as it was set up. Give only --data or --device with it.")
             else:
                 run = training.resume(resume, inputs.data, device=device, progress=progress)
     except KeyboardInterrupt as interruption:
@@ -58,7 +54,5 @@ def train_command(
         print_json({"run": str(run.folder)} | summary | window | measured)
     else:
         data = "synthetic data" if record.synthetic else record.data_name
-        show(
-            f"Trained {agent.episodes:,} episodes on {data} in {record.training_s:.0f} s; last reward {reward:.2f}."
-        )
+        show(f"Trained {agent.episodes:,} episodes on {data} in {record.training_s:.0f} s; last reward {reward:.2f}.")
         show(f"The run is in {run.folder}. Next: parkems compare --baselines all")

@@ -45,7 +45,7 @@ TUNED_DEFAULTS: dict[str, Any] = {
     "hidden_units": 96,
     "actor_learning_rate": 1e-3,
     "critic_learning_rate": 2e-3,
-    "batch_size": 256,
+    "batch_size": 512,
     "replay_size": 100_000,
     "discount": 0.997,
     "target_rate": 0.05,

@@ -16,6 +16,7 @@ from parkems.controllers.network import Layers, forward
 from parkems.controllers.outlook import STATE_FEATURES, Observer
 from parkems.controllers.safety import SafetyLayer, to_action
 from parkems.controllers.tuned_policy import TunedPolicy, expecting_peak
+from parkems.controllers.worth import TERMS
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 
@@ -61,6 +62,8 @@ class Policy:
         fits = (len(actor[0][0]), len(actor[-1][1])) == (inputs, len(paper_policy.ACTIONS) if on_paper else 3)
         if not fits or len(normalisation.scale) != len(normalisation.mean):
             raise ValueError("the actor's shape is not that of its recipe and normalisation")
+        if not on_paper and (len(critic[0][0]), len(critic[-1][1])) != (inputs - 3, TERMS):
+            raise ValueError("the critic's shape is not that of its recipe and normalisation")
         return cls(agent, normalisation, actor, critic)
 
     def controller(self, scenario: Scenario) -> Controller:

@@ -4,6 +4,7 @@ A slope is a shadow price: what one more kWh or degree is worth within that ramp
 prices as outputs far more exactly than as the derivative of one output.
 """
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +13,7 @@ from parkems.arrays import Floats, Floats32
 
 # Directions over the scaled ESS SoC, EV surplus, indoor temperature and peak's rise, each with its ramps' edges.
 _TENTHS = np.linspace(-2, 2, 11)
-_DIRECTIONS = (
+_DIRECTIONS: tuple[tuple[Iterable[float], Iterable[float]], ...] = (
     ((1, 0, 0, 0), _TENTHS),
     ((0, 1, 0, 0), (-4, -3, *_TENTHS, 3, 4)),
     ((0, 0, 1, 0), (-6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 6)),

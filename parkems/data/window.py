@@ -42,9 +42,7 @@ class Window:
         return Window(*(EPOCH + timedelta(int(site.day[row])) for row in (start, stop - 1)))
 
 
-def parse_window(
-    month: str | None = None, first: str | None = None, last: str | None = None
-) -> Window | None:
+def parse_window(month: str | None = None, first: str | None = None, last: str | None = None) -> Window | None:
     """From --month, or --from and --to. None if the user gave none of them."""
     if month is not None:
         if first is not None or last is not None:

@@ -35,8 +35,7 @@ class Batch(Protocol):
 
 
 class Ddpg:
-    def __init__(
-        self, settings: Agent, actor: tuple[int, int], critic: tuple[int, int], device: torch.device) -> None:
+    def __init__(self, settings: Agent, actor: tuple[int, int], critic: tuple[int, int], device: torch.device) -> None:
         """`actor` and `critic` are each network's numbers of inputs and outputs."""
         self.settings, self.device = settings, device
         self.td3 = settings.algorithm == "td3"

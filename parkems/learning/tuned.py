@@ -21,7 +21,7 @@ from parkems.model.simulator import State
 _EPISODE_STEPS = 24  # at least; so that training takes about as long at any step length
 _FRESH_SHARE = 0.5
 # What twins differ in (ESS, EV, indoor, peak), how often, and how large their returns' differences then run.
-_CONTRASTS = (((1, 1, 0, 0), 0.55, 1.0), ((0, 0, 1, 0), 0.3, 4.0), ((0, 0, 0, 1), 0.15, 4.0))
+_CONTRASTS = (((1, 1, 0, 0), 0.6, 1.0), ((0, 0, 1, 0), 0.25, 4.0), ((0, 0, 0, 1), 0.15, 12.0))
 
 
 class TunedTraining:

@@ -44,7 +44,10 @@ def transitions(observer: Observer, rows: Ints, steps: list[Step], spread: Float
     for k, (before, left, reward) in reversed(list(enumerate(steps))):
         peak_kw = (left if twins > 1 else before).peak_kw.reshape(-1, twins).min(axis=1).repeat(twins)
         table[k, :, _ROW], table[k, :, _PEAK], table[k, :, _RETURN] = rows + k, peak_kw, later
-        table[k, :, _STATE], table[k, :, _HOLDINGS] = np.column_stack(before), observer.holdings(rows + k, left, peak_kw)
+        table[k, :, _STATE], table[k, :, _HOLDINGS] = (
+            np.column_stack(before),
+            observer.holdings(rows + k, left, peak_kw),
+        )
         later = agent.discount**scenario.dt_h * (reward + later)
     for last, own in ((_LAST_ROW, _ROW), (_LAST_PEAK, _PEAK), (_LAST_HOLDINGS, _HOLDINGS)):
         table[:, :, last] = table[span, :, own]

@@ -64,8 +64,7 @@ class Comparison:
             result.to_dict()
             | {
                 "saving_pct": saving_pct(reference.total_cost, result.bill.total_cost),
-                "captured": best
-                and captured(reference.objective, result.bill.objective, best.bill.objective),
+                "captured": best and captured(reference.objective, result.bill.objective, best.bill.objective),
             }
             for result in self.results
         ]

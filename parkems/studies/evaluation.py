@@ -73,9 +73,7 @@ def run_named(scenario: Scenario, name: str, run: Run | None = None, progress: P
     return run_controller(name, make_controller(scenario, name, run, progress), progress=progress)
 
 
-def make_controller(
-    scenario: Scenario, name: str, run: Run | None = None, progress: Progress = silent
-) -> Controller:
+def make_controller(scenario: Scenario, name: str, run: Run | None = None, progress: Progress = silent) -> Controller:
     if name != AGENT:
         return controller_class(name)(scenario, progress)
     if run is None:
@@ -112,8 +110,7 @@ def _given_up(scenario: Scenario, steps: Outcome, bill: Bill) -> list[str]:
         )
     if bill.curtailed_kwh > 1e-3:
         notes.append(
-            f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at the export limit of "
-            f"{limits.export_limit_kw:g} kW."
+            f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at the export limit of {limits.export_limit_kw:g} kW."
         )
     if bill.ev_shortfall_kwh > 1e-3:
         short = np.count_nonzero(steps.ev_shortfall_kwh)

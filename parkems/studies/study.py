@@ -76,6 +76,4 @@ def prepare(
     if inherited and site.fingerprint() != loaded[0].record.data_sha256:
         changed = f"{site.name} has changed, or is read differently, since run {loaded[0].name} was trained."
         site = replace(site, notes=(*site.notes, changed))
-    return Study(
-        settings, site, window, loaded, Path(data) if data else None, Path(config) if config else None
-    )
+    return Study(settings, site, window, loaded, Path(data) if data else None, Path(config) if config else None)

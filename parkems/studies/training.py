@@ -26,9 +26,7 @@ def training_scenario(study: Study) -> Scenario:
     return scenario
 
 
-def train(
-    study: Study, out: str | Path | None = None, *, device: str = "cpu", progress: Progress = silent
-) -> Run:
+def train(study: Study, out: str | Path | None = None, *, device: str = "cpu", progress: Progress = silent) -> Run:
     """Train on the study's window, into the new folder `out` or one in runs/."""
     scenario = training_scenario(study)
     from parkems.learning import training
@@ -43,9 +41,7 @@ def resume(
     folder = Path(folder)
     record = read_record(folder)
     if record.finished:
-        raise InputError(
-            f"{folder}: this run is finished, and is never overwritten. Start a new one instead."
-        )
+        raise InputError(f"{folder}: this run is finished, and is never overwritten. Start a new one instead.")
     data = data or find_data_file(folder, record)
     if data is None and record.data_path:
         raise InputError(f"{folder}: its site file {record.data_path} is gone. Name it with --data.")
