@@ -21,11 +21,11 @@ class PaperRecipe(Section):
 class TunedRecipe(Section):
     """Only for recipe "tuned". Each part can be switched off, to see what it adds."""
 
-    environments: int = Field(64, ge=1, le=4096)
+    environments: int = Field(192, ge=1, le=4096)
     """Stretches of the training days that an episode plays at once."""
     twins: int = Field(4, ge=1, le=16)
     """Parks that play the same day from different states, so that the critic can learn their differences."""
-    return_steps: int = Field(4, ge=1, le=24)
+    return_steps: int = Field(6, ge=1, le=24)
     """Longest n-step return."""
     updates_per_episode: int = Field(60, ge=1, le=10_000)
     """Gradient steps after each episode but the first."""
@@ -41,12 +41,12 @@ class TunedRecipe(Section):
 
 # The fields' own defaults are Table III's. These replace them under the tuned recipe.
 TUNED_DEFAULTS: dict[str, Any] = {
-    "episodes": 220,
+    "episodes": 200,
     "hidden_units": 96,
     "actor_learning_rate": 1e-3,
-    "critic_learning_rate": 2e-3,
+    "critic_learning_rate": 1e-3,
     "batch_size": 512,
-    "replay_size": 100_000,
+    "replay_size": 250_000,
     "discount": 0.997,
     "target_rate": 0.05,
     "noise_scale": 0.4,

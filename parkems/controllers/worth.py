@@ -18,10 +18,9 @@ _DIRECTIONS: tuple[tuple[Iterable[float], Iterable[float]], ...] = (
     ((0, 1, 0, 0), (-4, -3, *_TENTHS, 3, 4)),
     ((0, 0, 1, 0), (-6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 6)),
     ((0, 0, 0, 1), (0, 0.5, 1, 2, 4, 8)),
-    # The batteries complement each other for a DR tier; they and a cool building stand in for each other at a peak.
+    # The batteries complement each other for a DR tier, and stand in for each other at a peak.
     ((0.5, 0.5, 0, 0), np.linspace(-2, 2, 9)),
     ((0.5, -0.5, 0, 0), np.linspace(-2, 2, 9)),
-    ((0.4, 0.4, -0.2, 0), np.linspace(-1.8, 1.8, 7)),
     # One slope across each whole range, so that its ramps need only learn how they differ.
     *((direction, (-9, 9)) for direction in np.eye(4)),
     # A constant: the level.

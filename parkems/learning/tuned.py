@@ -21,6 +21,7 @@ from parkems.model.simulator import State
 _EPISODE_STEPS = 24  # at least; so that training takes about as long at any step length
 _FRESH_SHARE = 0.5
 # What twins differ in (ESS, EV, indoor, peak), how often, and how large their returns' differences then run.
+# One thing at a time, or comfort and the demand charge would drown the batteries' small slopes.
 _CONTRASTS = (((1, 1, 0, 0), 0.6, 1.0), ((0, 0, 1, 0), 0.25, 4.0), ((0, 0, 0, 1), 0.15, 12.0))
 
 
@@ -102,7 +103,7 @@ class TunedTraining:
         """Twins drift together under one policy, so parts of their states are drawn afresh."""
         fresh = rng.random((len(state), len(rows))) < _FRESH_SHARE
         mixed = State(*np.where(fresh, self._random_state(rows, rng), state))
-        # Their peaks stay close, or the demand charge would be all that tells them apart.
+        # Their peaks stay close, since they share the critic's input.
         twins = self.recipe.twins
         peak_kw = mixed.peak_kw[::twins].repeat(twins) + rng.normal(0, 0.1 * self._flexible_kw, len(rows))
         safe_soc = np.maximum(mixed.ev_soc, self.behaviour.safety.needed_ev_soc[rows])

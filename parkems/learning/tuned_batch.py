@@ -23,7 +23,7 @@ _ERROR_CLIP = 0.3  # Huber's δ: one peak or DR jump must not drown a hundred sm
 _SLOPE_CLIP = 0.3  # the same for the actor
 _PROBE = 0.1  # of the rating, either way, for Q's slope
 _SLACK = 0.3  # how far the actor is pushed past a safe range, so that it sits firmly on the end
-_ACTOR_EVERY = 4
+_ACTOR_EVERY = 4  # each of the actor's samples costs six simulated steps, so it takes only some
 
 
 class Step(NamedTuple):
@@ -68,7 +68,6 @@ class TunedBatch:
         self.reward, self._spread = tensor(flat[:, _RETURN, None]), tensor(shared[:, _SPREAD, None])
         hours = (flat[:, _LAST_ROW, None] - flat[:, _ROW, None]) * scenario.dt_h
         self.discount: Tensor | float = tensor(scenario.settings.agent.discount**hours)
-        # Each of the actor's samples costs six simulated steps, so it takes only some.
         some = flat[::_ACTOR_EVERY]
         self._rows, self._state = some[:, _ROW].astype(np.int64), State(*some[:, _STATE].T)
         self.observation = tensor(observer(self._rows, self._state))
