@@ -13,6 +13,7 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import initial_state
 
 _MONTHS, _MONTH_DAYS, _OFFSETS = 16, 30, 15
+_AS_GOOD = 0.03  # within the demand charge on this share of the largest rating
 
 
 def deepest_shave_kw(scenario: Scenario) -> float:
@@ -28,7 +29,7 @@ def deepest_shave_kw(scenario: Scenario) -> float:
 
 
 def best_offset_kw(policy: TunedPolicy, lowest_kw: float) -> float:
-    """Play whole months of the training days under each offset, and keep the cheapest."""
+    """Play whole months of the training days under each offset, and keep the lowest of the cheapest."""
     scenario = policy.scenario
     month = _MONTH_DAYS * scenario.steps_in(24)
     offsets_kw = lowest_kw + np.linspace(0, 1.4, _OFFSETS) * flexible_kw(scenario)
@@ -42,4 +43,7 @@ def best_offset_kw(policy: TunedPolicy, lowest_kw: float) -> float:
         total += reward
     # Neighbours vote too, since one lucky peak can lift a single offset.
     means = np.pad(total.reshape(_OFFSETS, _MONTHS).mean(axis=1), 1, mode="edge")
-    return float(offsets_kw[np.convolve(means, [1, 2, 1], "valid").argmax()])
+    smooth = np.convolve(means, [0.25, 0.5, 0.25], "valid")
+    # A floor that is too low corrects itself on the first busy day, and one that is too high never does.
+    slack = _AS_GOOD * flexible_kw(scenario) * scenario.settings.tariff.demand_charge_per_kw / policy.money
+    return float(offsets_kw[np.argmax(smooth >= smooth.max() - slack)])
