@@ -11,7 +11,7 @@ from parkems.model.scenario import Scenario
 
 SERIES = ("production_kw", "office_kw", "pv_kw", "outdoor_c")
 # How fast the profile forgets: the weight of each day against the one after it.
-_FADING = {"production_kw": 0.92, "office_kw": 0.85, "pv_kw": 0.85, "outdoor_c": 0.5}
+_FADING = {"production_kw": 0.92, "office_kw": 0.85, "pv_kw": 0.85, "outdoor_c": 0.7}
 _SPREAD_FADING = 0.9
 # The correction regresses later errors on the mean errors of these last hours.
 _SPANS_H = (0.0, 3.0, 24.0)

@@ -18,7 +18,7 @@ from parkems.model.simulator import State
 # In standard deviations of the forecast's error, at mpc.caution = 1.
 _LIMIT_HEADROOM, _PEAK_HEADROOM = 2.0, 1.0
 # The same by hours ahead. Precooling long before the heat mostly leaks away, so it is hedged less.
-_HARSHER_WEATHER = ((4.0, 14.0), (0.7, 0.0))
+_HARSHER_WEATHER = ((4.0, 14.0), (0.3, 0.0))
 # In units of the highest price: what a kWh of headroom given up, and a kW beyond the limit, weigh.
 _HEADROOM_WEIGHT, _BREACH_WEIGHT = 1.5, 100.0
 # MPC plans its first steps one by one, near DR events by the quarter hour, and the rest by the hour.
