@@ -30,6 +30,8 @@ def _decode(data: bytes, path: Path) -> str:
     elif b"\0" in data:
         # Without a BOM, the zero half of each ASCII character tells the byte order.
         encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    elif _is_gbk_that_passes_for_utf8(data):
+        encodings = ["gb18030"]
     else:
         encodings = ["utf-8-sig", "gb18030", "cp1252"]
     for encoding in encodings:
@@ -42,6 +44,17 @@ def _decode(data: bytes, path: Path) -> str:
             continue
         return text
     raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.")
+
+
+def _is_gbk_that_passes_for_utf8(data: bytes) -> bool:
+    """A lone GBK word, such as 元, can be valid UTF-8 too, but for letters that no Windows code page has."""
+    try:
+        wide = {character for character in data.decode("utf-8") if not character.isascii()}
+        data.decode("gb2312")
+    except UnicodeDecodeError:
+        return False
+    usual = {each for each in wide for page in range(1250, 1259) if each.encode(f"cp{page}", "ignore")}
+    return wide != usual and max(wide) < "\u0800"
 
 
 def _is_common_chinese(text: str) -> bool:
