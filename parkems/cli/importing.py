@@ -7,26 +7,41 @@ from typer import Option
 
 from parkems.cli.options import Inputs, Json, with_inputs
 from parkems.cli.output import print_json, show, warn
+from parkems.errors import InputError
 
 
 def _file(text: str) -> Any:
     return Option(metavar="FILE", help=text)
 
 
+def _one_each(**sources: list[Path] | None) -> dict[str, Any]:
+    """A repeated option would otherwise keep its last file alone."""
+    for source, files in sources.items():
+        if files and len(files) > 1:
+            raise InputError(
+                f"--{source} is given {len(files)} times, and takes one file. Put later months below earlier ones in "
+                "one file, or add up several meters in one column."
+            )
+    return {source: files[0] for source, files in sources.items() if files}
+
+
 @with_inputs(without=("data",))
 def import_command(
     inputs: Inputs,
-    production: Annotated[Path, _file("The production load: CSV, TSV, xlsx or xls.")],
+    production: Annotated[list[Path], _file("The production load: CSV, TSV, xlsx or xls.")],
     out: Annotated[Path, _file("The site file to write.")],
-    office: Annotated[Path | None, _file("The office load, without the HVAC.")] = None,
-    pv: Annotated[Path | None, _file("The PV output.")] = None,
-    outdoor: Annotated[Path | None, _file("The outdoor temperature: a table, or an EPW file.")] = None,
-    price: Annotated[Path | None, _file("Import prices over time.")] = None,
-    events: Annotated[Path | None, _file("DR events: start, end and, if known, price and target.")] = None,
+    office: Annotated[list[Path] | None, _file("The office load, without the HVAC.")] = None,
+    pv: Annotated[list[Path] | None, _file("The PV output.")] = None,
+    outdoor: Annotated[list[Path] | None, _file("The outdoor temperature: a table, or an EPW file.")] = None,
+    price: Annotated[list[Path] | None, _file("Import prices over time.")] = None,
+    events: Annotated[list[Path] | None, _file("DR events: start, end and, if known, price and target.")] = None,
     step: Annotated[
         str | None, Option(metavar="LENGTH", help="5min, 15min, 30min or 1h. Default: the production load's.")
     ] = None,
     fill: Annotated[str | None, Option(metavar="METHOD", help="similar-days fills gaps of more than 2 h.")] = None,
+    for_dispatch: Annotated[
+        bool, Option("--for-dispatch", help="Keep prices, events and weather that reach past the load.")
+    ] = False,
     force: Annotated[bool, Option("--force", help="Replace the output if it exists.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -34,6 +49,7 @@ def import_command(
 
     Where a file needs explaining, use --set SOURCE.KEY=VALUE, as in production.stamp=end.
     The keys: column, unit, stamp, cumulative, scale, where, sheet, date_format, timezone.
+    For a utility meter behind which the PV feeds in, add production.net_of_pv=true.
     """
     from parkems.data.meters import import_meters
     from parkems.data.window import parse_window
@@ -42,16 +58,12 @@ def import_command(
     settings = inputs.settings()
     protect_inputs(out, inputs.config)
     result = import_meters(
-        production,
-        office=office,
-        pv=pv,
-        outdoor=outdoor,
-        price=price,
-        events=events,
+        **_one_each(production=production, office=office, pv=pv, outdoor=outdoor, price=price, events=events),
         settings=settings,
         window=parse_window(inputs.month, inputs.first_day, inputs.last_day),
         step=step,
         fill=fill,
+        for_dispatch=for_dispatch,
         out=out,
         force=force,
     )

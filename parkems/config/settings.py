@@ -8,7 +8,7 @@ from parkems.config.finance import Finance
 from parkems.config.market import Carbon, DemandResponse, Location, Penalty, Tariff
 from parkems.config.planning import Mpc, Solver
 from parkems.config.section import Section
-from parkems.config.sources import EventSource, Source
+from parkems.config.sources import EventSource, ProductionSource, Source
 
 # Both name the same keys, so that either fully replaces the other.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -47,7 +47,7 @@ class Settings(Section):
     solver: Solver = Solver()
     mpc: Mpc = Mpc()
     finance: Finance = Finance()
-    production: Source = Source()
+    production: ProductionSource = ProductionSource()
     office: Source = Source()
     pv: Source = Source()
     outdoor: Source = Source()

@@ -81,6 +81,19 @@ class Source(TableFile):
         return scale
 
 
+class ProductionSource(Source):
+    """The production load's meter. Whatever is unset is read from the file."""
+
+    net_of_pv: bool | None = None
+    """Whether the meter reads the load less the PV, as a utility's does. The PV is then added back."""
+    export_column: int | str | None = None
+    """Such a meter's column of export, where it has one of its own. It implies net_of_pv."""
+
+    @property
+    def is_net(self) -> bool:
+        return bool(self.net_of_pv) or self.export_column is not None
+
+
 class EventSource(TableFile):
     """The list of DR events."""
 

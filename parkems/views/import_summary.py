@@ -25,6 +25,7 @@ _FINDINGS = {
     "conflict": "conflicting duplicate",
     "unreadable": "unreadable cell",
     "impossible": "impossible value",
+    "unknown_export": "step with unknown export",
     "partial_step": "event in part of a step",
 }
 
@@ -41,7 +42,8 @@ def import_summary(result: ImportResult) -> list[RenderableType]:
     if result.out:
         zone = result.location.timezone
         setting = "" if zone == Location().timezone else f" --set site.timezone={zone}"
-        parts.append(f"Check it by eye: parkems plot data --data {shlex.quote(str(result.out))}{setting}")
+        command = "Check it by eye: parkems plot data" if result.is_measured else "Next: parkems dispatch"
+        parts.append(f"{command} --data {shlex.quote(str(result.out))}{setting}")
     return parts
 
 

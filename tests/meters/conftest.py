@@ -19,7 +19,9 @@ def run(tmp_path):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
-    def run(production, *pairs, month=None, first=None, last=None, step=None, fill=None, out=None, **others):
+    def run(
+        production, *pairs, month=None, first=None, last=None, step=None, fill=None, out=None, ahead=False, **others
+    ):
         return import_meters(
             as_path("load", production),
             **{name: as_path(name, content) for name, content in others.items()},
@@ -27,6 +29,7 @@ def run(tmp_path):
             window=parse_window(month, first, last),
             step=step,
             fill=fill,
+            for_dispatch=ahead,
             out=out,
         )
 

@@ -69,3 +69,7 @@ def test_the_data_figure_shows_what_the_file_has_and_keeps_spikes(tmp_path):
     assert [axes.get_title("left").split(":")[0] for axes in over_time] == ["Production", "PV"]
     assert over_time[0].lines[0].get_ydata().max() == 9000
     assert data_figure(site, 24, 48).axes[2].get_title("left") == "PV: 120 kWh, peak 5.0 kW"
+
+
+def test_a_repeated_source_is_refused(cli):
+    assert "takes one file" in cli(*IMPORT, "site.csv", "--production", "load.csv", status=2).stderr

@@ -71,3 +71,25 @@ def test_bad_events(run, rows, message):
 def test_a_price_per_kw_is_not_taken_for_one_per_kwh(run):
     with pytest.raises(InputError, match="not per kWh"):
         run(LOAD, events="start,end,补贴(元/kW)\n2025-09-15 14:00,2025-09-15 16:00,20")
+
+
+def test_cancelled_notices_and_valley_filling_are_not_paid(run):
+    rows = [
+        "2025-09-15,14:00-15:00,削峰,未取消,3",
+        "2025-09-15,16:00-17:00,削峰,已取消,3",
+        "2025-09-16,11:00-12:00,填谷,已执行,1",
+    ]
+    result = run(LOAD, events="\n".join(["日期,时段,类型,状态,价格", *rows]))
+    assert result.site.dr_price.tolist() == [0] * 14 + [3] + [0] * 33
+    assert "已取消" in said(result) and "填谷" in said(result)
+
+
+@pytest.mark.parametrize("header", ["补贴(元/千瓦·次)", "补贴(元/次)", "price (EUR/kW)", "payment per event"])
+def test_a_payment_that_is_not_for_energy_is_refused(run, header):
+    with pytest.raises(InputError, match="not per kWh"):
+        run(LOAD, events=f"start,end,{header}\n2025-09-15 14:00,2025-09-15 16:00,12")
+
+
+@pytest.mark.parametrize("header", ["补贴(元/千瓦·时)", "补贴(元/千瓦时)", "price (EUR/kW·h)", "price per kWh"])
+def test_every_spelling_of_per_kwh_is_taken(run, header):
+    assert run(LOAD, events=f"start,end,{header}\n2025-09-15 14:00,2025-09-15 16:00,3").site.dr_price[14] == 3

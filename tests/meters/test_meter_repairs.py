@@ -193,3 +193,30 @@ def test_a_typical_year_lies_over_a_leap_year_and_new_year(run):
     assert run(table([1] * 2, start=datetime(2030, 12, 31, 23)), outdoor=weather).site.outdoor_c.tolist() == [31.23, 1]
     with pytest.raises(InputError, match="--outdoor"):
         run(weather)
+
+
+@pytest.mark.parametrize("night", [None, "held"])
+def test_a_daily_yield_near_a_round_number_is_no_rollover(run, night):
+    def day(hourly_kwh):
+        dawn, dusk = ([None] * 6, [None] * 7) if night is None else ([0] * 6, [10 * hourly_kwh] * 7)
+        return dawn + [hourly_kwh * hour for hour in range(11)] + dusk
+
+    pv = table([*day(500), *day(990), *day(400), *day(600)], "time,daily yield (kWh)")
+    result = run(table([100] * 96), "pv.cumulative=true", pv=pv, first="2025-09-16", last="2025-09-17")
+    assert result.site.pv_kw.sum() == pytest.approx(9900 + 4000)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["综合倍率:200\n" + table([1, 2, 1, 3]), table([f"{kw},20,100" for kw in (1, 2, 1, 3)], "time,power_kw,CT,PT")],
+)
+def test_a_ratio_that_is_not_applied_is_mentioned(run, text):
+    assert "production.scale" in said(run(text))
+    assert "production.scale" not in said(run(text, "production.scale=200"))
+
+
+def test_a_high_price_without_a_unit_is_not_guessed(run):
+    prices = table([78, 90, 60, 81], "time,Preis")
+    with pytest.raises(InputError, match=r"price\.unit=MWh"):
+        run(table([1, 2, 1, 3]), price=prices)
+    assert run(table([1, 2, 1, 3]), "price.unit=MWh", price=prices).site.price[0] == 0.078

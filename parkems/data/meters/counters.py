@@ -50,6 +50,9 @@ def counter_power(utc_s: Floats, counts: Floats, kwh_per_count: Floats, log: Log
     reset &= counts[1:] < 0.9 * counts[:-1]
     to_full = 10 ** np.ceil(np.log10(np.maximum(counts[:-1], 10_000))) - counts[:-1]
     rolled = reset & (to_full + counts[1:] <= highest_rate / 2 * steps_s)
+    # A counter of daily yield may end a day near a round number, or stay silent long enough to have reached one.
+    rolled &= steps_s <= LONGEST_INTERPOLATED_S
+    rolled &= 2 * rolled.sum() >= reset.sum()
     # A reading of 0 was taken at the reset itself, so the use just before it is lost.
     lost = reset & ~rolled & (counts[1:] == 0) & (steps_s <= LONGEST_INTERPOLATED_S) & (np.roll(moves, 1) > 0)
     unknown = (moves < 0) & ~reset

@@ -25,6 +25,7 @@ from parkems.errors import InputError
 ASSUMED_PRICE = 2.0
 _LONGEST_EVENT_S = 7 * DAY_S
 _NOTICE = Words("notif* notice announce* issued created 通知 发布")
+_NOT_PER_ENERGY = re.compile(r"(?:/|per|每) ?(?:(?:[km]w|[千兆]瓦)(?![ ·.*-]?(?:h|小?时))|event|次)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ def read_events(table: Table, settings: Settings, log: Log) -> Events:
     undated = np.isnan(table.stamp_readings(table.dates, (split_ranges(table.dates.cells) or [None])[0])[0].day)
     remark = np.array([bad and table.is_remark(position) for position, bad in enumerate(undated)], dtype=bool)
     table = table if remark.all() else table.take(~remark)
+    table = _without_other_notices(table, log)
     start_s, end_s, used = _times(table, settings, log)
     rest = [column for column in table.columns if column not in used]
     price, target = _price_and_target(table, rest, log)
@@ -97,6 +99,21 @@ def on_steps(events: Events, edges_s: Floats, settings: Settings) -> tuple[Float
     log.fault("partial_step", what, events.start_s[partial], events.end_s[partial])
     has_targets = (events.target_kw[inside] > 0).any()
     return price, np.nan_to_num(target_kw, nan=settings.dr.target_kw) if has_targets else None, len(inside)
+
+
+def _without_other_notices(table: Table, log: Log) -> Table:
+    other = np.zeros(len(table), dtype=bool)
+    for column in table.columns:
+        if labels := [cell for cell in dict.fromkeys(column.cells) if cell in words.NOT_AN_EVENT]:
+            marked = np.isin(column.cells, labels)
+            other |= marked
+            log.assumptions.append(
+                f"Left out {marked.sum()} × row whose {shown(column.name)} is {' or '.join(map(shown, labels[:3]))}: "
+                "only a reduction of load that takes place is paid."
+            )
+    if other.all():
+        raise InputError(f"{table.path}: every notice is cancelled, or asks for more load. Leave out --events.")
+    return table.take(~other)
 
 
 def _check(events: Events, inside: np.ndarray) -> None:
@@ -214,9 +231,7 @@ def _amounts(table: Table, column: Column | None, kind: str) -> Floats:
     factor = unit.factor if unit else 1.0
     if unit and kind == "price" and unit.kind == "energy":
         factor = 1 / unit.factor  # price_per_mwh
-    elif (unit and unit.kind != kind) or (
-        kind == "price" and re.search(r"/ ?(?:[km]w|千瓦)(?![h时·])", column.title.lower())
-    ):
+    elif (unit and unit.kind != kind) or (kind == "price" and _NOT_PER_ENERGY.search(column.title)):
         raise InputError(
             f"{table.path}: {shown(column.name)} is not {'per kWh' if kind == 'price' else 'in kW'}. "
             "Convert the column, and name its unit in the header."

@@ -16,6 +16,7 @@ from parkems.errors import InputError
 
 _SETTABLE = {"outdoor": ("C", "F"), "price": ("Wh", "kWh", "MWh")}
 _ELECTRIC = ("W", "kW", "MW", "Wh", "kWh", "MWh")
+_DEAREST_KWH = 10
 
 
 def check_settings(key: str, source: Source) -> None:
@@ -83,6 +84,11 @@ def is_counter(table: Table, readings: Readings, unit: Unit | None, source: Sour
 
 def assumed_unit(table: Table, readings: Readings, counter: bool, log: Log) -> Unit:
     if log.source == "price":
+        if np.nanmedian(np.abs(readings.values * readings.scale)) > _DEAREST_KWH:
+            raise InputError(
+                f"{table.path}: no unit is given, and prices this high are per MWh in most currencies. Add --set "
+                "price.unit=MWh, or --set price.unit=kWh; for cents, --set price.scale=0.01."
+            )
         log.assume("No unit is given, so prices are per kWh.", "unit=MWh")
         return Unit("per kWh", "price")
     if log.source == "outdoor":

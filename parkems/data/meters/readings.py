@@ -65,6 +65,8 @@ def read_readings(table: Table, source: Source, log: Log) -> Readings:
     check_one_meter(table, timeline.columns + columns, stamps.wall_s, log)
     if multiplier and source.scale is None:
         _assume_multiplier(table, multiplier, columns[0], log)
+    if source.scale is None and not multiplier and log.source not in LONGEST_STEP_S:
+        _mention_ratios(table, log)
     log.read_as["values"] = f"a row a day, {len(columns)} points" if points else listed(columns)
     log.read_as["times"] = f"{listed(timeline.columns)}, {stamps.form}"
 
@@ -156,6 +158,15 @@ def _assume_multiplier(table: Table, multiplier: Column, values: Column, log: Lo
             f"Add --set {log.source}.scale={name} to apply it, or --set {log.source}.scale=1."
         )
     log.assume(f"The values still need multiplying by the column {name}.", "scale=1")
+
+
+def _mention_ratios(table: Table, log: Log) -> None:
+    """A ratio in a title, or in CT and PT columns, may or may not be in the values already."""
+    titles = (" ".join(filter(None, row)) for row in table.preamble)
+    found = [f"'{shown(title)}'" for title in titles if title in words.MULTIPLIER or title in words.TRANSFORMER]
+    found += [f"the column {shown(column.name)}" for column in table.columns if column.title in words.TRANSFORMER]
+    if found:
+        log.assume(f"The values already include the ratio in {' and '.join(found[:2])}.", "scale to the whole ratio")
 
 
 def _scale(table: Table, multiplier: Column | None, source: Source, log: Log) -> Floats:

@@ -27,12 +27,17 @@ class ImportResult:
     notes: tuple[str, ...]
     """Every assumption and finding as a sentence, then the notes on the whole."""
 
+    @property
+    def is_measured(self) -> bool:
+        """False if it ends in rows without a load, for `dispatch`. Their blanks are NaN in `columns` and `site`."""
+        return not np.isnan(self.columns["production_kw"][-1])
+
     @cached_property
     def csv(self) -> str:
         """The site file's text."""
         stamps = format_stamps(self.utc_s, self.location.timezone)
         rows = zip(stamps, *(map(repr, values.tolist()) for values in self.columns.values()), strict=True)
-        return "\n".join([",".join(["timestamp", *self.columns]), *map(",".join, rows), ""])
+        return "\n".join([",".join(["timestamp", *self.columns]), *map(",".join, rows), ""]).replace(",nan", ",")
 
     @cached_property
     def site(self) -> Site:

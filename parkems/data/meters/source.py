@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.config.sources import Source
+from parkems.config.sources import ProductionSource, Source
 from parkems.data.meters.counters import counter_power
 from parkems.data.meters.intervals import intervals, is_regular, without_jitter
 from parkems.data.meters.quantities import assumed_unit, is_counter, stated_unit
@@ -68,7 +68,7 @@ def measure(table: Table, source: Source, log: Log) -> Measured:
     log.read_as["step"] = duration(series.usual_width_s()) + ("" if is_regular(series.width_s) else ", uneven")
     if log.source == "pv":
         series = _with_nights(_without_negatives(series, log), log)
-    elif log.source not in _RANGES:
+    elif log.source not in _RANGES and not (isinstance(source, ProductionSource) and source.is_net):
         log.fault("negative", "negative load, kept", series.start_s[series.values < 0])
     measured = Measured(log, series, totals, readings.skipped_s, readings.conflicts_s, rows_s)
     first_s, last_s = measured.covers_s

@@ -26,6 +26,7 @@ COUNTER = Words(
 )
 REGISTER = Words("示数 示值 表码 读数 底数 表底 zahlerstand")
 MULTIPLIER = Words("multiplier ct+ratio wandlerfaktor 倍率")
+TRANSFORMER = Words("^ct$ ^pt$ ^vt$ pt+ratio vt+ratio 变比")
 METER = Words(
     "meter* id entity* device* site station plant serial sn account customer channel sensor name mpan nmi "
     "ean cups cpe contador zahlpunkt register 编号 户号 表号 名称 户名 电表 计量点 测点 设备 电站 资产 "
@@ -45,3 +46,7 @@ NOT_IMPORT_PRICE = Words("export* feed* sell* dr 上网")
 EVENT_PRICE = Words("price* preis* prix rate incentive* payment reward compensation subsidy 价 补贴 补偿 激励")
 EVENT_TARGET = Words("target* reduction capacity commit* power load demand 目标 响应量 负荷 容量 邀约量 功率 削减")
 DURATION = Words("duration length dauer 时长")
+# Whole cells that mark a notice as no paid reduction of load.
+NOT_AN_EVENT = Words(
+    "^cancell?ed$ ^withdrawn$ ^storniert$ ^abgesagt$ ^valley+fill* ^load+increase$ ^已?取消$ ^已?撤销$ ^已?作废$ ^填谷"
+)
