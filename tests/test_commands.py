@@ -21,6 +21,16 @@ class Idle(parkems.OwnController):
 class Cheat(parkems.OwnController):
     def decide(self, view):
         return parkems.Action(ess_kw=view.ahead("pv_kw", 2)[1])
+class Mute(parkems.OwnController):
+    def decide(self, view):
+        pass
+class Bare(Idle):
+    def __init__(self):
+        pass
+class Orphan(Idle):
+    def __init__(self, scenario):
+        pass
+print("loaded")
 """
 
 
@@ -58,6 +68,37 @@ def test_one_s_own_controller_is_compared_and_cannot_see_the_future(cli, tmp_pat
     assert (own["controller"], own["ev_shortfall_kwh"], own["final_ess_soc"]) == ("Idle", 0, 0.5)
     assert "pv_kw is not known ahead" in cli(*words, "mine.py:Cheat", status=2).stderr
     assert "defines no controller Other" in cli(*words, "mine.py:Other", status=2).stderr
+
+
+def test_one_s_own_controller_is_evaluated_and_its_usual_mistakes_are_explained(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(OWN)
+    words = ["evaluate", *TWO_DAYS, "--json", "--own"]
+    assert json.loads(cli(*words, "mine.py:Idle").stdout)["controller"] == "Idle"
+    assert "Mute.decide returned NoneType" in cli(*words, "mine.py:Mute", status=2).stderr
+    for name in ("Bare", "Orphan"):
+        assert "super().__init__(scenario)" in cli(*words, f"mine.py:{name}", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "named", "unnamed"),
+    [
+        (["tariff.peak_price=1.15"], "critical_price = 0.9371", "peak_price"),
+        (["tariff.peak_price=1.15", "tariff.critical_hours=[]"], "flat_price", "critical_price"),
+        (["site.currency=EUR", "tariff.flat_price=0.2"], "valley_price", "flat_price"),
+        (["site.currency=EUR", "ev.enabled=false"], "demand_charge_per_kw = 40", "ev.price_per_kwh"),
+    ],
+)
+def test_default_prices_beside_one_s_own_are_named(settings, named, unnamed):
+    assert parkems.prepare(preset="realistic").scenario().notes == ()
+    (note,) = parkems.prepare(preset="realistic", overrides=settings).scenario().notes
+    assert named in note and unnamed not in note
+
+
+def test_settings_taken_from_a_run_are_named(cli):
+    cli("train", "--recipe", "paper", "--episodes", 1, "--set", "carbon.price_per_kg=0.5")
+    words = ["compare", "--baselines", "tou", *TWO_DAYS]
+    assert "carbon.price_per_kg = 0.5" in cli(*words).stderr
+    assert "come from the run" not in cli(*words, "--set", "carbon.price_per_kg=0.5").stderr
 
 
 def test_a_view_shows_events_only_within_their_notice():
@@ -98,6 +139,8 @@ def test_init_gives_a_start_that_is_still_called_synthetic_and_overwrites_nothin
         ("evaluate --controller tou --month 2025-02 --to 2025-02-01", "only one"),
         ("evaluate --data none.csv", "none.csv: no such file"),
         ("evaluate --controller tou --config none.toml", "none.toml: no such file"),
+        ("evaluate --controller tou --set site.country=China", "ISO code"),
+        ("evaluate --controller tou --set events.preset=realistic", "above the first [section]"),
         ("compare --baselines agent", "No trained run"),
         ("compare --baselines tou,mcp", "Did you mean mpc"),
         ("train --recipe best", "'tuned' or 'paper'"),

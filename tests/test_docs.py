@@ -37,7 +37,8 @@ def write_exports(cli):
 
     cli("init", "--out", "made")
     site = pd.read_csv("made/site.csv", index_col="timestamp").loc["2025-08-18":"2025-10-01"]
-    for name, column in (("utility", "production_kw"), ("inverter", "pv_kw"), ("weather", "outdoor_c")):
+    site["grid_kw"] = site.production_kw - site.pv_kw
+    for name, column in (("utility", "grid_kw"), ("inverter", "pv_kw"), ("weather", "outdoor_c")):
         site[[column]].to_csv(f"{name}.csv")
     Path("events.csv").write_text("start,end,price\n2025-09-09 15:00,2025-09-09 17:00,2.5\n")
     shutil.copy("made/park.toml", "park.toml")

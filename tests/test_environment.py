@@ -2,6 +2,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from parks import make_site
 from pytest import approx
 from stable_baselines3 import DDPG
 
@@ -46,3 +47,11 @@ def test_it_trains_under_stable_baselines3():
     assert all(
         (new != old).any() and new.isfinite().all() for new, old in zip(model.actor.parameters(), before, strict=True)
     )
+
+
+def test_a_policy_used_away_from_its_environment_is_flagged():
+    own = {"idle": gymnasium.make(ENV_ID, **DAY).unwrapped.controller(lambda observation: np.zeros(4))}
+    notes = " ".join(parkems.compare(parkems.prepare(**DAY, preset="realistic"), "tou", own=own).notes)
+    assert "flatters" in notes and "other settings under ageing, carbon, dr, tariff" in notes
+    with pytest.raises(parkems.InputError, match="60-minute steps"):
+        parkems.evaluate(parkems.Study(parkems.load_settings(), make_site(2, 15)), own["idle"])

@@ -62,6 +62,13 @@ def test_cycling_can_end_the_life_first():
     assert only.life_years == pytest.approx(life_cycles(study.settings.ess, study.settings.ageing) / 365)
 
 
+def test_a_warranty_s_cycles_can_end_it_sooner():
+    (only,) = size(study_of(finance__cycle_limit=3650), [400], controller="tou").sizes
+    assert only.life_years == pytest.approx(10)
+    long = size(study_of(finance__calendar_life_years=20), [400], controller="tou")
+    assert any("7,300 cycles" in note for note in long.notes)
+
+
 def test_the_last_year_is_the_default_and_is_not_extrapolated():
     sizing = size(study_of(days=370), [400], controller="tou")
     assert (sizing.days, sizing.extrapolated) == (365, False)

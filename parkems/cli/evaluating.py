@@ -1,5 +1,7 @@
 """`parkems evaluate` and `parkems compare`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -25,20 +27,27 @@ def evaluate_command(
     inputs: Inputs,
     controller: ControllerName = "agent",
     run: RunFolder = None,
+    own: Annotated[
+        str | None, Option(metavar="FILE.py:CLASS", help="A controller of your own, in place of --controller.")
+    ] = None,
     trace: Annotated[Path | None, Option(metavar="FILE.csv", help="Write one row a step.")] = None,
     as_json: Json = False,
 ) -> None:
     """Simulate one controller and show its bill."""
+    from parkems.controllers.own import load_own
     from parkems.studies.evaluation import describe, evaluate
     from parkems.views.tables import result_table
 
-    study = inputs.study_for(controller, run)
+    if own and controller != "agent":
+        raise InputError("--own and --controller both name the controller. Give only one of them.")
+    study = inputs.study_for(own or controller, run)
     if trace:
         if trace.suffix.lower() != ".csv":
             raise InputError(f"--trace {trace}: a trace is written as CSV. End the name in .csv.")
         protect_inputs(trace, study.data, study.config)
-    with progress_bar() as progress:
-        result = evaluate(study, controller, progress=progress)
+    # What a user's controller prints must not spoil the JSON.
+    with progress_bar() as progress, redirect_stdout(sys.stderr):
+        result = evaluate(study, load_own([own]).popitem()[1] if own else controller, progress=progress)
     warn(result.notes)
     if trace:
         write_atomic(trace, result.trace().to_csv(index=False, lineterminator="\n"))
@@ -72,7 +81,7 @@ def compare_command(
     if out:
         protect_inputs(out, study.data, study.config)
         render = comparison_writer(out)
-    with progress_bar() as progress:
+    with progress_bar() as progress, redirect_stdout(sys.stderr):
         comparison = compare(study, baselines, own=load_own(own or []), progress=progress)
     warn(comparison.notes)
     if out:

@@ -12,6 +12,8 @@ class Finance(Section):
     """Per year, as a fraction (an assumption)."""
     calendar_life_years: float = Field(15.0, gt=0, le=100)
     """Longest life, however little the battery cycles (an assumption)."""
+    cycle_limit: float | None = Field(None, ge=1, le=1e9)
+    """Most cycles across the SoC band in that life, as a warranty gives them. Unset: the ageing model's."""
     price_per_kw: float = Field(0.0, ge=0, le=1e9)
     """Capital per kW of rated power, such as the inverter, where ess.price_per_kwh leaves it out."""
     fixed_cost: float = Field(0.0, ge=0, le=1e12)

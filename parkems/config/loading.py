@@ -120,7 +120,9 @@ def _check_key(key: str, origin: str) -> None:
     section = key.split(".")[0]
     nearby = [known for known in KNOWN_KEYS if known.startswith(f"{section}.")]
     remedy = suggest(key, nearby or KNOWN_KEYS)
-    if not nearby and not remedy.startswith("Did"):
+    if key.endswith(".preset"):
+        remedy = "Move that line above the first [section]."
+    elif not nearby and not remedy.startswith("Did"):
         remedy = f"The sections are: {', '.join(name for name, _ in sections())}."
     raise InputError(f"{origin}: unknown setting {key}. {remedy}")
 

@@ -1,5 +1,6 @@
 """Where the park is, and what it pays and earns."""
 
+import re
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -25,7 +26,7 @@ class Location(Section):
 
     timezone: str = "Asia/Shanghai"
     """IANA zone of the wall clock, and of times without an offset."""
-    country: str = Field("CN", pattern=r"^[A-Za-z]{2,3}(-\w+)?$")
+    country: str = "CN"
     """ISO code whose calendar gives the working days, with a region if wanted: DE-BY."""
     currency: str = Field("RMB", min_length=1, max_length=20)
     """A label only: no price is converted."""
@@ -37,6 +38,13 @@ class Location(Section):
     """strptime format of the site file's timestamps, where day and month could be swapped."""
 
     _zone_exists = field_validator("timezone")(check_timezone)
+
+    @field_validator("country")
+    @classmethod
+    def _is_a_code(cls, country: str) -> str:
+        if not re.fullmatch(r"[A-Za-z]{2,3}(-\w+)?", country):
+            raise ValueError("it should be an ISO code, such as CN, or DE-BY with a region")
+        return country
 
 
 class Tariff(Section):

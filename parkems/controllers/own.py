@@ -1,8 +1,9 @@
 """A researcher's own controller, which is shown only what a controller may know."""
 
+import inspect
 import runpy
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +61,31 @@ class OwnController(Controller):
     def decide(self, view: View) -> Action: ...
 
     def act(self, row: int, state: State) -> Action:
-        return self.decide(View(self.scenario, row, state))
+        action = self.decide(View(self.scenario, row, state))
+        if not isinstance(action, Action):
+            raise InputError(
+                f"{type(self).__name__}.decide returned {type(action).__name__}, not an action. "
+                "End it with `return parkems.Action(ess_kw=..., ev_kw=..., hvac_kw=...)`."
+            )
+        return action
+
+
+Maker = Callable[[Scenario], Controller]
+
+
+def make_own(name: str, make: Maker, scenario: Scenario) -> Controller:
+    remedy = (
+        "Subclass parkems.OwnController. Any constructor is `def __init__(self, scenario)`, "
+        "and begins with `super().__init__(scenario)`."
+    )
+    try:
+        inspect.signature(make).bind(scenario)
+    except TypeError:
+        raise InputError(f"The controller {name} cannot be made from a scenario alone. {remedy}") from None
+    made = make(scenario)
+    if not isinstance(made, Controller) or not hasattr(made, "notes"):
+        raise InputError(f"{name} does not make a whole controller. {remedy}")
+    return made
 
 
 def load_own(specs: Iterable[str]) -> dict[str, type[Controller]]:

@@ -47,7 +47,7 @@ def parse_window(month: str | None = None, first: str | None = None, last: str |
     if month is not None:
         if first is not None or last is not None:
             raise InputError("--month and --from/--to both set the window. Give only one of them.")
-        match = re.fullmatch(r"([12]\d{3})-(0?[1-9]|1[0-2])", month.strip())
+        match = re.fullmatch(r"([12]\d{3})-(0?[1-9]|1[0-2])", str(month).strip())
         if not match:
             raise InputError(f"--month {month}: not a month. Write it as YYYY-MM, such as 2025-09.")
         return month_window((int(match[1]) - 1970) * 12 + int(match[2]) - 1)
@@ -64,7 +64,7 @@ def parse_window(month: str | None = None, first: str | None = None, last: str |
 
 def parse_date(text: str, option: str) -> date:
     try:
-        year, month, day = re.split(r"[-/]", text.strip())
+        year, month, day = re.split(r"[-/]", str(text).strip())
         if len(year) == 4:
             return date(int(year), int(month), int(day))
     except (ValueError, OverflowError):

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from parkems.arrays import Floats32
+from parkems.config.settings import MODEL_SECTIONS
 from parkems.controllers import paper_policy
 from parkems.controllers.base import Controller
 from parkems.controllers.outlook import STATE_FEATURES, Observer, fit_outlook, outlook
@@ -33,6 +34,8 @@ class Interface:
         return np.asarray(self._observe(row, state)[0].clip(-_BOUND, _BOUND))
 
     def action(self, row: int, state: State, signal: Floats32) -> Action:
+        if isinstance(signal, tuple) and len(signal) == 2:
+            raise InputError("The policy returned a pair, as Stable-Baselines3's predict does. Return its first part.")
         signal = np.asarray(signal)
         if signal.shape != (len(paper_policy.ACTIONS),) or not np.isfinite(signal).all():
             raise InputError(f"An action is four finite numbers ({', '.join(paper_policy.ACTIONS)}), not {signal}.")
@@ -81,7 +84,27 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
 
     def controller(self, predict: Callable[[Floats32], Floats32]) -> Callable[[Scenario], Controller]:
         """A policy trained here, for `compare(own=...)`, with this environment's scaling and safety layer."""
-        return lambda scenario: _Predicting(scenario, Interface(scenario, *self._options), predict)
+
+        def make(scenario: Scenario) -> Controller:
+            trained = self.scenario
+            if scenario.site.step_s != trained.site.step_s:
+                raise InputError(
+                    f"This policy's environment has {trained.site.step_s // 60}-minute steps, but {scenario.site.name} "
+                    f"has {scenario.site.step_s // 60}-minute steps. Make the environment with that site's data."
+                )
+            controller = _Predicting(scenario, Interface(scenario, *self._options), predict)
+            if np.isin(scenario.site.utc_s[scenario.rows], trained.site.utc_s[trained.rows]).any():
+                controller.notes.append(f"the window overlaps its environment's ({trained.window}), which flatters it.")
+            changed = [
+                name
+                for name in sorted(MODEL_SECTIONS)
+                if getattr(scenario.settings, name) != getattr(trained.settings, name)
+            ]
+            if changed:
+                controller.notes.append(f"its environment has other settings under {', '.join(changed)}.")
+            return controller
+
+        return make
 
 
 class _Predicting(Controller):

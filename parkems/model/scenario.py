@@ -7,11 +7,12 @@ import numpy as np
 from parkems.arrays import Bools, Floats, Ints
 from parkems.config import Settings
 from parkems.data.site import Site
-from parkems.data.stamps import format_day, format_stamps
+from parkems.data.stamps import format_day
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.model import fleet, tariff
 from parkems.model.ageing import wear_cost_per_kwh
+from parkems.model.cautions import cautions
 from parkems.model.demand_response import similar_day_mean
 
 
@@ -111,7 +112,7 @@ def build_scenario(settings: Settings, site: Site, start: int = 0, stop: int | N
         ev_arrives_next=np.append(arrives[1:], False),
         ess_wear_per_kwh=wear_cost_per_kwh(settings.ess, settings.ageing),
         ev_wear_per_kwh=wear_cost_per_kwh(settings.ev, settings.ageing),
-        notes=(*site.notes, *_baseline_notes(unpaid_days), *_setting_notes(settings, site, start, stop)),
+        notes=(*site.notes, *_baseline_notes(unpaid_days), *cautions(settings, site, start, stop)),
     )
 
 
@@ -121,41 +122,3 @@ def _baseline_notes(unpaid_days: Ints) -> list[str]:
         "to form a baseline. Start the site file earlier."
         for day in unpaid_days
     ]
-
-
-def _setting_notes(settings: Settings, site: Site, start: int, stop: int) -> list[str]:
-    """Where the result may not mean what the user expects."""
-    notes = []
-    ess, ev, rates = settings.ess, settings.ev, settings.tariff
-    if ess.enabled and not ess.soc_min <= ess.initial_soc <= ess.soc_max:
-        notes.append(
-            f"The ESS starts at SoC {ess.initial_soc:g}, outside its band of {ess.soc_min:g} to "
-            f"{ess.soc_max:g}. Until it is inside, it can only move towards the band."
-        )
-    if ev.enabled and not ev.soc_min <= ev.arrival_soc <= ev.soc_max:
-        notes.append(
-            f"The EVs arrive at SoC {ev.arrival_soc:g}, outside their band of {ev.soc_min:g} to "
-            f"{ev.soc_max:g}. Until they are inside, they can only move towards the band."
-        )
-    if ev.enabled and _between_steps([ev.arrival_hour, ev.departure_hour], site):
-        notes.append("The EV hours fall inside steps. Only the whole steps of each stay are used.")
-    edges_h = [h for span in (*rates.valley_hours, *rates.peak_hours, *rates.critical_hours) for h in span]
-    if site.price is None and _between_steps(edges_h, site):
-        notes.append("The tariff changes inside steps. Each step is billed at the price at its start.")
-    unpriced = rates.model_copy(update={"export_price": "import", "demand_charge_per_kw": 0.0})
-    if site.price is not None and unpriced != type(rates)():
-        notes.append(f"The price column of {site.name} overrides the prices and hours set under [tariff].")
-    if site.price is None and settings.site.currency not in ("RMB", "CNY", "元") and unpriced == type(rates)():
-        notes.append(
-            f"Costs are labelled {settings.site.currency}, but the tariff is still Fujian's, in RMB. "
-            "Set your own under [tariff], or give the site file a price column."
-        )
-    if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
-        first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
-        notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")
-    return notes
-
-
-def _between_steps(hours: list[float], site: Site) -> bool:
-    steps = np.array(hours) / site.dt_h
-    return not np.allclose(steps, steps.round())

@@ -1,10 +1,11 @@
 """Several controllers over one window, against no storage and the optimum."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from parkems.controllers.base import Controller
+from parkems.controllers.own import Maker, make_own
 from parkems.controllers.registry import AGENT, BASELINES, controller_class
 from parkems.errors import InputError
 from parkems.model.scenario import Scenario
@@ -77,7 +78,7 @@ def compare(
     study: Study,
     baselines: str | Sequence[str] = "all",
     *,
-    own: Mapping[str, Callable[[Scenario], Controller]] | None = None,
+    own: Mapping[str, Maker] | None = None,
     progress: Progress = silent,
 ) -> Comparison:
     """The study's runs, then any controllers of one's `own` by name, then the baselines."""
@@ -94,7 +95,7 @@ def compare(
     for run in study.runs:
         name = AGENT if len(study.runs) == 1 else f"{AGENT}:{run.name}"
         controllers[name if name not in controllers else f"{AGENT}:{run.folder}"] = run.controller(scenario)
-    controllers |= {name: make(scenario) for name, make in (own or {}).items()}
+    controllers |= {name: make_own(name, make, scenario) for name, make in (own or {}).items()}
     controllers |= {name: controller_class(name)(scenario, progress) for name in names if name != AGENT}
     results = {name: run_controller(name, each, progress=progress) for name, each in controllers.items()}
     return Comparison(tuple(results.values()), results.get(REFERENCE) or run_named(scenario, REFERENCE))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from parkems.controllers.base import Controller
+from parkems.controllers.own import Maker, make_own
 from parkems.controllers.registry import AGENT, controller_class
 from parkems.data.stamps import format_stamps
 from parkems.learning.runs import Run, no_run_error
@@ -64,8 +65,11 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def evaluate(study: Study, controller: str = AGENT, *, progress: Progress = silent) -> Result:
-    """Simulate a controller over the study's window. `agent` is the study's first run."""
+def evaluate(study: Study, controller: str | Maker = AGENT, *, progress: Progress = silent) -> Result:
+    """Simulate a controller, by name or one's own class, over the study's window. `agent` is the study's first run."""
+    if not isinstance(controller, str):
+        name = controller.__name__ if isinstance(controller, type) else "own"
+        return run_controller(name, make_own(name, controller, study.scenario()), progress=progress)
     return run_named(study.scenario(), controller, study.runs[0] if study.runs else None, progress)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config import Settings
+from parkems.config.devices import Ess
 from parkems.config.finance import Finance
 from parkems.model.ageing import life_throughput_kwh
 
@@ -15,10 +16,17 @@ def capital_cost(settings: Settings) -> float:
     return ess.price_per_kwh * ess.capacity_kwh + finance.price_per_kw * ess.rated_kw + finance.fixed_cost
 
 
+def cycle_kwh(ess: Ess) -> float:
+    """The throughput of one cycle across the SoC band."""
+    return 2 * (ess.soc_max - ess.soc_min) * ess.capacity_kwh
+
+
 def life_years(settings: Settings, yearly_throughput_kwh: float) -> float:
     """Until cycling has worn the ESS out, or the calendar limit if that comes first."""
     limit = settings.finance.calendar_life_years
     possible_kwh = life_throughput_kwh(settings.ess, settings.ageing)
+    if settings.finance.cycle_limit is not None:
+        possible_kwh = min(possible_kwh, settings.finance.cycle_limit * cycle_kwh(settings.ess))
     return possible_kwh / yearly_throughput_kwh if yearly_throughput_kwh * limit > possible_kwh else limit
 
 

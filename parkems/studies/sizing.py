@@ -24,6 +24,7 @@ from parkems.studies.study import Study
 
 MOST_SIZES = 100
 _YEAR_H = 8760
+_MANY_CYCLES = 6000
 # Below this many steps in all, starting processes takes longer than it saves.
 _WORTH_SPREADING = 3000
 
@@ -182,7 +183,7 @@ def _appraise(settings: Settings, own: _Totals, without: _Totals) -> Size:
         rated_kw=ess.rated_kw,
         capital_cost=capital,
         yearly_saving=saving,
-        yearly_cycles=own.throughput_kwh / (2 * (ess.soc_max - ess.soc_min) * ess.capacity_kwh),
+        yearly_cycles=own.throughput_kwh / finance.cycle_kwh(ess),
         life_years=life_years,
         payback_years=finance.payback_years(settings.finance, capital, saving),
         npv=finance.net_present_value(settings.finance, capital, saving, life_years),
@@ -195,8 +196,14 @@ def _warnings(sizing: Sizing) -> list[str]:
     capacities_kwh = {each.capacity_kwh for each in sizing.sizes}
     if sizing.extrapolated:
         notes.append(
-            f"A year is extrapolated from {sizing.days:g} day(s). Prices, weather and DR events change with the "
-            "season, so the yearly saving may be far off. Use a whole year of data."
+            f"A year is extrapolated from {round(sizing.days, 1):g} day(s). Prices, weather and DR events change "
+            "with the season, so the yearly saving may be far off. Use a whole year of data."
+        )
+    cycles = max(each.yearly_cycles * each.life_years for each in sizing.sizes)
+    if settings.finance.cycle_limit is None and cycles > _MANY_CYCLES:
+        notes.append(
+            f"These lives take up to {cycles:,.0f} cycles, which the paper's ageing model allows. "
+            "If the battery's warranty gives fewer, set finance.cycle_limit."
         )
     if sizing.controller == "optimum":
         notes.append("The optimum knows the future, so a real controller is likely to save less.")

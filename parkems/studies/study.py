@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from parkems.config import Overrides, Settings, load_settings
+from parkems.config.loading import Layer, flatten, from_layers, user_layers
+from parkems.config.settings import MODEL_SECTIONS
 from parkems.data import sample
 from parkems.data.site import Site
 from parkems.data.window import Window, parse_window, whole_months
@@ -59,12 +61,14 @@ def prepare(
     preset: str | None = None,
     config: str | Path | None = None,
     overrides: Overrides = (),
-    runs: Sequence[str | Path | Run] = (),
+    runs: str | Path | Run | Sequence[str | Path | Run] = (),
 ) -> Study:
     """Load a study. The first run's data and settings are the defaults; without one, the sample site's."""
     window = parse_window(month, first_day, last_day)
+    runs = [runs] if isinstance(runs, str | Path | Run) else runs
     loaded = tuple(run if isinstance(run, Run) else load_run(run) for run in runs)
-    settings = load_settings(preset, config, overrides, loaded[0].record.settings if loaded else None)
+    layers = user_layers(preset, config, overrides)
+    settings = from_layers(layers, loaded[0].record.settings if loaded else None)
     inherited = data is None and bool(loaded) and loaded[0].record.data_path is not None
     if inherited:
         data = loaded[0].data_file()
@@ -76,4 +80,14 @@ def prepare(
     if inherited and site.fingerprint() != loaded[0].record.data_sha256:
         changed = f"{site.name} has changed, or is read differently, since run {loaded[0].name} was trained."
         site = replace(site, notes=(*site.notes, changed))
+    if loaded and (taken := _from_the_run(settings, layers)):
+        site = replace(site, notes=(*site.notes, f"These settings come from the run {loaded[0].name}: {taken}."))
     return Study(settings, site, window, loaded, Path(data) if data else None, Path(config) if config else None)
+
+
+def _from_the_run(settings: Settings, layers: list[Layer]) -> str:
+    """The park's settings that are neither the preset's nor given by the user now."""
+    given = {key for _, layer in layers for key, _ in flatten(layer)}
+    preset = dict(flatten(load_settings(settings.preset).model_dump()))
+    used = flatten(settings.model_dump(include=MODEL_SECTIONS))
+    return ", ".join(f"{key} = {value}" for key, value in used if value != preset[key] and key not in given)

@@ -13,7 +13,7 @@ from parkems.views.text import one_line
 @styled
 def size_figure(sizing: Sizing) -> Figure:
     money = one_line(sizing.scenario.settings.site.currency)
-    scaled = f"; a year extrapolated from {sizing.days:g} day(s)" if sizing.extrapolated else ""
+    scaled = f"; a year extrapolated from {round(sizing.days, 1):g} day(s)" if sizing.extrapolated else ""
     figure = new_figure(f"ESS sizes, run by {sizing.controller}", sizing.scenario.label + scaled, 3.1)
     saving, payback, npv = panels = figure.subplots(1, 3, sharex=True)
     ratings_kw = sorted({each.rated_kw for each in sizing.sizes})

@@ -55,7 +55,7 @@ def _payback(size: Size) -> str:
 def _explanations(sizing: Sizing) -> list[str]:
     settings = sizing.scenario.settings
     finance, money = settings.finance, settings.site.currency
-    scaled = f", scaled up from {sizing.days:g} day(s)" if sizing.extrapolated else ""
+    scaled = f", scaled up from {round(sizing.days, 1):g} day(s)" if sizing.extrapolated else ""
     return [
         f"Saving: against {sizing.controller} without an ESS, which costs {number(sizing.yearly_cost_without_ess, 0)} "
         f"{money} a year{scaled}. The ESS's wear is not taken off: it counts once, as capital and life.",
