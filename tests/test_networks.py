@@ -32,17 +32,19 @@ def flat(module, part=lambda parameter: parameter):
     return torch.cat([part(parameter).t().flatten() for parameter in module.parameters()]).detach()
 
 
-@pytest.mark.parametrize("width", [8, 256])  # the larger goes through oneDNN where that is used
-def test_gradients_match_autograd(width):
+# The larger sizes take the transposed products, and oneDNN where that is used.
+@pytest.mark.parametrize(("width", "rows", "outputs"), [(8, 64, 1), (256, 64, 1), (256, 64, 4), (256, 128, 1)])
+def test_gradients_match_autograd(width, rows, outputs):
     torch.manual_seed(0)
-    mlp = Mlp((13, width, width, 1), np.random.default_rng(0), CPU)
-    module, inputs, upstream = as_module(mlp), torch.randn(64, 13, requires_grad=True), torch.randn(64, 1)
+    mlp = Mlp((13, width, width, outputs), np.random.default_rng(0), CPU)
+    module, inputs, upstream = as_module(mlp), torch.randn(rows, 13, requires_grad=True), torch.randn(rows, outputs)
     expected = module(inputs)
     (slopes,) = torch.autograd.grad(expected.sum(), inputs, retain_graph=True)
     expected.backward(upstream)
 
     torch.testing.assert_close(mlp(inputs.detach()), expected.detach())
-    torch.testing.assert_close(mlp.input_gradient(4), slopes[:, -4:], rtol=1e-4, atol=1e-8)
+    if outputs == 1:
+        torch.testing.assert_close(mlp.input_gradient(4), slopes[:, -4:], rtol=1e-4, atol=1e-8)
     mlp.backward(upstream)
     torch.testing.assert_close(mlp.gradient, flat(module, lambda p: p.grad), rtol=1e-4, atol=1e-5)
     assert forward(mlp.to_numpy(), inputs.detach().numpy()) == approx(expected.detach().numpy(), abs=1e-6)

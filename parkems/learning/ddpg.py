@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from parkems.config.agent import Agent
+from parkems.learning.kernels import constant
 from parkems.learning.mlp import Mlp
 
 # Fujimoto et al. 2018.
@@ -48,7 +49,7 @@ class Ddpg:
 
     def update(self, batch: Batch, rng: np.random.Generator, rate_share: float = 1.0) -> None:
         """One gradient step, at `rate_share` of the learning rates."""
-        settings, size = self.settings, len(batch.reward)
+        settings, size = self.settings, batch.reward.shape[0]
         smoothing = None
         if self.td3:
             noise = rng.normal(0, _TD3_NOISE, (size, self._actions))
@@ -60,14 +61,15 @@ class Ddpg:
         target = future.mul_(batch.discount).add_(batch.reward)
 
         for critic in self.critics:
-            critic.backward(batch.weigh(batch.value(critic(batch.critic_input)).sub_(target)).mul_(2 / size))
+            error = batch.value(critic(batch.critic_input)).sub_(target)
+            critic.backward(batch.weigh(error).mul_(constant(2 / size, self.device)))
             critic.descend(settings.critic_learning_rate * rate_share)
 
         self.updates += 1
         if self.td3 and self.updates % _TD3_DELAY:
             return
         ascent = batch.policy_gradient(self.actor(batch.observation), self.critics[0])
-        self.actor.backward(ascent.mul_(-1 / len(ascent)))
+        self.actor.backward(ascent.mul_(constant(-1 / ascent.shape[0], self.device)))
         self.actor.descend(settings.actor_learning_rate * rate_share)
         for network in (self.actor, *self.critics):
             network.move_target(settings.target_rate)

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from parkems.controllers.network import Layers
-from parkems.learning.kernels import product, relu_backward, relu_layer
+from parkems.learning.kernels import constant, linear_layer, product, relu_backward, relu_layer, weight_gradient
 
 _LAST_LAYER_BOUND = 3e-3  # as in DDPG (Lillicrap et al. 2016), so that first outputs are near zero
 
@@ -28,37 +28,36 @@ class Mlp:
         self.layers, self._target_layers, self._gradient_layers = (
             _split(flat, shapes) for flat in (self.parameters, self.target, self.gradient)
         )
+        self._transposed = [weight.t() for weight, _ in self.layers]
         self._inputs: list[Tensor] = []
 
     def __call__(self, inputs: Tensor) -> Tensor:
         """The output. Each layer's input is kept for a backward pass."""
         self._inputs = _hidden(self.layers, inputs)
-        weight, bias = self.layers[-1]
-        return torch.addmm(bias, self._inputs[-1], weight)
+        return linear_layer(self._inputs[-1], *self.layers[-1])
 
     def of_target(self, inputs: Tensor) -> Tensor:
-        weight, bias = self._target_layers[-1]
-        return torch.addmm(bias, _hidden(self._target_layers, inputs)[-1], weight)
+        return linear_layer(_hidden(self._target_layers, inputs)[-1], *self._target_layers[-1])
 
     def backward(self, upstream: Tensor) -> None:
         """Set `gradient` from the loss's gradient at the last call's output."""
         for index in reversed(range(len(self.layers))):
-            weight_gradient, bias_gradient = self._gradient_layers[index]
-            torch.mm(self._inputs[index].t(), upstream, out=weight_gradient)
-            torch.sum(upstream, 0, out=bias_gradient)
+            of_weight, of_bias = self._gradient_layers[index]
+            weight_gradient(self._inputs[index], upstream, of_weight)
+            torch.sum(upstream, 0, out=of_bias)
             if index:
                 upstream = self._through(index, upstream)
 
     def input_gradient(self, last_columns: int) -> Tensor:
         """How the last call's single output changes with the last columns of its input."""
-        upstream = relu_backward(self.layers[-1][0].t().expand_as(self._inputs[-1]), self._inputs[-1], 0)
+        upstream = relu_backward(self._transposed[-1], self._inputs[-1], 0)
         for index in reversed(range(1, len(self.layers) - 1)):
             upstream = self._through(index, upstream)
-        return torch.mm(upstream, self.layers[0][0][-last_columns:].t())
+        return torch.mm(self.layers[0][0][-last_columns:], upstream.t()).t()
 
     def descend(self, learning_rate: float) -> None:
         """One Adam step along `gradient`."""
-        self._steps += 1
+        self._steps.add_(constant(1.0, self._steps.device))
         torch._fused_adam_(
             [self.parameters], [self.gradient], [self._mean], [self._variance], [], [self._steps],
             lr=learning_rate, beta1=0.9, beta2=0.999, weight_decay=0.0, eps=1e-8, amsgrad=False, maximize=False,
@@ -76,7 +75,7 @@ class Mlp:
         return tuple((weight.cpu().numpy().copy(), bias.cpu().numpy().copy()) for weight, bias in self.layers)
 
     def _through(self, index: int, upstream: Tensor) -> Tensor:
-        return relu_backward(product(upstream, self.layers[index][0].t()), self._inputs[index], 0)
+        return relu_backward(product(upstream, self._transposed[index]), self._inputs[index], 0)
 
 
 def _hidden(layers: list[tuple[Tensor, Tensor]], inputs: Tensor) -> list[Tensor]:

@@ -9,6 +9,7 @@ from parkems.controllers.paper_policy import ACTIONS, STATES, PaperObserver, fit
 from parkems.controllers.policy import Normalisation, Policy
 from parkems.learning.days import day_by_day, whole_day_starts
 from parkems.learning.ddpg import Ddpg
+from parkems.learning.kernels import constant, tanh_backward
 from parkems.learning.mlp import Mlp
 from parkems.learning.noise import ornstein_uhlenbeck
 from parkems.learning.replay import Replay
@@ -25,7 +26,7 @@ class PaperBatch:
     def __init__(self, rows: Tensor, discount: float) -> None:
         self.observation, self.critic_input = rows[:, :_S], rows[:, : _S + _A]
         self.reward, self._next_observation = rows[:, _S + _A : -_S], rows[:, -_S:]
-        self.discount: Tensor | float = discount
+        self.discount: Tensor | float = constant(discount, rows.device)
 
     def next_critic_input(self, actor: Mlp, smoothing: Tensor | None) -> Tensor:
         action = actor.of_target(self._next_observation).tanh_()
@@ -42,7 +43,7 @@ class PaperBatch:
     def policy_gradient(self, output: Tensor, critic: Mlp) -> Tensor:
         action = output.tanh()
         critic(torch.cat([self.observation, action], 1))
-        return critic.input_gradient(_A).mul_(1 - action * action)
+        return tanh_backward(critic.input_gradient(_A), action)
 
 
 def paper_reward(scenario: Scenario, outcome: Outcome) -> Floats:
