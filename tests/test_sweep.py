@@ -178,4 +178,6 @@ def test_the_experiments_are_valid(request, real_data, monkeypatch, name):
     monkeypatch.setenv("PARKEMS_REAL_DATA", str(real_data))
     cells = plan_cells(request.config.rootpath / f"experiments/{name}.toml", None, None, [])
     assert "optimum" in {cell.name for cell in cells}
-    assert all(cell.training.window.last < cell.study.window.first for cell in cells if cell.training)
+    for trained, evaluated in ((cell.training.window, cell.study.window) for cell in cells if cell.training):
+        # Only the ablation also looks at months before its training days.
+        assert trained.last < evaluated.first or (name == "ablation" and evaluated.last < trained.first)
