@@ -10,8 +10,8 @@ BASELINES = {
     "dr-rule": "rules:DrRule",
     "tou": "rules:TimeOfUse",
     "no-storage": "rules:NoStorage",
-    "mpc": "mpc:ModelPredictive",
-    "optimum": "optimum:Optimum",
+    "mpc": "planning.mpc:ModelPredictive",
+    "optimum": "planning.optimum:Optimum",
 }
 
 

@@ -9,10 +9,10 @@ from gymnasium.spaces import Box
 
 from parkems.arrays import Floats32
 from parkems.config.settings import MODEL_SECTIONS
-from parkems.controllers import paper_policy
+from parkems.controllers.agent import paper_policy
+from parkems.controllers.agent.observations import STATE_FEATURES, Observer, features_of, fit_features
+from parkems.controllers.agent.safety import SafetyLayer
 from parkems.controllers.base import Controller
-from parkems.controllers.outlook import STATE_FEATURES, Observer, fit_outlook, outlook
-from parkems.controllers.safety import SafetyLayer
 from parkems.errors import InputError
 from parkems.learning.days import day_by_day, whole_day_starts
 from parkems.model.scenario import Scenario
@@ -54,10 +54,10 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
             raise InputError(f'observations={observations!r} is unknown. Use "tuned" or "paper".')
         self.scenario = day_by_day(scenario)
         is_paper = observations == "paper"
-        self.observation_names = paper_policy.STATES if is_paper else (*outlook(scenario), *STATE_FEATURES)
+        self.observation_names = paper_policy.STATES if is_paper else (*features_of(scenario), *STATE_FEATURES)
         self.observation_space = Box(-_BOUND, _BOUND, (len(self.observation_names),), np.float32)
         self.action_space = Box(-1, 1, (len(paper_policy.ACTIONS),), np.float32)
-        self._options = observations, safety, (paper_policy.fit_states if is_paper else fit_outlook)(scenario)
+        self._options = observations, safety, (paper_policy.fit_states if is_paper else fit_features)(scenario)
         self._interface = Interface(scenario, *self._options)
         self._day_starts = whole_day_starts(scenario)
         self._state, self._row, self._stop = initial_state(scenario.settings), 0, 0

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from parkems.controllers.network import Layers
+from parkems.controllers.agent.network import Layers
 from parkems.learning.kernels import constant, linear_layer, product, relu_backward, relu_layer, weight_gradient
 
 _LAST_LAYER_BOUND = 3e-3  # as in DDPG (Lillicrap et al. 2016), so that first outputs are near zero

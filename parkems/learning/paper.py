@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 
 from parkems.arrays import Floats
-from parkems.controllers.paper_policy import ACTIONS, STATES, PaperObserver, fit_states, to_action
-from parkems.controllers.policy import Normalisation, Policy
+from parkems.controllers.agent.paper_policy import ACTIONS, STATES, PaperObserver, fit_states, to_action
+from parkems.controllers.agent.policy import Normalisation, Policy
 from parkems.learning.days import day_by_day, whole_day_starts
 from parkems.learning.ddpg import Ddpg
 from parkems.learning.kernels import constant, tanh_backward

@@ -6,8 +6,8 @@ its battery empty and lose the peak later as well. One that expected too much wo
 
 import numpy as np
 
-from parkems.controllers.outlook import flexible_kw
-from parkems.controllers.tuned_policy import TunedPolicy, expecting_peak
+from parkems.controllers.agent.observations import flexible_kw
+from parkems.controllers.agent.tuned_policy import TunedPolicy, expecting_peak
 from parkems.learning.days import whole_day_starts
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import initial_state

@@ -17,8 +17,8 @@ from parkems.arrays import Floats
 from parkems.config import Settings
 from parkems.config.loading import flatten
 from parkems.config.settings import MODEL_SECTIONS
+from parkems.controllers.agent.policy import Normalisation, Policy
 from parkems.controllers.base import Controller
-from parkems.controllers.policy import Normalisation, Policy
 from parkems.data.site import Site
 from parkems.errors import InputError
 from parkems.files import read_bytes, write_atomic

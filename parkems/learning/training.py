@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 import torch
 
-from parkems.controllers.policy import Normalisation, Policy
+from parkems.controllers.agent.policy import Normalisation, Policy
 from parkems.errors import InputError
 from parkems.learning import runs
 from parkems.learning.checkpoint import restore_checkpoint, save_checkpoint

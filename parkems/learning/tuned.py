@@ -4,11 +4,11 @@ import numpy as np
 import torch
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.outlook import Observer, fit_outlook, flexible_kw
-from parkems.controllers.policy import Normalisation, Policy
-from parkems.controllers.safety import SafetyLayer
-from parkems.controllers.tuned_policy import Network, TunedPolicy
-from parkems.controllers.worth import TERMS
+from parkems.controllers.agent.observations import Observer, fit_features, flexible_kw
+from parkems.controllers.agent.policy import Normalisation, Policy
+from parkems.controllers.agent.safety import SafetyLayer
+from parkems.controllers.agent.tuned_policy import Network, TunedPolicy
+from parkems.controllers.agent.worth import TERMS
 from parkems.learning.days import remix
 from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
@@ -29,7 +29,7 @@ class TunedTraining:
     def __init__(self, real: Scenario, device: torch.device) -> None:
         self.agent, self.recipe = real.settings.agent, real.settings.agent.tuned
         self.scenario = scenario = remix(real, np.random.default_rng([self.agent.seed, 2]))
-        mean, scale = fit_outlook(scenario)
+        mean, scale = fit_features(scenario)
         self._flexible_kw, self._lowest_offset_kw = flexible_kw(real), -deepest_shave_kw(real)
         money = self._flexible_kw * (float(np.abs(real.price[real.rows]).mean()) or 1.0)
         self.normalisation = Normalisation(mean=mean, scale=scale, money=money)

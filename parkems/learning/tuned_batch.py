@@ -7,9 +7,9 @@ import numpy as np
 from torch import Tensor
 
 from parkems.arrays import Floats, Floats32, Ints
-from parkems.controllers.outlook import Observer
-from parkems.controllers.tuned_policy import TunedPolicy
-from parkems.controllers.worth import TERMS, ramps
+from parkems.controllers.agent.observations import Observer
+from parkems.controllers.agent.tuned_policy import TunedPolicy
+from parkems.controllers.agent.worth import TERMS, ramps
 from parkems.learning.mlp import Mlp
 from parkems.model.simulator import State
 

@@ -10,10 +10,11 @@ from parkems.data.site import Site
 from parkems.data.stamps import format_day
 from parkems.data.window import Window
 from parkems.errors import InputError
-from parkems.model import fleet, tariff
+from parkems.model import fleet
 from parkems.model.ageing import wear_cost_per_kwh
+from parkems.model.billing import tariff
+from parkems.model.billing.demand_response import similar_day_mean
 from parkems.model.cautions import cautions
-from parkems.model.demand_response import similar_day_mean
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from parkems.arrays import Floats, Rows
 from parkems.config import Settings
 from parkems.errors import InputError
 from parkems.model import battery, building
-from parkems.model.demand_response import paid_kw
+from parkems.model.billing.demand_response import paid_kw
 from parkems.model.grid import give_way
 from parkems.model.scenario import Scenario
 

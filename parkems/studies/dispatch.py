@@ -11,14 +11,14 @@ import pandas as pd
 from parkems.arrays import Floats
 from parkems.config import Overrides, Settings, load_settings
 from parkems.controllers.base import Controller
-from parkems.controllers.execution import planned_action, standby_notes
-from parkems.controllers.forecast_inputs import history_notes, own_forecasts
-from parkems.controllers.milp.park import Plan
-from parkems.controllers.milp.uncertain_response import possible_paid_kw
-from parkems.controllers.planner import Planner
+from parkems.controllers.planning.execution import planned_action, standby_notes
+from parkems.controllers.planning.milp.park import Plan
+from parkems.controllers.planning.milp.uncertain_response import possible_paid_kw
+from parkems.controllers.planning.planner import Planner
 from parkems.controllers.registry import AGENT
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
+from parkems.forecasting.inputs import history_notes, own_forecasts
 from parkems.learning.runs import Run, load_run
 from parkems.model.scenario import Scenario, build_scenario
 from parkems.model.simulator import Action, State

@@ -9,13 +9,13 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config import Settings
-from parkems.controllers.forecast import SERIES
 from parkems.data.open_site import extended
 from parkems.data.sample import _is_sample, load_site
 from parkems.data.site import Site
 from parkems.data.site_file import read_site
 from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
 from parkems.errors import InputError
+from parkems.forecasting.series import SERIES
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
 

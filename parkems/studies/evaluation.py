@@ -11,9 +11,9 @@ from parkems.controllers.own import Maker, make_own
 from parkems.controllers.registry import AGENT, controller_class
 from parkems.data.stamps import format_stamps
 from parkems.learning.runs import Run, no_run_error
-from parkems.model.billing import Bill, add_up
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, Outcome, State, simulate
+from parkems.model.totals import Bill, add_up
 from parkems.progress import Progress, silent
 from parkems.studies.study import Study
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from parkems.controllers.forecast import Forecaster
-from parkems.controllers.forecast_inputs import history_notes, own_forecasts
 from parkems.errors import InputError
+from parkems.forecasting.inputs import history_notes, own_forecasts
+from parkems.forecasting.series import Forecaster
 from parkems.model.scenario import Scenario
 from parkems.studies.evaluation import describe
 from parkems.studies.study import Study

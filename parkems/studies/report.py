@@ -7,7 +7,7 @@ from typing import Any
 
 from parkems.controllers.registry import AGENT, controller_class
 from parkems.learning.runs import Run, no_run_error
-from parkems.model.billing import Bill
+from parkems.model.totals import Bill
 from parkems.progress import Progress, silent
 from parkems.studies.comparison import OPTIMUM, REFERENCE, Comparison, baseline_names, compare, saving_pct
 from parkems.studies.evaluation import Result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.model.demand_response import paid_kw, similar_day_mean
+from parkems.model.billing.demand_response import paid_kw, similar_day_mean
 from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Span
 

@@ -13,7 +13,7 @@ from parkems.config.loading import Overrides, user_layers
 from parkems.errors import InputError
 from parkems.files import read_bytes, write_atomic
 from parkems.learning import runs
-from parkems.model.billing import Bill
+from parkems.model.totals import Bill
 from parkems.progress import Progress, silent
 from parkems.studies.comparison import OPTIMUM, REFERENCE, captured, saving_pct
 from parkems.studies.sweep import workers

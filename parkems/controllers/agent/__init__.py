@@ -1,0 +1,1 @@
+"""The trained policy, in NumPy: observations, the safety layer and snapping."""

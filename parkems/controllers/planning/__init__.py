@@ -1,0 +1,1 @@
+"""Controllers that plan: the optimum and MPC."""

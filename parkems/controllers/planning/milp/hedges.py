@@ -1,0 +1,73 @@
+"""Constraints against what a forecast does not show: the peak still to come, and a bad day."""
+
+import numpy as np
+
+from parkems.arrays import Floats, Ints
+from parkems.config import Settings
+from parkems.config.devices import Ev
+from parkems.controllers.planning.milp.park import Park
+
+
+def price_peak(park: Park, paid_kw: float, levels_kw: Floats, shares: Floats) -> None:
+    """From each level up, a kW of this month's peak costs only that share of the demand charge."""
+    program, rise = park.program, park.peak_rise_kw[0]
+    rate, program.cost[rise] = program.cost[rise], 0.0
+    beyond = program.add(len(levels_kw), cost=rate * np.diff(shares, prepend=0.0))
+    program.require((beyond, 1.0), (np.full(len(beyond), rise), -1.0), at_least=paid_kw - levels_kw)
+
+
+def hold_reserve(
+    park: Park, settings: Settings, needed_kwh: Floats, breach_costs: Floats, day: Ints, ev_mean_kw: float
+) -> None:
+    """Keep the energy that one bad day would need, or pay for the levels of import that it would breach.
+
+    `needed_kwh` is by rising level and by step, at the step's end. What the EVs hold beyond even
+    charging counts as reserve, and what they lag behind it counts against.
+    """
+    program, outlook, ess, ev = park.program, park.outlook, settings.ess, settings.ev
+    at = np.flatnonzero(needed_kwh[0] > 0)
+    if not len(at):
+        return
+    days = int(day[at].max()) + 1
+    breached = program.add(days * len(breach_costs), 1.0, np.tile(breach_costs, days)).reshape(days, -1)
+    relief_kwh = -np.diff(needed_kwh[:, at], axis=0, append=0.0)
+    stays = outlook.ev_present[at] & (outlook.ev_hours_left[at] > 0)
+    on_track_kwh = ev.departure_soc * ev.capacity_kwh - ev_mean_kw * ev.charge_efficiency * outlook.ev_hours_left[at]
+    # Never binding unless a battery starts below its band or the fleet cannot catch up.
+    behind = program.add(len(at), cost=10 * breach_costs.sum() / needed_kwh[0, at].max())
+    program.require(
+        (park.ess.energy_kwh[at], 1.0),
+        (park.ev.energy_kwh[at], 1.0 * stays),
+        (breached[day[at]], relief_kwh.T),
+        (behind, 1.0),
+        at_least=needed_kwh[0, at] + ess.soc_min * ess.capacity_kwh + on_track_kwh * stays,
+    )
+
+
+def keep_headroom(park: Park, limit_kw: float, headroom_kw: Floats, cost_per_kwh: float) -> None:
+    """Stay this far under the import limit, so that a higher load does not cut off planned charging."""
+    program, bought = park.program, park.grid.import_kw
+    at = np.flatnonzero((headroom_kw > 0) & (program.upper[bought] > limit_kw - headroom_kw))
+    used = program.add(len(at), cost=cost_per_kwh * park.outlook.dt_h[at])
+    program.require((bought[at], 1.0), (used, -1.0), at_most=limit_kw - headroom_kw[at])
+
+
+def allow_for_higher_peak(park: Park, paid_kw: float, headroom_kw: Floats) -> None:
+    """A fixed schedule cannot shave a surprise, so its peak counts as if the load were this much higher."""
+    outlook = park.outlook
+    paid = paid_kw * (outlook.month == outlook.month[0])
+    park.program.require((park.grid.import_kw, 1.0), (park.peak_rise_kw, -1.0), at_most=paid - headroom_kw)
+
+
+def charge_in_time(park: Park, ev: Ev, sure_kw: Floats, cost_per_kwh: float) -> None:
+    """Count only on `sure_kw` of charging in each later step of a stay, and be far enough ahead for that."""
+    outlook = park.outlook
+    at = np.flatnonzero(outlook.ev_present & (outlook.ev_hours_left > 0))
+    total_kwh = np.cumsum(np.clip(sure_kw, 0.0, ev.rated_kw) * ev.charge_efficiency * outlook.dt_h)
+    ends_h = np.cumsum(outlook.dt_h)
+    leaves_h = ends_h[at] + outlook.ev_hours_left[at]
+    unseen_kwh = np.maximum(leaves_h - ends_h[-1], 0.0) * ev.rated_kw
+    later_kwh = np.interp(leaves_h, ends_h, total_kwh) - total_kwh[at] + unseen_kwh
+    behind = park.program.add(len(at), cost=cost_per_kwh * outlook.dt_h[at])
+    needed_kwh = ev.departure_soc * ev.capacity_kwh - later_kwh
+    park.program.require((park.ev.energy_kwh[at], 1.0), (behind, 1.0), at_least=needed_kwh)

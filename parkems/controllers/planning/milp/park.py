@@ -1,0 +1,166 @@
+"""The whole park as one programme, and its solution as a plan."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from parkems.arrays import Floats, Ints
+from parkems.controllers.planning.milp import connection, devices, response, uncertain_response
+from parkems.controllers.planning.milp.outlook import Ends, Outlook
+from parkems.controllers.planning.milp.program import Program
+from parkems.controllers.planning.milp.solver import Solution, Solver
+from parkems.model.scenario import Scenario
+
+# Above the solver's tolerances and far below anything that costs money; a share of the DR target.
+_TIER_MARGIN = 1e-6
+# Where energy is free, prefer the plan that moves less of it. A share of the highest price.
+_TIE_BREAK = 1e-5
+# What a kWh beyond the import limit weighs against one missing at departure.
+_LIMIT_FIRST = 10.0
+
+
+class Plan(NamedTuple):
+    """Power in each step."""
+
+    ess_kw: Floats
+    ev_kw: Floats
+    hvac_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Park:
+    """A programme, and where each quantity is in it."""
+
+    program: Program
+    outlook: Outlook
+    ess: devices.BatteryColumns
+    ev: devices.BatteryColumns
+    building: devices.BuildingColumns
+    grid: connection.GridColumns
+    peak_rise_kw: Ints
+    dr: response.ResponseColumns
+    duties: Ints
+    """Columns of what must be avoided whatever it costs: EV shortfall, and import beyond the limit."""
+    unavoidable: Floats
+    """What is known in advance to be left of each."""
+    duty_costs: Floats
+    """Weights above any saving, for when the duties cannot all be met."""
+
+    @property
+    def opposites(self) -> Ints:
+        """By step: import and export, each battery's charge and discharge, heating and cooling."""
+        return np.array([part[:2] for part in (self.grid, self.ess, self.ev, self.building)]).transpose(2, 0, 1)
+
+    def plan(self, values: Floats) -> Plan:
+        return Plan(
+            values[self.ess.charge_kw] - values[self.ess.discharge_kw],
+            values[self.ev.charge_kw] - values[self.ev.discharge_kw],
+            values[self.building.heating_kw] - values[self.building.cooling_kw],
+        )
+
+    def excuse_later_steps(self) -> None:
+        """Keep the exclusions of the first step only. The others are planned again before they are applied."""
+        program = self.program
+        first = np.zeros(program.size, dtype=bool)
+        first[self.opposites[0]] = first[self.grid.curtailed_kw[0]] = True
+        pairs = np.concatenate(program.pairs, axis=1)
+        program.pairs = [pairs[:, first[pairs].any(axis=0)]]
+
+    def solve_dutifully(self, solver: Solver) -> Solution:
+        """The cheapest plan that meets every duty, or else the one that comes nearest."""
+        program = self.program
+        program.upper[self.duties] = self.unavoidable
+        solution = solver.solve(program)
+        if solution is None:
+            program.upper[self.duties] = np.inf
+            program.cost[self.duties] += self.duty_costs
+            solution = solver.solve(program)
+        if solution is None:
+            raise RuntimeError("HiGHS found no plan, although idling is always one.")
+        return solution
+
+
+def formulate(
+    scenario: Scenario,
+    outlook: Outlook,
+    ends: Ends,
+    *,
+    exact: bool = False,
+    goes_on: bool = False,
+    firm_h: float = np.inf,
+) -> Park:
+    """Minimise the objective over the outlook. Only settings and rates are taken from `scenario`.
+
+    `exact` admits everything that the simulator can do, at its true cost, as a bound must.
+    Otherwise the programme keeps a margin at tier edges and breaks ties, as a plan should.
+    `goes_on` says that time does not end with the outlook, and `firm_h` how far ahead forecast DR steps get binaries.
+    """
+    settings, count, dt_h = scenario.settings, len(outlook), outlook.dt_h
+    program = Program(24 * count + 64)
+    top_price = float(np.abs([outlook.price, outlook.export_price]).max()) + scenario.carbon_cost_per_kwh
+    nudge = 0.0 if exact else _TIE_BREAK * top_price
+
+    ess = devices.add_battery(
+        program,
+        settings.ess,
+        dt_h,
+        ends.ess,
+        max(scenario.ess_wear_per_kwh, nudge),
+        np.full(count, settings.ess.enabled),
+        leaks=exact,
+    )
+    ev = devices.add_battery(
+        program,
+        settings.ev,
+        dt_h,
+        ends.ev,
+        max(scenario.ev_wear_per_kwh, nudge),
+        outlook.ev_present,
+        (outlook.ev_arrives, settings.ev.arrival_soc * settings.ev.capacity_kwh),
+        leaks=exact,
+    )
+    penalty = settings.penalty
+    duties, unavoidable = devices.add_departures(
+        program, settings.ev, outlook, ends.ev, ev, penalty.ev_shortfall_per_kwh, goes_on
+    )
+    building = devices.add_building(program, settings.hvac, outlook, ends.indoor, penalty.discomfort_per_c_h, nudge)
+    flows = connection.Flows(
+        np.array([ess.charge_kw, ev.charge_kw]).T,
+        np.array([ess.discharge_kw, ev.discharge_kw]).T,
+        np.array([building.heating_kw, building.cooling_kw]).T,
+    )
+    grid = connection.add_balance(program, settings.site, outlook, flows, scenario.carbon_cost_per_kwh)
+    peak_rise = connection.add_demand_charge(program, outlook, grid, ends.peak_kw)
+    margin_kw = outlook.dr_target_kw * (0.0 if exact else _TIER_MARGIN)
+    dr = response.add_response(program, settings.dr, outlook, flows, grid, margin_kw)
+    uncertain_response.add_uncertain_response(program, settings.dr, outlook, flows, grid, firm_h)
+    if settings.site.export_limit_kw is not None:
+        connection.add_curtailment(program, settings.site.export_limit_kw, flows, grid)
+
+    weight = _above_any_saving(scenario, outlook, top_price)
+    duty_costs = np.full(len(duties), weight)
+    if settings.site.import_limit_kw is not None:
+        excess, at = connection.add_import_limit(program, settings.site.import_limit_kw, outlook, flows, grid)
+        duties, unavoidable = np.append(duties, excess), np.append(unavoidable, np.zeros(len(at)))
+        limit_weight = _LIMIT_FIRST * (weight + penalty.ev_shortfall_per_kwh)
+        duty_costs = np.append(duty_costs, limit_weight * dt_h[at])
+    return Park(program, outlook, ess, ev, building, grid, peak_rise, dr, duties, unavoidable, duty_costs)
+
+
+def gap_in_money(scenario: Scenario, outlook: Outlook) -> float:
+    """solver.gap, as a share of the money that passes through, since the objective may be near zero."""
+    settings = scenario.settings
+    rated_kw = sum(device.rated_kw * device.enabled for device in (settings.ess, settings.ev, settings.hvac))
+    turnover = np.sum(outlook.dt_h * np.abs(outlook.price) * (np.abs(outlook.net_load_kw) + 0.1 * rated_kw))
+    return settings.solver.gap * float(turnover) + 1e-6
+
+
+def _above_any_saving(scenario: Scenario, outlook: Outlook, top_price: float) -> float:
+    """A price per kWh well above what a kWh can earn or save in any other use."""
+    settings, hvac = scenario.settings, scenario.settings.hvac
+    comfort = settings.penalty.discomfort_per_c_h * hvac.efficiency / hvac.conductance_kw_per_c
+    demand = settings.tariff.demand_charge_per_kw / scenario.dt_h
+    event = float(outlook.dr_price.max()) * settings.dr.over_factor
+    wear = scenario.ess_wear_per_kwh + scenario.ev_wear_per_kwh
+    return 100 * (top_price + comfort + event + wear) + 2 * demand + 1.0

@@ -1,0 +1,1 @@
+"""What the meter is billed and paid: the charges, demand response and the ledger."""
