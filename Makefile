@@ -1,11 +1,13 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 INSTALL = "$(BIN)/pip" install --quiet --constraint constraints.txt --editable
+OLDEST := .venv/oldest
+OLDEST_TESTS ?= --numprocesses 2
 PARKEMS = "$(BIN)/parkems"
 EXPERIMENTS := paper-comparison unseen-month ablation realism
 BENCHMARKS := simulator training planning importing sweeping
 
-.PHONY: demo install test lint benchmarks sample settings-doc readme-figure $(EXPERIMENTS)
+.PHONY: demo install test test-oldest lint benchmarks sample settings-doc readme-figure $(EXPERIMENTS)
 
 demo: .venv/installed
 	mkdir -p demo
@@ -19,6 +21,14 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	"$(BIN)/pytest" --numprocesses 2
+
+# Each library at the lower bound that pyproject.toml declares, but for torch, which constraints.txt holds.
+# Old libraries use what their newer dependencies deprecate, which is no fault here.
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -nE '/"torch/d; s/^(    |dask = \[)"([a-z-]+)[^>]*>=([0-9.]+).*/\2==\3/p' pyproject.toml > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/pip install --quiet --constraint constraints.txt --constraint $(OLDEST)/bounds.txt --editable ".[dev]"
+	$(OLDEST)/bin/pytest -W ignore::DeprecationWarning $(OLDEST_TESTS)
 
 lint: .venv/installed-dev
 	"$(BIN)/ruff" check .

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import gymnasium
 
+from parkems.errors import InputError
 from parkems.learning.environment import ParkEnv
 from parkems.studies.study import prepare
 
@@ -11,8 +12,16 @@ __all__ = ["ENV_ID", "ParkEnv", "make_env"]
 ENV_ID = "parkems/Park-v0"
 
 
-def make_env(observations: Literal["tuned", "paper"] = "tuned", safety: bool = True, **inputs: Any) -> ParkEnv:
+def make_env(
+    observations: Literal["tuned", "paper"] = "tuned",
+    safety: bool = True,
+    *,
+    render_mode: str | None = None,
+    **inputs: Any,
+) -> ParkEnv:
     """`inputs` are those of `parkems.prepare`. The window defaults to the one that `train` uses."""
+    if render_mode is not None:
+        raise InputError(f"render_mode={render_mode!r}: the park has no render modes. Leave it out, or give None.")
     study = prepare(**inputs)
     return ParkEnv(study.scenario(study.training_window()), observations, safety)
 

@@ -3,18 +3,45 @@
 import functools
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from parkems.cli import evaluating, importing, planning, plotting, reporting, starting, sweeping, training
-from parkems.cli.output import tell
+from parkems.cli.output import printable, tell
 from parkems.errors import InputError
+from parkems.files import one_command
 from parkems.version import __version__
 
+
+@contextmanager
+def _printable_usage_errors() -> Iterator[None]:
+    """Typer quotes stray arguments as they are. The class of its errors depends on its version."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(message := vars(error).get("message"), str):
+            vars(error)["message"] = printable(message)
+        raise
+
+
+class _Commands(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        with _printable_usage_errors():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _printable_usage_errors():
+            return super().invoke(ctx)
+
+
 # Plain help: importing Rich for it would double the time that --help takes.
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -34,7 +61,8 @@ def _register(name: str, command: Callable[..., None]) -> None:
     @functools.wraps(command)
     def guarded(**given: Any) -> None:
         try:
-            command(**given)
+            with one_command():
+                command(**given)
         except InputError as error:
             tell(f"Error: {error}")
             raise typer.Exit(2) from None

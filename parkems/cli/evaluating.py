@@ -19,7 +19,7 @@ from parkems.cli.options import (
 )
 from parkems.cli.output import print_json, progress_bar, show, tell, warn
 from parkems.errors import InputError
-from parkems.files import protect_inputs, write_atomic
+from parkems.files import note_input, protect_inputs, write_atomic
 
 
 @with_inputs()
@@ -44,7 +44,8 @@ def evaluate_command(
     if trace:
         if trace.suffix.lower() != ".csv":
             raise InputError(f"--trace {trace}: a trace is written as CSV. End the name in .csv.")
-        protect_inputs(trace, study.data, study.config)
+        protect_inputs(trace)
+    _note_sources([own] if own else [])
     # What a user's controller prints must not spoil the JSON.
     with progress_bar() as progress, redirect_stdout(sys.stderr):
         result = evaluate(study, load_own([own]).popitem()[1] if own else controller, progress=progress)
@@ -79,8 +80,9 @@ def compare_command(
 
     study = inputs.study_with_agents(run, no_agent)
     if out:
-        protect_inputs(out, study.data, study.config)
+        protect_inputs(out)
         render = comparison_writer(out)
+    _note_sources(own or [])
     with progress_bar() as progress, redirect_stdout(sys.stderr):
         comparison = compare(study, baselines, own=load_own(own or []), progress=progress)
     warn(comparison.notes)
@@ -91,3 +93,9 @@ def compare_command(
         print_json(comparison.to_dict())
     else:
         show(comparison_table(comparison))
+
+
+def _note_sources(own: list[str]) -> None:
+    """Python reads these itself."""
+    for name in own:
+        note_input(Path(name.rpartition(":")[0]))

@@ -1,6 +1,7 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
 import json
+import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,6 +12,13 @@ from parkems.progress import Progress
 
 _QUIET_S = 1.0  # quick work shows no bar
 _LOG_EVERY_S = 5.0
+# Controls but the line feed, marks that reorder text, and the undecodable bytes of a file name.
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """With whatever a terminal would obey spelt out, as in \\x1b."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -20,15 +28,20 @@ def print_json(content: Mapping[str, Any]) -> None:
 def show(*renderables: Any) -> None:
     """Print Rich objects. Strings are printed as they are, never as markup."""
     from rich.console import Console
+    from rich.segment import Segment, Segments
 
     # A pipe or a log has no width of its own, and a squeezed table hides digits.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
     for renderable in renderables:
-        console.print(renderable, soft_wrap=isinstance(renderable, str))
+        if isinstance(renderable, str):
+            console.print(printable(renderable), soft_wrap=True)
+        else:
+            pieces = [Segment(printable(piece.text), piece.style) for piece in console.render(renderable)]
+            console.print(Segments(pieces), crop=False)
 
 
 def tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -59,6 +72,7 @@ def progress_bar() -> Iterator[Progress]:
 
     def report(label: str, done: int, total: int, detail: str = "") -> None:
         nonlocal current, next_s
+        label, detail = printable(label), printable(detail)
         if (label, total) != current:
             current = label, total
             bar.reset(task, total=total, completed=done, description=label, detail=detail)

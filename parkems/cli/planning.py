@@ -50,6 +50,8 @@ def dispatch_command(
 
     if out and out.suffix.lower() != ".csv":
         raise InputError(f"--out {out}: a schedule is written as CSV. End the name in .csv, or use --json.")
+    if out:
+        protect_inputs(out)
     planned = dispatch(
         inputs.data,
         at,
@@ -66,7 +68,7 @@ def dispatch_command(
     )
     warn(planned.notes)
     if out:
-        protect_inputs(out, *planned.files, inputs.config)
+        protect_inputs(out, *planned.files)
         write_atomic(out, planned.trace().to_csv(index=False, lineterminator="\n"))
         tell(f"Wrote {out}")
     if as_json:
@@ -101,11 +103,10 @@ def size_command(
     capacities_kwh = _numbers("--capacity-kwh", capacity_kwh)
     ratings_kw = None if rated_kw is None else _numbers("--rated-kw", rated_kw)
     study = inputs.study_for(controller, run)
-    own_forecast = study.settings.mpc.forecast_file
     for path in out or []:
         if path.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
             raise InputError(f"--out {path}: unknown kind of file. End the name in .csv, .png, .svg or .pdf.")
-        protect_inputs(path, study.data, study.config, Path(own_forecast) if own_forecast else None)
+        protect_inputs(path)
     with progress_bar() as progress:
         sizing = size(study, capacities_kwh, ratings_kw, controller=controller, jobs=jobs, progress=progress)
     warn(sizing.notes)

@@ -72,7 +72,7 @@ def plot_command(
 
     out = out or Path(f"{kind}.png")
     check_figure_path(out)
-    protect_inputs(out, inputs.data, inputs.config)
+    protect_inputs(out)
     plot = _KINDS[kind][0](request)
     notes = [*plot.notes, *save_figure(plot.figure, out)]
     warn(notes)
@@ -142,14 +142,16 @@ def _costs(request: _Request) -> _Plot:
 
 
 def _ageing(request: _Request) -> _Plot:
-    from parkems.config import load_settings
+    from parkems.config.loading import from_layers, user_layers
     from parkems.learning.runs import load_run
+    from parkems.studies.study import inherited_notes
     from parkems.views.ageing_figure import ageing_figure
 
-    inputs, run = request.inputs, _one_run(request)
-    base = load_run(run).record.settings if run else None
-    settings = load_settings(inputs.preset, inputs.config, inputs.overrides or (), base)
-    return _Plot(ageing_figure(settings), {"preset": settings.preset})
+    inputs, folder = request.inputs, _one_run(request)
+    run = load_run(folder) if folder else None
+    layers = user_layers(inputs.preset, inputs.config, inputs.overrides or ())
+    settings = from_layers(layers, run.record.settings if run else None)
+    return _Plot(ageing_figure(settings), {"preset": settings.preset}, inherited_notes(run, settings, layers))
 
 
 def _data(request: _Request) -> _Plot:

@@ -40,7 +40,7 @@ def report_command(
 
     first_day = None if start is None else parse_date(start, "--start")
     study = inputs.study_with_agents(run, no_agent)
-    protect_inputs(out, study.data, study.config)
+    protect_inputs(out)
     with progress_bar() as progress:
         report = gather_report(study, baselines, controller, first_day, progress=progress)
     warn(report.notes)

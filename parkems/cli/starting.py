@@ -8,7 +8,7 @@ from typer import Option
 from parkems.cli.options import Json
 from parkems.cli.output import print_json, show
 from parkems.errors import InputError
-from parkems.files import write_atomic
+from parkems.files import protect_inputs, write_atomic
 
 
 def init_command(
@@ -22,6 +22,7 @@ def init_command(
 
     config, site = out / "park.toml", out / "site.csv"
     for path in (config, site):
+        protect_inputs(path)
         if path.exists() and not force:
             raise InputError(f"{path} already exists. Choose another folder with --out, or replace it with --force.")
     write_atomic(config, settings_template())

@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from parkems.cli.options import Inputs, Json, with_inputs
 from parkems.cli.output import print_json, progress_bar, show, tell, warn
+from parkems.errors import InputError
 from parkems.files import protect_inputs, write_atomic
 
 
@@ -28,7 +29,11 @@ def sweep_command(
     from parkems.views.text import csv_text
 
     out = out or store / f"{file.stem}.csv"
-    protect_inputs(out, file, inputs.data, inputs.config)
+    each_cell = store / f"{file.stem}-cells.csv"
+    protect_inputs(out)
+    protect_inputs(each_cell)
+    if out.resolve() == each_cell.resolve():
+        raise InputError(f"--out {out}: the sweep writes each cell there. Choose another output name.")
     render = sweep_writer(out)
     with progress_bar() as progress:
         result = sweep(
@@ -44,7 +49,6 @@ def sweep_command(
             progress=progress,
         )
     warn(result.notes)
-    each_cell = store / f"{file.stem}-cells.csv"
     write_atomic(each_cell, csv_text(result.cells))
     write_atomic(out, render(result))
     if as_json:

@@ -15,8 +15,12 @@ def working_days(day: Ints, country: str) -> tuple[Bools, tuple[str, ...]]:
     unique, position = np.unique(day, return_inverse=True)
     dates: list[date] = unique.astype("datetime64[D]").tolist()
     years = sorted({each.year for each in dates})
-    code, _, region = country.upper().partition("-")
+    code, _, region = country.partition("-")
+    code = code.upper()
     try:
+        # Most regions are codes in capitals, but some are names, such as Augsburg.
+        regions = holidays.country_holidays(code).subdivisions
+        region = next((name for name in regions if name.casefold() == region.casefold()), region.upper())
         # A make-up day in late December is listed under the next year's holiday.
         calendar = holidays.country_holidays(code, subdiv=region or None, years=[*years, years[-1] + 1])
     except NotImplementedError:

@@ -22,7 +22,7 @@ def save_checkpoint(path: Path, learner: Ddpg, replay: Replay, rewards: list[flo
         "rewards": np.array(rewards),
         "counts": np.array([learner.updates, replay.added, training_s], dtype=np.float64),
     }
-    write_atomic(path, safetensors.numpy.save(arrays | {"sha256": _digest(arrays)}))
+    write_atomic(path, safetensors.numpy.save(arrays | {"sha256": _digest(arrays)}), own=True)
 
 
 def restore_checkpoint(path: Path, learner: Ddpg, replay: Replay) -> tuple[list[float], float]:

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import json
+import os
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -21,17 +22,12 @@ from parkems.controllers.agent.policy import Normalisation, Policy
 from parkems.controllers.base import Controller
 from parkems.data.site import Site
 from parkems.errors import InputError
-from parkems.files import read_bytes, write_atomic
+from parkems.files import RUN_FILES, create_atomic, is_partial, read_bytes, write_atomic
 from parkems.model.scenario import Scenario
 
 FORMAT_VERSION = 1
 RUNS = Path("runs")
-RECORD, WEIGHTS, REWARDS, CHECKPOINT = (
-    "run.json",
-    "weights.safetensors",
-    "rewards.csv",
-    "checkpoint.safetensors",
-)
+RECORD, WEIGHTS, REWARDS, CHECKPOINT = RUN_FILES
 LIMIT_BYTES = 256 * 2**20
 # A device this much larger or smaller is another device; a smaller change, such as fade, gets a note.
 _SIZE_TOLERANCE = 0.25
@@ -135,13 +131,19 @@ def find_data_file(folder: Path, record: Record) -> Path | None:
     if record.data_path is None:
         return None
     places = (Path(record.data_path), folder.resolve().parent.parent / record.data_name)
-    return next((place for place in places if place.is_file()), None)
+    # Path.is_file raises on a name that is too long.
+    return next((place for place in places if os.path.isfile(place)), None)  # noqa: PTH113
 
 
 def read_record(folder: Path) -> Record:
     path = folder / RECORD
     if not folder.is_dir():
         raise InputError(f"{folder}: no such run folder. Check the name, or make one with `parkems train`.")
+    if os.access(folder, os.R_OK) and is_unclaimed(folder):
+        raise InputError(
+            f"{folder}: not a run: it is empty, or has no {RECORD} yet. Name a run's own folder, "
+            f"or start one here: parkems train --out {folder}"
+        )
     if not path.exists():
         raise InputError(f"{folder}: not a run, or a damaged one: it has no {RECORD}. Name a run's own folder.")
     try:
@@ -161,19 +163,32 @@ def read_record(folder: Path) -> Record:
         raise _damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
 
 
+def is_unclaimed(folder: Path) -> bool:
+    """Empty, but for what a training leaves that is killed before it has written its record."""
+    return all(is_partial(path) or (path.name == RECORD and not path.stat().st_size) for path in folder.iterdir())
+
+
+def create_record(folder: Path, record: Record) -> None:
+    """Raises FileExistsError if another run has the folder."""
+    path = folder / RECORD
+    if path.exists() and not path.stat().st_size:
+        path.unlink(missing_ok=True)
+    create_atomic(path, record.model_dump_json(indent=1) + "\n")
+
+
 def write_record(folder: Path, record: Record) -> None:
-    write_atomic(folder / RECORD, record.model_dump_json(indent=1) + "\n")
+    write_atomic(folder / RECORD, record.model_dump_json(indent=1) + "\n", own=True)
 
 
 def write_rewards(folder: Path, rewards: list[float]) -> None:
     lines = (f"{episode},{reward!r}\n" for episode, reward in enumerate(rewards, start=1))
-    write_atomic(folder / REWARDS, "episode,reward\n" + "".join(lines))
+    write_atomic(folder / REWARDS, "episode,reward\n" + "".join(lines), own=True)
 
 
 def write_weights(folder: Path, policy: Policy) -> str:
     """Returns the file's hash, for the record."""
     data = safetensors.numpy.save(policy.tensors())
-    write_atomic(folder / WEIGHTS, data)
+    write_atomic(folder / WEIGHTS, data, own=True)
     return hashlib.sha256(data).hexdigest()
 
 

@@ -15,6 +15,7 @@ import torch
 
 from parkems.controllers.agent.policy import Normalisation, Policy
 from parkems.errors import InputError
+from parkems.files import remove_partials
 from parkems.learning import runs
 from parkems.learning.checkpoint import restore_checkpoint, save_checkpoint
 from parkems.learning.ddpg import Ddpg
@@ -69,8 +70,7 @@ def start(scenario: Scenario, data: Path | None, out: Path | None, device: str, 
         normalisation=training.normalisation,
         settings=scenario.settings,
     )
-    folder = _claim_folder(out, f"{record.started:%Y%m%d-%H%M%S}-{agent.recipe}")
-    runs.write_record(folder, record)
+    folder = _claim_folder(out, f"{record.started:%Y%m%d-%H%M%S}-{agent.recipe}", record)
     return _finish(folder, record, training, progress)
 
 
@@ -81,6 +81,7 @@ def resume(scenario: Scenario, folder: Path, record: runs.Record, device: str, p
 
 def _finish(folder: Path, record: runs.Record, training: Training, progress: Progress) -> runs.Run:
     agent, checkpoint = record.settings.agent, folder / runs.CHECKPOINT
+    remove_partials(folder)
     rewards: list[float] = []
     earlier_s = 0.0
     if checkpoint.exists():
@@ -144,14 +145,14 @@ def lean_torch() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _claim_folder(out: Path | None, name: str) -> Path:
+def _claim_folder(out: Path | None, name: str, record: runs.Record) -> Path:
     """A folder that no other run has. Creating run.json exclusively settles a race between two."""
     for attempt in count(1):
         folder = out or runs.RUNS / (name if attempt == 1 else f"{name}-{attempt}")
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if not any(folder.iterdir()):
-                (folder / runs.RECORD).touch(exist_ok=False)
+            if runs.is_unclaimed(folder):
+                runs.create_record(folder, record)
                 return folder
         except OSError as error:
             if not (isinstance(error, FileExistsError) and folder.is_dir()):

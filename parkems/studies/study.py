@@ -6,11 +6,12 @@ from pathlib import Path
 
 from parkems.config import Overrides, Settings, load_settings
 from parkems.config.loading import Layer, flatten, from_layers, user_layers
-from parkems.config.settings import MODEL_SECTIONS
+from parkems.config.sources import TableFile
 from parkems.data import sample
 from parkems.data.site import Site
 from parkems.data.window import Window, parse_window, whole_months
 from parkems.errors import InputError
+from parkems.files import note_input
 from parkems.learning.runs import Run, load_run
 from parkems.model.scenario import Scenario, build_scenario
 
@@ -69,6 +70,7 @@ def prepare(
     loaded = tuple(run if isinstance(run, Run) else load_run(run) for run in runs)
     layers = user_layers(preset, config, overrides)
     settings = from_layers(layers, loaded[0].record.settings if loaded else None)
+    note_named_files(settings)
     inherited = data is None and bool(loaded) and loaded[0].record.data_path is not None
     if inherited:
         data = loaded[0].data_file()
@@ -80,14 +82,27 @@ def prepare(
     if inherited and site.fingerprint() != loaded[0].record.data_sha256:
         changed = f"{site.name} has changed, or is read differently, since run {loaded[0].name} was trained."
         site = replace(site, notes=(*site.notes, changed))
-    if loaded and (taken := _from_the_run(settings, layers)):
-        site = replace(site, notes=(*site.notes, f"These settings come from the run {loaded[0].name}: {taken}."))
+    if loaded:
+        site = replace(site, notes=(*site.notes, *inherited_notes(loaded[0], settings, layers)))
     return Study(settings, site, window, loaded, Path(data) if data else None, Path(config) if config else None)
 
 
-def _from_the_run(settings: Settings, layers: list[Layer]) -> str:
-    """The park's settings that are neither the preset's nor given by the user now."""
+def inherited_notes(run: Run | None, settings: Settings, layers: list[Layer]) -> tuple[str, ...]:
+    """A note of the settings that the user did not give in `layers`, and that differ because of the run."""
+    if run is None:
+        return ()
     given = {key for _, layer in layers for key, _ in flatten(layer)}
-    preset = dict(flatten(load_settings(settings.preset).model_dump()))
-    used = flatten(settings.model_dump(include=MODEL_SECTIONS))
-    return ", ".join(f"{key} = {value}" for key, value in used if value != preset[key] and key not in given)
+    # The preset's name stands for its values.
+    usual = dict(flatten(load_settings(settings.preset).model_dump())) | {"preset": Settings().preset}
+    # Those of training and of importing have done their work.
+    spent = {"agent"} | {name for name, section in settings if isinstance(section, TableFile)}
+    used = flatten(settings.model_dump(exclude=spent))
+    taken = ", ".join(f"{key} = {value}" for key, value in used if value != usual.get(key) and key not in given)
+    return (f"These settings come from the run {run.name}: {taken}.",) if taken else ()
+
+
+def note_named_files(settings: Settings) -> None:
+    """Count the files that settings name as inputs now: they may be read late, or only by a worker."""
+    for key, value in flatten(settings.model_dump()):
+        if key.endswith("file") and isinstance(value, str):
+            note_input(Path(value))

@@ -189,7 +189,8 @@ def test_a_run_records_how_it_was_made(trained):
     record = json.loads((trained.folder / "run.json").read_text())
     assert (record["format_version"], record["seed"], record["first_day"]) == (1, 0, "2024-09-01")
     assert record["data_sha256"] == parkems.prepare().site.fingerprint()
-    assert record["versions"]["torch"] == torch.__version__ and record["settings"]["ess"]["capacity_kwh"] == 400
+    assert record["versions"]["torch"].partition("+")[0] == torch.__version__.partition("+")[0]
+    assert record["settings"]["ess"]["capacity_kwh"] == 400
     assert sorted(path.name for path in trained.folder.iterdir()) == ["rewards.csv", "run.json", "weights.safetensors"]
     assert len(trained.rewards()) == 25
 

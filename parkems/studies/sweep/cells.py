@@ -23,7 +23,7 @@ from parkems.data.window import Window, parse_window
 from parkems.errors import InputError, suggest
 from parkems.files import read_bytes
 from parkems.studies.comparison import REFERENCE, baseline_names
-from parkems.studies.study import Study
+from parkems.studies.study import Study, note_named_files
 from parkems.studies.sweep.file import SiteEntry, SweepFile, read_sweep_file
 from parkems.studies.training import training_scenario
 from parkems.version import __version__
@@ -96,6 +96,7 @@ def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[La
             point = dict(zip(grid, values, strict=True))
             stack = [*fixed, (f"{path} [variants.{variant}]", changes), (f"{path} [grid]", point)]
             settings = from_layers(stack)
+            note_named_files(settings)
             how_read = site_path, settings.model_dump_json(include={"site": {"timezone", "country", "date_format"}})
             site = loaded[how_read] = loaded.get(how_read) or load_site(site_path, settings)
             base = Study(settings, site, data=site_path)

@@ -11,7 +11,7 @@ from joblib import cpu_count
 
 from parkems.config.loading import Overrides, user_layers
 from parkems.errors import InputError
-from parkems.files import read_bytes, write_atomic
+from parkems.files import read_bytes, remove_partials, write_atomic
 from parkems.learning import runs
 from parkems.model.totals import Bill
 from parkems.progress import Progress, silent
@@ -62,6 +62,7 @@ def sweep(
         raise InputError(f"--jobs {jobs}: give from 1 to 1024 local processes, or --scheduler, and not both.")
     cells = plan_cells(Path(file), Path(data) if data else None, month, user_layers(preset, config, overrides))
     store = Path(store)
+    remove_partials(store)
     outcomes: dict[str, Mapping[str, Any] | Failure] = {}
     for cell in cells:
         if stored := _stored_result(store, cell.key):
@@ -98,9 +99,9 @@ def sweep(
 def _store(store: Path, job: Job, outcome: dict[str, Any]) -> dict[str, Any]:
     if job.controller is None:
         for name in _RUN_FILES:
-            write_atomic(store / "runs" / job.key / name, outcome[name])
+            write_atomic(store / "runs" / job.key / name, outcome[name], own=True)
         return {}
-    write_atomic(store / "cells" / f"{job.key}.json", json.dumps({"format_version": 1} | outcome))
+    write_atomic(store / "cells" / f"{job.key}.json", json.dumps({"format_version": 1} | outcome), own=True)
     return outcome
 
 

@@ -1,8 +1,12 @@
 """Running jobs in local processes or on a Dask cluster. Each yields results as they finish."""
 
+import os
+import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager
 from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
@@ -12,6 +16,27 @@ from parkems.studies.sweep.jobs import Failure, Job, do
 
 Finished = Iterator[tuple[Job, dict[str, Any] | Failure]]
 CONNECT_TIMEOUT_S = 15
+
+
+def local_processes() -> AbstractContextManager[Any]:
+    """Within this, joblib's workers use one thread each, and end when this process does."""
+    config: AbstractContextManager[Any] = parallel_config(
+        backend="loky", inner_max_num_threads=1, initializer=_end_with_parent, initargs=(os.getpid(),)
+    )
+    return config
+
+
+def _end_with_parent(parent_pid: int) -> None:
+    """A killed parent cannot stop its workers, so each watches for being orphaned."""
+
+    def watch() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(0.2)
+        os._exit(1)
+
+    # Windows goes on reporting a parent that has died.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def locally(jobs: Sequence[Job], processes: int) -> Finished:
@@ -56,7 +81,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
 
 
 def _in_processes(jobs: dict[int, Job], processes: int) -> Iterator[tuple[int, dict[str, Any] | Failure]]:
-    with parallel_config(backend="loky", inner_max_num_threads=1), warnings.catch_warnings():
+    with local_processes(), warnings.catch_warnings():
         # Loky takes the import of torch for a leak, and replaces the worker between jobs. Nothing is lost.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)

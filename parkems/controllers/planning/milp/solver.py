@@ -8,10 +8,13 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.planning.milp.program import Program
+from parkems.errors import InputError
 
 _ZERO = 1e-6
 _COMMON = 0.05
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
+_INFEASIBLE = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
+_ERROR = highspy.HighsStatus.kError
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _OPTIONS: dict[str, bool | int | str] = {
     "output_flag": False,
@@ -50,7 +53,7 @@ class Solver:
         matrix = program.matrix()
         self._lower, self._upper = matrix.lower.copy(), matrix.upper.copy()
         self._highs.setOptionValue("presolve", "on" if program.size > 20_000 else "off")
-        self._highs.passModel(
+        passed = self._highs.passModel(
             program.size,
             program.row_count,
             len(matrix.values),
@@ -63,7 +66,12 @@ class Solver:
             matrix.values,
             np.zeros(program.size, dtype=np.int32),
         )
-        return self._run_linear()
+        if passed == _ERROR:
+            raise _failure("the model was refused")
+        solution = self._run_linear()
+        if solution is None and (status := self._highs.getModelStatus()) not in _INFEASIBLE:
+            raise _failure(self._highs.modelStatusToString(status))
+        return solution
 
     def row_prices(self) -> Floats:
         """After `relax`: what one more unit on each row's right-hand side would cost."""
@@ -103,10 +111,18 @@ class Solver:
             relaxed = found
         return replace(best or relaxed, bound=bound, timed_out=relaxed.timed_out)
 
+    def _run(self) -> bool:
+        """Whether HiGHS ran without an error."""
+        highs = self._highs
+        if highs.run() != _ERROR:
+            return True
+        # HiGHS keeps the thread count of its first use in a process and refuses any other. 0 takes that one.
+        highs.setOptionValue("threads", 0)
+        return highs.run() != _ERROR
+
     def _run_linear(self) -> Solution | None:
         highs = self._highs
-        highs.run()
-        if highs.getModelStatus() != _OPTIMAL:
+        if not self._run() or highs.getModelStatus() != _OPTIMAL:
             return None
         objective = highs.getObjectiveValue()
         return Solution(np.array(highs.getSolution().col_value), objective, objective)
@@ -153,16 +169,25 @@ class Solver:
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("mip_abs_gap", self.gap)
         highs.setOptionValue("time_limit", max(deadline_s - time.monotonic(), 1e-3))
-        highs.run()
+        ran = self._run()
         status, info = highs.getModelStatus(), highs.getInfo()
         bound = np.inf if status == highspy.HighsModelStatus.kInfeasible else info.mip_dual_bound
         found = None
-        if info.primal_solution_status == _FEASIBLE:
+        if not ran:
+            bound = -np.inf  # a search that broke down has proved nothing
+        elif info.primal_solution_status == _FEASIBLE:
             values = np.array(highs.getSolution().col_value)
             found = Solution(values, info.objective_function_value, bound, status != _OPTIMAL)
         highs.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), dtype=np.uint8))
         highs.setOptionValue("time_limit", np.inf)
         return found, bound
+
+
+def _failure(status: str) -> InputError:
+    return InputError(
+        f"The solver HiGHS failed ({status}). Look for extreme values in the site file and the settings, "
+        "or use a controller that needs no solver, such as tou."
+    )
 
 
 def _clashes(values: Floats, pairs: Ints) -> Bools:
