@@ -13,7 +13,12 @@ from parkems.errors import InputError
 _ZERO = 1e-6
 _COMMON = 0.05
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
-_INFEASIBLE = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
+# A barely infeasible programme can end as unknown. The caller then tries a looser one.
+_INFEASIBLE = (
+    highspy.HighsModelStatus.kInfeasible,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible,
+    highspy.HighsModelStatus.kUnknown,
+)
 _ERROR = highspy.HighsStatus.kError
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _OPTIONS: dict[str, bool | int | str] = {
