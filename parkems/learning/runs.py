@@ -31,6 +31,7 @@ RECORD, WEIGHTS, REWARDS, CHECKPOINT = RUN_FILES
 LIMIT_BYTES = 256 * 2**20
 # A device this much larger or smaller is another device; a smaller change, such as fade, gets a note.
 _SIZE_TOLERANCE = 0.25
+_SMALLEST = 1e-30  # dividing by less overflows the networks' 32 bits
 _HARMLESS = ("initial_soc", "initial_c", "currency", "date_format")
 
 
@@ -157,10 +158,16 @@ def read_record(folder: Path) -> Record:
             "Upgrade parkems, or train again."
         )
     try:
-        return Record.model_validate(content)
+        record = Record.model_validate(content)
     except ValidationError as error:
         first = error.errors()[0]
         raise _damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    numbers = [*flatten(record.model_dump(include={"settings", "normalisation"}))]
+    numbers += [("normalisation.scale", scale) for scale in record.normalisation.scale]
+    for key, value in numbers:
+        if isinstance(value, float) and 0 < abs(value) < _SMALLEST:
+            raise _damaged(path, f"{key}: {value:g} is too small to compute with")
+    return record
 
 
 def is_unclaimed(folder: Path) -> bool:
