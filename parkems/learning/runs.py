@@ -31,7 +31,7 @@ RECORD, WEIGHTS, REWARDS, CHECKPOINT = RUN_FILES
 LIMIT_BYTES = 256 * 2**20
 # A device this much larger or smaller is another device; a smaller change, such as fade, gets a note.
 _SIZE_TOLERANCE = 0.25
-_SMALLEST = 1e-30  # dividing by less overflows the networks' 32 bits
+_LARGEST = 1e30  # much more overflows the networks' 32 bits
 _HARMLESS = ("initial_soc", "initial_c", "currency", "date_format")
 
 
@@ -93,7 +93,12 @@ class Run:
     def controller(self, scenario: Scenario) -> Controller:
         """The agent, if it fits the scenario's step and devices."""
         self._check_fit(scenario)
-        agent = self.policy.controller(scenario)
+        try:
+            agent = self.policy.controller(scenario)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise _damaged(self.folder / RECORD, "its settings under agent do not fit its weights") from error
         record, window = self.record, scenario.window
         assert window.first and window.last
         if window.first <= record.last_day and record.first_day <= window.last:
@@ -164,9 +169,10 @@ def read_record(folder: Path) -> Record:
         raise _damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
     numbers = [*flatten(record.model_dump(include={"settings", "normalisation"}))]
     numbers += [("normalisation.scale", scale) for scale in record.normalisation.scale]
+    numbers += [("normalisation.mean", max(map(abs, (1.0, *record.normalisation.mean))))]
     for key, value in numbers:
-        if isinstance(value, float) and 0 < abs(value) < _SMALLEST:
-            raise _damaged(path, f"{key}: {value:g} is too small to compute with")
+        if isinstance(value, float) and value and not 1 / _LARGEST <= abs(value) <= _LARGEST:
+            raise _damaged(path, f"{key}: {value:g} is too extreme to compute with")
     return record
 
 
@@ -180,11 +186,16 @@ def create_record(folder: Path, record: Record) -> None:
     path = folder / RECORD
     if path.exists() and not path.stat().st_size:
         path.unlink(missing_ok=True)
-    create_atomic(path, record.model_dump_json(indent=1) + "\n")
+    create_atomic(path, _as_json(record))
 
 
 def write_record(folder: Path, record: Record) -> None:
-    write_atomic(folder / RECORD, record.model_dump_json(indent=1) + "\n", own=True)
+    write_atomic(folder / RECORD, _as_json(record), own=True)
+
+
+def _as_json(record: Record) -> str:
+    # Pydantic's own writer fails on a file name with undecodable bytes.
+    return json.dumps(record.model_dump(), indent=1, default=lambda moment: moment.isoformat()) + "\n"
 
 
 def write_rewards(folder: Path, rewards: list[float]) -> None:

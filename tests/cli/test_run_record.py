@@ -72,6 +72,9 @@ def test_a_record_with_any_key_removed_or_mistyped_loads_or_is_refused(edit):
         ("normalisation.money", 1e-320, "normalisation.money"),
         ("normalisation.scale", [1e-320] * len(RECORD["normalisation"]["scale"]), "normalisation.scale"),
         ("data_path", "x" * 5000, "is gone"),
+        ("settings.ageing.lfp.a1", 1e308, "ageing.lfp.a1"),
+        ("normalisation.mean", [1e308] * len(RECORD["normalisation"]["mean"]), "normalisation.mean"),
+        ("settings.agent.tuned.forecasts", False, "do not fit"),
         ("step_s", 0, "0-minute"),
     ],
     ids=lambda value: str(value)[:20],
@@ -79,3 +82,9 @@ def test_a_record_with_any_key_removed_or_mistyped_loads_or_is_refused(edit):
 def test_extreme_values_are_refused(cli, edit, key, value, message):
     edit({key: value})
     assert message in cli("evaluate", *DAY, status=2).stderr
+
+
+def test_a_record_with_an_undecodable_name_can_be_resumed(cli, edit):
+    edit({"finished": None, "data_name": "caf\udce9.csv", "settings.agent.episodes": 1})
+    cli("train", "--resume", "runs/r")
+    assert parkems.load_run().record.data_name == "caf\udce9.csv"
