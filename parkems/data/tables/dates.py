@@ -79,6 +79,7 @@ def split_stamp(cell: str) -> tuple[str, str]:
     """The date's text and the clock's. Either may be empty."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = " ".join(cell.split())
     match = CLOCK.search(cell)
     return (cell[: match.start()] + cell[match.end() :], match[0]) if match else (cell, "")
 
@@ -154,12 +155,16 @@ def clock_in(cell: str) -> Clock | None:
     return Clock(86_400) if cell in ("1900-01-01", "1900-01-01 00:00:00") else None
 
 
-_RANGE = re.compile(r"(.*?\d[:时点]\d*\S*?(?: ?[AaPp][Mm])?)(?: [-–] | ?[~～–—至到] ?| to | bis |--)(.*\d[:时点].*)")
+_RANGE = re.compile(
+    r"(.*?\d[:时点]\d*\S*?(?: ?[AaPp][Mm])?(?: \(?(?:[A-Z]{1,3}T|MES?Z|UTC)?(?:[-+]\d\d?:?\d{0,2})?\)?)??)"
+    r"(?: [-–] | ?[~～–—至到] ?| to | bis |--)(.*\d[:时点].*)"
+)
 _TIGHT_RANGE = re.compile(r"((?:.* )?\d\d?:\d\d)-(\d\d?:\d\d)")
 
 
 def split_range(cell: str, tight: bool = True) -> tuple[str, str] | None:
     """Both ends of `00:00 - 00:15`. Without `tight`, `00:00-05:00` is left to be an offset."""
+    cell = " ".join(cell.split())
     match = len(cell) < 100 and (_RANGE.fullmatch(cell) or (tight and _TIGHT_RANGE.fullmatch(cell)))
     return (match[1], match[2]) if match else None
 

@@ -16,6 +16,9 @@ _MARKS = (
 )
 _CODE_PAGES = ("gb18030", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp949", "cp950")
 _SAMPLE_BYTES = 2**16
+# The first is a no-break space that has been through the wrong code page.
+_ODD_SPACE = re.compile("Â\xa0|[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None, words: Sequence[str] = ()) -> tuple[str, str]:
@@ -34,11 +37,16 @@ def decode(data: bytes, path: Path, encoding: str | None = None, words: Sequence
         if len(re.findall(r"[\0-\x08\x0e-\x1f]", text[:4096])) > 0.02 * len(text[:4096]) + 1:
             break
         # A NUL left by a power cut spoils its own cell, and no other.
-        text = text.replace("\0", "\ufffd")
+        text = plain_spaces(text.replace("\0", "\ufffd"))
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), candidate
     raise InputError(
         f"{path}: not text in {encoding or 'a known encoding'}, nor a workbook. Save it as UTF-8 CSV or as xlsx."
     )
+
+
+def plain_spaces(text: str) -> str:
+    """Web pages and joined files leave spaces and marks that no one sees."""
+    return text if text.isascii() else _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))
 
 
 def _candidates(data: bytes, words: Sequence[str]) -> Iterator[str]:

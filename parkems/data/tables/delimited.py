@@ -8,28 +8,32 @@ from pathlib import Path
 
 import pandas as pd
 
-from parkems.data.tables import limits
-from parkems.data.tables.grid import Grid
+from parkems.data.tables import dates, limits
+from parkems.data.tables.grid import Grid, shortened
+from parkems.data.tables.numbers import is_number
 from parkems.errors import InputError
 
 # In order of preference: a comma also turns up inside numbers, and a tab hardly ever by accident.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _SNIFFED_LINES = 400
 _SNIFFED_CHARACTERS = 2**20
+_SNIFFED_OF_A_LINE = 2000
 
 
 def read_delimited(text: str, path: Path, encoding: str) -> Grid:
     limits.check_shape(path, text.count("\n"), 1)
     head = text[:_SNIFFED_CHARACTERS].split("\n")[:_SNIFFED_LINES]
-    declared = re.match(r'"?sep=(.)"?\W*$', head[0], re.IGNORECASE)
-    separator = declared[1] if declared and declared[1] in _SEPARATORS else _sniff(head)
+    starts = [line[:_SNIFFED_OF_A_LINE] for line in head]
+    data = text.encode(errors="replace")
+    _check_lines(data, path)
+    declared = re.match(r'"?sep=(.)"?\W*$', starts[0], re.IGNORECASE)
+    separator = declared[1] if declared and declared[1] in _SEPARATORS else _sniff(starts)
     if separator is None:
-        respaced = _with_tabs(text, head)
+        respaced = _with_tabs(text, starts)
         if respaced is not None:
             return read_delimited(respaced, path, encoding)
         separator = ","
 
-    data = text.encode(errors="replace")
     mark = separator.encode()
     width = 1 + max(line.count(mark) for line in io.BytesIO(data))
     limits.check_shape(path, data.count(b"\n"), width)
@@ -51,11 +55,21 @@ def read_delimited(text: str, path: Path, encoding: str) -> Grid:
             "cut short. Correct the row, or export the file again."
         ) from None
     return Grid(
-        columns=[frame[name].to_numpy() for name in frame.columns],
+        columns=[shortened(frame[name].to_numpy(), path) for name in frame.columns],
         form=f"{encoding} text, {_SEPARATORS[separator]}-separated",
         separator=separator,
         field_counts=tuple(_field_counts(head, separator)),
     )
+
+
+def _check_lines(data: bytes, path: Path) -> None:
+    at = 0
+    while len(data) - at > limits.LINE_BYTES:
+        end = data.rfind(b"\n", at, at + limits.LINE_BYTES + 1)
+        if end < 0:
+            row, end = data.count(b"\n", 0, at) + 1, data.find(b"\n", at)
+            raise limits.too_long(f"{path}, row {row}", "line", (len(data) if end < 0 else end) - at, limits.LINE_BYTES)
+        at = end + 1
 
 
 def _field_counts(lines: list[str], separator: str) -> list[int]:
@@ -75,7 +89,14 @@ def _sniff(head: list[str]) -> str | None:
     most = max(split.values(), default=0)
     if most < len(lines) / 4:
         return None
-    return next((separator for separator in _SEPARATORS if split[separator] > 0.7 * most), None)
+    common = [separator for separator in _SEPARATORS if split[separator] > 0.7 * most]
+    # A mark inside a label, as in BZN|DK2, is on every line too, but sets no date or number apart.
+    sample = lines[len(lines) // 2 :][:5]
+    return next((each for each in common if _sets_apart(each, sample)), common[0] if common else None)
+
+
+def _sets_apart(separator: str, lines: list[str]) -> bool:
+    return any(is_number(cell) or dates.is_dated(cell.strip()) for line in lines for cell in line.split(separator))
 
 
 def _with_tabs(text: str, head: list[str]) -> str | None:

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from parkems.data.tables import limits
+
 Texts: TypeAlias = NDArray[np.object_]
+_READ_CHARACTERS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,16 @@ class Grid:
 
     def head(self, rows: int) -> list[list[str]]:
         return [[cell.strip() for cell in row] for row in zip(*(c[:rows] for c in self.columns), strict=True)]
+
+
+def shortened(cells: Texts, path: Path) -> Texts:
+    """No stamp, number or name is long, so the rest of a long cell is never searched."""
+    if max(map(len, cells), default=0) <= _READ_CHARACTERS:
+        return cells
+    for row, cell in enumerate(cells, 1):
+        if len(cell) > limits.CELL_CHARACTERS:
+            raise limits.too_long(f"{path}, row {row}", "cell", len(cell), limits.CELL_CHARACTERS)
+    return texts([cell if len(cell) <= _READ_CHARACTERS else cell[:_READ_CHARACTERS] + "…" for cell in cells])
 
 
 def texts(cells: Sequence[str]) -> Texts:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from parkems.data.tables import dates
-from parkems.data.tables.grid import Grid, texts
+from parkems.data.tables.grid import Grid, Texts, texts
 from parkems.data.tables.numbers import is_blank, is_number
 from parkems.data.tables.timestamps import is_numeric_date
 from parkems.data.tables.units import is_unit
@@ -15,6 +15,7 @@ from parkems.data.tables.words import TIME, TOTAL, Words, plain
 
 HEAD_ROWS = 300
 _HEADER_ROWS = 8
+_FOOTER_ROWS = 60
 _DATE_PARTS = [
     re.compile(names)
     for names in (
@@ -45,7 +46,7 @@ def find_layout(head: Rows, dates_required: bool = True) -> Layout | None:
         return None if dates_required else _by_name(head)
     column, rows = dated
     first = _first_data_row(head, column, rows)
-    return Layout(column, first, _header_rows(head, first))
+    return Layout(column, first, _header_rows(head, first, column))
 
 
 def with_joined_date(grid: Grid) -> Grid:
@@ -61,6 +62,13 @@ def with_joined_date(grid: Grid) -> Grid:
             column = texts([""] * number + ["date"] + joined)
             return replace(grid, columns=[*grid.columns, column], field_counts=())
     return grid
+
+
+def footer_of(columns: list[Texts], date_column: int) -> Rows:
+    """The rows below the last one that starts like a reading."""
+    rows = [[cell.strip() for cell in row] for row in zip(*(cells[-_FOOTER_ROWS:] for cells in columns), strict=True)]
+    dated = [n for n, row in enumerate(rows) if dates.is_dated(row[date_column]) or is_number(row[date_column])]
+    return [row for row in rows[dated[-1] + 1 :] if any(row)] if dated else []
 
 
 def _dated_rows(head: Rows) -> tuple[int, list[int]] | None:
@@ -104,6 +112,14 @@ def _first_data_row(head: Rows, column: int, dated: list[int]) -> int:
     body = max(reversed(runs), key=lambda run: sum(sum(map(_is_value, head[row])) - 1 for row in run[:20]))
     numeric = [c for c in range(len(head[0])) if c != column and any(is_number(head[r][c]) for r in body[:20])]
 
+    def is_earlier_block(run: list[int]) -> bool:
+        forms = [{re.sub(r"\d+", "0", head[row][column]) for row in rows[:30]} for rows in (run, body)]
+        read = [c for c in numeric if any(is_number(head[row][c]) for row in run[:20])]
+        return len(run) >= min(4, len(body)) and bool(forms[0] & forms[1]) and bool(read) and read == numeric
+
+    # A table may come in blocks, each under a title and a header of its own.
+    body = next(filter(is_earlier_block, runs), body)
+
     first, has_date = body[0], set(dated)
     for number in reversed(filled[: rank[first]]):
         row = head[number]
@@ -141,7 +157,11 @@ def _is_header(row: list[str], column: int, numeric: list[int]) -> bool:
     return 2 * words >= len(numeric) or numbered
 
 
-def _header_rows(head: Rows, first: int) -> list[int]:
+def _width(row: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
+
+
+def _header_rows(head: Rows, first: int, column: int) -> list[int]:
     used = [c for c in range(len(head[0])) if any(row[c] for row in head[first : first + 50])]
     block: list[int] = []
     for number in range(first - 1, -1, -1):
@@ -149,6 +169,10 @@ def _header_rows(head: Rows, first: int) -> list[int]:
         filled = sum(map(bool, cells))
         if len(block) == _HEADER_ROWS or (block and not filled):
             break
+        if any(head[row][column] in TIME for row in block) and _width(head[number]) > 1 + max(
+            used[-1] + 1, *(_width(head[row]) for row in block)
+        ):
+            break  # a wider table above this one
         alone = filled == 1 and len(used) > 1 and cells[0]
         if alone or (filled and cells[0].endswith((":", "："))):
             if block:

@@ -5,7 +5,8 @@ from itertools import zip_longest
 from pathlib import Path
 
 from parkems.data.tables import limits
-from parkems.data.tables.grid import Grid, texts
+from parkems.data.tables.decoding import plain_spaces
+from parkems.data.tables.grid import Grid, shortened, texts
 from parkems.errors import InputError
 
 
@@ -36,7 +37,9 @@ class _Cells(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         if self.open_cell is not None:
-            self.rows[-1][self.open_cell] += data
+            cell = self.rows[-1][self.open_cell] = self.rows[-1][self.open_cell] + plain_spaces(data)
+            if len(cell) > limits.CELL_CHARACTERS:
+                raise limits.too_long(f"{self.path}, row {len(self.rows)}", "cell", len(cell), limits.CELL_CHARACTERS)
 
 
 def read_markup(text: str, path: Path, encoding: str) -> Grid:
@@ -46,5 +49,5 @@ def read_markup(text: str, path: Path, encoding: str) -> Grid:
         raise InputError(
             f"{path}: a web page or XML without a table, as a failed download leaves. Export it as CSV or xlsx."
         )
-    columns = [texts(column) for column in zip_longest(*parser.rows, fillvalue="")]
+    columns = [shortened(texts(column), path) for column in zip_longest(*parser.rows, fillvalue="")]
     return Grid(columns, f"{encoding} HTML or XML table")

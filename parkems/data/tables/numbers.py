@@ -14,7 +14,7 @@ from parkems.data.tables.grid import Texts
 from parkems.data.tables.units import Unit, unit_in
 
 _NO_READING = re.compile(
-    r"|[-–—/\\?*]+|nan|n[/.]?a\.?|null|none|nil|missing|unavailable|unknown|no ?data|#.*|无|空|缺失",
+    r"|[-–—/\\?*]+|nan|n[/.]?a\.?|n/e|null|none|nil|missing|unavailable|unknown|no ?data|#.*|无|空|缺失",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(

@@ -1,225 +1,31 @@
 """A table with named columns, from any supported file."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
-from parkems.arrays import Bools, Ints
 from parkems.data.tables import limits
+from parkems.data.tables.columns import Column, Options, Table, listed, shown
 from parkems.data.tables.decoding import decode
 from parkems.data.tables.delimited import read_delimited
-from parkems.data.tables.grid import Grid, Texts
-from parkems.data.tables.layout import HEAD_ROWS, Layout, find_layout, with_joined_date
-from parkems.data.tables.numbers import AmbiguousNumberError, Numbers, is_number, parse_numbers, proven_marks
-from parkems.data.tables.timestamps import (
-    ORDER_NAMES,
-    MixedOrderError,
-    Stamps,
-    date_order,
-    example_format,
-    read_stamps,
-)
-from parkems.data.tables.units import Unit, is_unit, unit_in
-from parkems.data.tables.words import TOTAL, plain
+from parkems.data.tables.grid import Grid
+from parkems.data.tables.layout import HEAD_ROWS, Layout, find_layout, footer_of, with_joined_date
+from parkems.data.tables.numbers import is_number
 from parkems.errors import InputError
 from parkems.files import read_bytes
 
+__all__ = ["Column", "Options", "Table", "find_tables", "grids_in", "listed", "read_grids", "shown"]
+
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_SHOWN = 12
-
-
-@dataclass(frozen=True)
-class Options:
-    """What the user said about a file."""
-
-    key: str
-    """The settings section that describes it, for messages."""
-    sheet: int | str | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    words: tuple[str, ...] = ()
-    """Labels that the file is expected to hold."""
-
-    @property
-    def adjustable(self) -> bool:
-        """A site file has no `sheet` or `decimal` setting."""
-        return self.key != "site"
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    number: int
-    """From 1."""
-    labels: tuple[str, ...]
-    """Its name, then whatever the other header rows say."""
-    cells: Texts = field(repr=False)
-
-    @property
-    def name(self) -> str:
-        return self.labels[0] if self.labels else f"column {self.number}"
-
-    @property
-    def title(self) -> str:
-        return " ".join(self.labels)
-
-    @cached_property
-    def unit(self) -> Unit | None:
-        ordered = sorted(self.labels, key=lambda label: not is_unit(label))
-        return next(filter(None, map(unit_in, ordered)), None)
-
-    @cached_property
-    def sample(self) -> list[str]:
-        """Filled cells from all over the column."""
-        size = len(self.cells)
-        # Multiples of the golden ratio fall into step with no daily or weekly pattern.
-        rows = np.arange(size) if size <= 120 else np.sort((np.arange(120) * 0.6180339887 % 1 * size).astype(int))
-        return [text for cell in self.cells[rows] if (text := cell.strip())]
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    path: Path
-    options: Options
-    form: str
-    separator: str | None
-    columns: list[Column]
-    date_index: int
-    rows: Ints
-    """The number of each row in the file."""
-    preamble: list[list[str]]
-    """The rows above the header."""
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    @property
-    def dates(self) -> Column:
-        """The column by which the table was found."""
-        return self.columns[self.date_index]
-
-    @property
-    def has_header(self) -> bool:
-        return any(column.labels for column in self.columns)
-
-    def place(self, position: int, column: Column | None = None) -> str:
-        return f"{self.path}, row {self.rows[position]}" + (f", {shown(column.name)}" if column else "")
-
-    def take(self, keep: Bools) -> Self:
-        if keep.all():
-            return self
-        columns = [replace(column, cells=column.cells[keep]) for column in self.columns]
-        return replace(self, columns=columns, rows=self.rows[keep])
-
-    def repeated(self, times: int) -> Self:
-        """For naming the rows of several columns that are read as one."""
-        return replace(self, rows=np.tile(self.rows, times))
-
-    def column(self, wanted: int | str, setting: str) -> Column:
-        """By name, whatever its case or unit, or by number."""
-        name = plain(str(wanted))
-        for same in (
-            lambda label: label == wanted,
-            lambda label: plain(label) == name,
-            lambda label: plain(re.sub(r"[(\[（].*", "", label)) == name,
-        ):
-            found = [c for c in self.columns if isinstance(wanted, str) and any(map(same, (*c.labels, c.title)))]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise InputError(
-                    f"{self.path}: {self.options.key}.{setting} = {wanted} fits several columns: "
-                    f"{listed(found)}. Give the column's number."
-                )
-        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(self.columns):
-            return self.columns[int(wanted) - 1]
-        raise InputError(
-            f"{self.path}: {self.options.key}.{setting} names the column {wanted}, which the file does not "
-            f"have. Give the name or number of one of: {listed(self.columns)}."
-        )
-
-    def numbers(self, column: Column, cells: Texts | None = None) -> Numbers:
-        """The column's numbers, or those of `cells` that belong with it."""
-        try:
-            cells = column.cells if cells is None else cells
-            return parse_numbers(cells, self.separator, self.options.decimal, self._decimal_mark)
-        except AmbiguousNumberError as error:
-            position = next((i for i, cell in enumerate(column.cells) if error.cell in cell), 0)
-            key = self.options.key
-            remedy = f"Name the decimal mark: --set {key}.decimal=point or --set {key}.decimal=comma."
-            raise InputError(
-                f"{self.place(position, column)}: the mark in {error.cell} may be a decimal mark or a "
-                "thousands separator. "
-                f"{remedy if self.options.adjustable else 'Save the file without thousands separators.'}"
-            ) from None
-
-    def stamp_readings(self, column: Column, cells: Texts | None = None) -> list[Stamps]:
-        """Every way to read the column's dates, the likeliest first."""
-        cells = column.cells if cells is None else cells
-        date_format = self.options.date_format
-        if date_format and "%" not in date_format and not date_order(date_format):
-            raise InputError(
-                f"{self.options.key}.date_format = {date_format}: not a date format. Write it like %d/%m/%Y."
-            )
-        hint = next(filter(None, (date_order(label) for label in column.labels if len(label) > 7)), None)
-        try:
-            return read_stamps(cells, date_format, hint)
-        except MixedOrderError as error:
-            one, other = error.positions
-            raise InputError(
-                f"{self.place(one, column)}: {shown(cells[one])} has the day first, but "
-                f"{shown(cells[other])} in row {self.rows[other]} has the month first. Write all dates one "
-                f"way, or name the right one with {self.options.key}.date_format."
-            ) from None
-
-    def ambiguous_dates(self, column: Column, readings: Sequence[Stamps]) -> InputError:
-        position = int(np.argmax(np.nan_to_num(readings[0].day - readings[1].day) != 0))
-        cell = column.cells[position].strip()
-        choices = " or ".join(
-            f"--set {self.options.key}.date_format={example_format(cell, each.order)} "
-            f"({ORDER_NAMES[each.order]}: {np.datetime64(int(np.nanmin(each.day)), 'D')} to "
-            f"{np.datetime64(int(np.nanmax(each.day)), 'D')})"
-            for each in readings
-        )
-        return InputError(
-            f"{self.place(position, column)}: the date {shown(cell)} is ambiguous, and no other row shows "
-            f"which number is the day and which the month. Add {choices}."
-        )
-
-    def is_remark(self, position: int) -> bool:
-        """Whether a row without a date is a total, a header or a note, rather than a spoilt reading."""
-        cells = [column.cells[position].strip() for column in self.columns]
-        stamp = cells[self.date_index]
-        if any(cell in TOTAL for cell in cells if cell[:1].isalpha()) or stamp in self.dates.labels:
-            return True
-        return not stamp[:1].isdecimal() and not any(map(is_number, cells))
-
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        others = (column for column in self.columns[:40] if column is not self.dates)
-        marks = proven_marks({cell for column in others for cell in column.sample})
-        return marks.pop() if len(marks) == 1 else None
-
-
-def shown(cell: str) -> str:
-    """A user's text, cut short and safe to print."""
-    text = "".join(each if each.isprintable() else " " for each in cell.strip()[:61])
-    return text[:57] + "..." if len(text) > 60 else text
-
-
-def listed(columns: Sequence[Column]) -> str:
-    names = [f"{c.number} ({shown(c.name)})" if c.labels else str(c.number) for c in columns[:_SHOWN]]
-    return ", ".join(names) + (f" and {len(columns) - _SHOWN} more" if len(columns) > _SHOWN else "")
 
 
 def read_grids(path: Path, options: Options) -> dict[str, Grid]:
     """The file's sheets by name. Its content tells its format, since extensions often lie."""
-    data = read_bytes(path, limits.FILE_BYTES)
+    return grids_in(read_bytes(path, limits.FILE_BYTES), path, options)
+
+
+def grids_in(data: bytes, path: Path, options: Options) -> dict[str, Grid]:
     if data.startswith(_WORKBOOK_MARKS):
         from parkems.data.tables.workbooks import read_sheets  # plain text does without calamine
 
@@ -251,6 +57,7 @@ def find_tables(path: Path, grids: dict[str, Grid], options: Options) -> dict[st
     raise InputError(
         f"{path}: no column of timestamps in the first {HEAD_ROWS} rows. "
         "Give each row a timestamp, such as 2025-09-01 00:15, in a column named timestamp."
+        + (f" Or say when its first row is, as in --set {options.key}.start=2025-01-01." if options.takes_start else "")
     )
 
 
@@ -274,6 +81,7 @@ def _table(path: Path, options: Options, grid: Grid, head: list[list[str]], layo
         date_index=layout.date_column,
         rows=np.arange(len(keep)) + layout.first_row + 1,
         preamble=head[: min(layout.header_rows, default=layout.first_row)],
+        footer=footer_of(body, layout.date_column),
     ).take(keep)
     counts = [grid.field_counts[row] for row in layout.header_rows if row < len(grid.field_counts)]
     if counts:

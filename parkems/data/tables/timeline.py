@@ -32,6 +32,8 @@ class Timeline:
     """Where they come from, the dates first."""
     mark: Mark | None = None
     """Which end of its interval a stamp is, where the table's own shape settles it."""
+    counted: bool = False
+    """Whether times are the numbers of periods, which may run straight through a clock change."""
 
 
 def holds_dates(column: Column) -> bool:
@@ -112,7 +114,7 @@ def _with_numbered_times(table: Table, column: Column, others: list[Column], rea
             clock_s, mark = _seconds_of(numbers, table, other)
         no_offset = np.full(len(table), np.nan)
         used = [column, other, *([minutes] if minutes else [])]
-        return Timeline([each.with_clocks(clock_s, no_offset) for each in readings], used, mark)
+        return Timeline([each.with_clocks(clock_s, no_offset) for each in readings], used, mark, mark is not None)
     return None
 
 

@@ -23,6 +23,7 @@ _KNOWN: tuple[tuple[Unit, str], ...] = (
     (Unit("MWh", "energy", 1e3), "mwh|兆瓦时|мвт ?ч"),
     (Unit("kWh", "energy"), "kwh|千瓦时|квт ?ч"),
     (Unit("Wh", "energy", 1e-3), "wh|瓦时|watt ?hours?"),
+    (Unit("GW", "power", 1e6), "gw"),
     (Unit("MW", "power", 1e3), "mw|兆瓦|мвт"),
     (Unit("kW", "power"), "kw|千瓦|квт"),
     (Unit("F", "temperature"), "° ?f|deg ?f|fahrenheit|华氏度?"),
@@ -39,7 +40,20 @@ _SHORT = {
     "c": Unit("C", "temperature"),
     "f": Unit("F", "temperature"),
 }
-_OTHER = re.compile(r"v|kv|a|ma|hz|%|ohm|°|k|m|mm|cm|hpa|kpa|pa|mbar|m/s|km/h|mph|m3|kg|t|t?co2|k?wh?/(?:m2|kwp)|[mg]j")
+_OTHER = re.compile(
+    r"v|kv|a|ma|hz|%|ohm|°|k|m|mm|cm|hpa|kpa|pa|mbar|m/s|km/h|mph|m3|kg|t|t?co2|k?wh?/(?:m2|kwp)|[kmg]j"
+    r"|twh|kcal|(?:k|mm)?btu|therms?|ccf|kelvin|p ?u|pulses?"
+)
+_ELECTRIC = r"(?<![a-z])(?:[kmg]?wh?)(?![a-z])"
+# Per interval says no more than the unit alone. Per anything else is another quantity.
+_RATIO = re.compile(
+    rf"{_ELECTRIC} ?(?:/|per ) ?"
+    r"(?!(?:\d+ ?)?(?:min|interval|period|step|hh\b|half|quarter|viertel|1/[24]))([^\s()\[\]]+)"
+)
+_TIMES = r"(?:0 0*1|10+(?:[, ]000)*|10\^\d|thousands?(?: of)?|millions?(?: of)?|tsd|mio)"
+_SCALED = re.compile(
+    rf"(?:[(\[]|\bin |\b[x×] ?){_TIMES} ?(?:{_ELECTRIC}|°? ?[cf]\b)|{_ELECTRIC} ?[x×] ?\d+|(?:/|per) ?\d+ ?[km]wh"
+)
 _PATTERNS = [(unit, re.compile(f"(?<![a-z])(?:{spelling})(?![a-z])")) for unit, spelling in _KNOWN]
 _CENTS = re.compile(r"(?<![a-z])(?:ct|cents?|c|p|pence|rp|ore|øre|öre|¢|分) ?(?:/|per)")
 _MONEY = re.compile(r"[$€£¥元]|(?<![a-z])(?:eur|euro|usd|gbp|chf|rmb|cny|yuan|aud|dkk|nok|sek|pln|zar)(?![a-z])")
@@ -53,12 +67,16 @@ def unit_in(label: str) -> Unit | None:
     text = re.sub(r"(?<![a-z])(k|m|kilo|mega) ?w(?:att)?s?( ?h(?:ours?)?)?(?![a-z])", _joined, text)
     if milli := re.search(r"(?<![A-Za-z])mWh?(?![A-Za-z])", label):
         return Unit(milli[0], "other")
+    if scaled := _SCALED.search(text):
+        return Unit(label if len(label) < 40 else scaled[0], "other")
     per = re.search(r"(?:/|per|每) ?(kwh|mwh|千瓦时|兆瓦时|度)", text)
     if per and (_CENTS.search(text) or _MONEY.search(text) or re.search(r"price|preis|prix|价|^/", text)):
         name, factor = ("per MWh", 1e-3) if per[1] in ("mwh", "兆瓦时") else ("per kWh", 1.0)
         return Unit(f"cents {name}", "price", factor / 100) if _CENTS.search(text) else Unit(name, "price", factor)
     if money := _MONEY.search(text):
         return Unit(money[0], "price")
+    if ratio := _RATIO.search(text):
+        return _of_ratio(ratio, label)
     bracketed = [part.strip() for part in re.findall(r"[(\[【]([^()\[\]【】]*)[)\]】]", text)]
     if other := next((part for part in [*bracketed, text] if _OTHER.fullmatch(part)), None):
         return Unit(other, "other") if bracketed or other == "%" else None
@@ -69,6 +87,14 @@ def unit_in(label: str) -> Unit | None:
             return _SHORT[part]
     last = re.search(r"[ /:]([a-z]+|瓦|度)$", text)
     return _SHORT.get(last[1]) if last else None
+
+
+def _of_ratio(ratio: re.Match[str], label: str) -> Unit:
+    """kWh/h is a power. W/MWh or kWh/day is only partly understood, and must be asked for."""
+    if ratio[1] in ("h", "hr", "hour") and (above := re.match(r"[km]?wh", ratio[0])):
+        return UNITS[{"wh": "W", "kwh": "kW", "mwh": "MW"}[above[0]]]
+    written = re.search(re.escape(ratio[0]), label, re.IGNORECASE)
+    return Unit(written[0] if written else ratio[0], "other")
 
 
 def _joined(match: re.Match[str]) -> str:

@@ -12,7 +12,9 @@ from pathlib import Path
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from parkems.data.tables import limits
-from parkems.data.tables.grid import Grid, texts
+from parkems.data.tables.decoding import plain_spaces
+from parkems.data.tables.grid import Grid, shortened, texts
+from parkems.data.tables.shared_text import check_shared_text
 from parkems.errors import InputError, suggest
 
 _CELL_COLUMN = re.compile(rb"""r=["']([A-Za-z]{1,7})\d""")
@@ -33,7 +35,7 @@ def read_sheets(data: bytes, path: Path, sheet: int | str | None, key: str) -> I
     for name in names:
         with _explained(path):
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            columns = [texts([_text(cell) for cell in column]) for column in zip(*rows, strict=True)]
+            columns = [shortened(texts([_text(cell) for cell in column]), path) for column in zip(*rows, strict=True)]
         yield name, Grid(columns, f"workbook, sheet {name}")
 
 
@@ -84,6 +86,7 @@ def _check_archive(data: bytes, path: Path) -> None:
                     "as CSV."
                 )
             limits.check_shape(path, rows, columns)
+        check_shared_text(archive, path)
 
 
 def _extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[int, int]:
@@ -106,7 +109,7 @@ def _extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[int, int
 def _text(cell: object) -> str:
     """Spreadsheets keep times as fractions of a day, so 01:00 may arrive as 00:59:59.999."""
     if isinstance(cell, str):
-        return cell
+        return plain_spaces(cell)
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         # With a fourth decimal, 1.234 cannot be taken for a thousand and more.

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -51,7 +51,24 @@ def to_instants(wall_s: Floats, offset_s: Floats, zone: tzinfo, values: Floats |
         if not len(later) and wall_s[group].min() == wall_s.min() and wall_s[group].max() < wall_s.max():
             later = group  # the file begins in the second pass
         utc_s[later] = second[later]
+    if len(rows) and not naive.all():
+        # Where only summer time is labelled, the rows without a label are the second pass.
+        later = rows[np.isin(first[rows], utc_s[~naive])]
+        utc_s[later] = second[later]
     return Instants(utc_s, repeated)
+
+
+def standard_offset_s(zone: tzinfo, utc_s: float) -> int:
+    """The zone's offset without summer time, in the year of this instant."""
+    year = datetime.fromtimestamp(utc_s, UTC).year
+    offsets = (datetime(year, month, 15, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+    return int(min(offsets).total_seconds())
+
+
+def offset_name(offset_s: float) -> str:
+    """As a timezone setting spells it: UTC-8, UTC+9:30."""
+    hours, minutes = divmod(round(abs(offset_s) / 60), 60)
+    return f"UTC{'-' if offset_s < 0 else '+'}{hours}" + (f":{minutes:02}" if minutes else "")
 
 
 def runs_backwards(wall_s: Floats) -> bool:
