@@ -14,25 +14,14 @@ def _file(text: str) -> Any:
     return Option(metavar="FILE", help=text)
 
 
-def _one_each(**sources: list[Path] | None) -> dict[str, Any]:
-    """A repeated option would otherwise keep its last file alone."""
-    for source, files in sources.items():
-        if files and len(files) > 1:
-            raise InputError(
-                f"--{source} is given {len(files)} times, and takes one file. Put later months below earlier ones in "
-                "one file, or add up several meters in one column."
-            )
-    return {source: files[0] for source, files in sources.items() if files}
-
-
 @with_inputs(without=("data",))
 def import_command(
     inputs: Inputs,
-    production: Annotated[list[Path], _file("The production load: CSV, TSV, xlsx or xls.")],
+    production: Annotated[list[Path], _file("The production load: a table, Green Button or NEM12.")],
     out: Annotated[Path, _file("The site file to write.")],
     office: Annotated[list[Path] | None, _file("The office load, without the HVAC.")] = None,
     pv: Annotated[list[Path] | None, _file("The PV output.")] = None,
-    outdoor: Annotated[list[Path] | None, _file("The outdoor temperature: a table, or an EPW file.")] = None,
+    outdoor: Annotated[list[Path] | None, _file("The outdoor temperature: a table, or a weather file.")] = None,
     price: Annotated[list[Path] | None, _file("Import prices over time.")] = None,
     events: Annotated[list[Path] | None, _file("DR events: start, end and, if known, price and target.")] = None,
     step: Annotated[
@@ -48,17 +37,25 @@ def import_command(
     """Turn meter, inverter and weather exports into a site file.
 
     Where a file needs explaining, use --set SOURCE.KEY=VALUE, as in production.stamp=end.
-    The keys: column, unit, stamp, cumulative, scale, where, sheet, date_format, timezone.
+    The keys: column, unit, stamp, cumulative, scale, where, sheet, date_format, timezone, start.
+    Repeat an option to join monthly files; with pv.combine=add, files are added up instead.
     For a utility meter behind which the PV feeds in, add production.net_of_pv=true.
     """
     from parkems.data.meters import import_meters
     from parkems.data.window import parse_window
     from parkems.files import protect_inputs
 
+    if events and len(events) > 1:
+        raise InputError(f"--events is given {len(events)} times, and takes one file. Put all events in one list.")
     settings = inputs.settings()
     protect_inputs(out, inputs.config)
     result = import_meters(
-        **_one_each(production=production, office=office, pv=pv, outdoor=outdoor, price=price, events=events),
+        production,
+        office=office or None,
+        pv=pv or None,
+        outdoor=outdoor or None,
+        price=price or None,
+        events=events[0] if events else None,
         settings=settings,
         window=parse_window(inputs.month, inputs.first_day, inputs.last_day),
         step=step,

@@ -1,7 +1,8 @@
 """How to read each raw export given to `parkems import`."""
 
 import re
-from typing import Any, Literal
+from datetime import date, datetime
+from typing import Any, Literal, TypeVar
 
 from pydantic import Field, field_validator
 
@@ -10,12 +11,20 @@ from parkems.config.section import Section
 
 _UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F")
 
+Name = TypeVar("Name", bound=int | str)
+Columns = int | str | tuple[int | str, ...]
+
+
+def as_tuple(setting: Name | tuple[Name, ...] | None) -> tuple[Name, ...]:
+    """A setting that holds nothing, one entry or a list."""
+    return () if setting is None else setting if isinstance(setting, tuple) else (setting,)
+
 
 class TableFile(Section):
     """What any table may need said about it."""
 
-    where: str | None = None
-    """Keep only the rows with COLUMN=VALUE. A final * stands for any ending."""
+    where: str | tuple[str, ...] | None = None
+    """Keep only the rows with COLUMN=VALUE. A final * stands for any ending. Several values are added up."""
     sheet: int | str | None = None
     """The workbook's sheet: a name, or a number from 1."""
     date_format: str | None = None
@@ -29,10 +38,18 @@ class TableFile(Section):
 
     @field_validator("where")
     @classmethod
-    def _names_column_and_value(cls, where: str | None) -> str | None:
-        if where is not None and not re.fullmatch(r"[^=]*[^=\s][^=]*=.*\S.*", where):
+    def _names_column_and_value(cls, where: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
+        if where == () or not all(re.fullmatch(r"[^=]*[^=\s][^=]*=.*\S.*", each) for each in as_tuple(where)):
             raise ValueError("it should be COLUMN=VALUE, such as meter=A1")
         return where
+
+    @property
+    def conditions(self) -> dict[str, list[str]]:
+        """`where`, as the values that each column may have."""
+        values: dict[str, list[str]] = {}
+        for name, _, value in (each.partition("=") for each in as_tuple(self.where)):
+            values.setdefault(name.strip(), []).append(value.strip())
+        return values
 
     @field_validator("timezone")
     @classmethod
@@ -53,8 +70,8 @@ class TableFile(Section):
 class Source(TableFile):
     """One measured series. Whatever is unset is read from the file."""
 
-    column: int | str | None = None
-    """The values' column: a name, or a number from 1."""
+    column: Columns | None = None
+    """The values' column: a name, a number from 1, or a list of them to add up."""
     time_column: int | str | None = None
     """The timestamps' column, where there are several: a name, or a number from 1."""
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F"] | None = None
@@ -65,6 +82,34 @@ class Source(TableFile):
     """Whether the values are readings of a counter."""
     scale: float | str | None = None
     """A multiplier: a number, or a column."""
+    start: str | None = None
+    """The time of the first row, such as 2025-01-01 00:00, in a file with no timestamps."""
+    interval_min: float | None = Field(None, ge=1 / 60, le=1440)
+    """The minutes from row to row in such a file. Unset: what makes a year of its rows, else --step, else 60."""
+    combine: Literal["join", "add"] | None = None
+    """Whether several files that cover the same time are one meter's, of which the later wins, or are added up."""
+    typical_year: bool | None = None
+    """Whether to lay the file over the load's year by month and day. For pv, outdoor and price."""
+
+    @field_validator("column", "export_column", check_fields=False)
+    @classmethod
+    def _names_a_column(cls, columns: Columns | None) -> Columns | None:
+        if columns == ():
+            raise ValueError("the list is empty")
+        return columns
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_a_time(cls, start: Any) -> Any:
+        if start is None:
+            return None
+        try:
+            moment = datetime.fromisoformat(start.isoformat() if isinstance(start, date) else str(start))
+        except ValueError:
+            moment = datetime.min
+        if not 1950 <= moment.year <= 2100:
+            raise ValueError("it should be a date or a time from 1950 to 2100, such as 2025-01-01 00:00")
+        return moment.isoformat(" ")
 
     @field_validator("unit", mode="before")
     @classmethod
@@ -86,8 +131,8 @@ class ProductionSource(Source):
 
     net_of_pv: bool | None = None
     """Whether the meter reads the load less the PV, as a utility's does. The PV is then added back."""
-    export_column: int | str | None = None
-    """Such a meter's column of export, where it has one of its own. It implies net_of_pv."""
+    export_column: Columns | None = None
+    """Such a meter's column of export, or a list of them, where the header does not tell. It implies net_of_pv."""
 
     @property
     def is_net(self) -> bool:

@@ -11,6 +11,7 @@ from parkems.data.meters import ImportResult, SourceReport
 
 _FIGURES = {
     "energy_kwh": ("energy", "{energy_kwh:,.2f} kWh"),
+    "export_kwh": ("meter", "{import_kwh:,.2f} kWh in, {export_kwh:,.2f} kWh out"),
     "peak_kw": ("peak", "{peak_kw:,.2f} kW from {peak_at}"),
     "mean_c": ("temperature", "mean {mean_c:.2f} °C, from {min_c:.1f} to {max_c:.1f}"),
     "mean_price": ("price per kWh", "mean {mean_price:.4f}, from {min_price:.4f} to {max_price:.4f}"),
@@ -26,6 +27,9 @@ _FINDINGS = {
     "unreadable": "unreadable cell",
     "impossible": "impossible value",
     "unknown_export": "step with unknown export",
+    "skipped_hour": "reading moved out of the skipped hour",
+    "estimated": "estimated reading",
+    "blank": "blank stretch taken as 0",
     "partial_step": "event in part of a step",
 }
 
@@ -34,7 +38,7 @@ def import_summary(result: ImportResult) -> list[RenderableType]:
     whole = result.to_dict()
     parts: list[RenderableType] = []
     for report in result.sources:
-        parts += [Text(f"{report.source}: {report.file}", style="bold"), _source_table(report), ""]
+        parts += [Text(f"{report.source}: {', '.join(report.files)}", style="bold"), _source_table(report), ""]
     parts.append(
         f"{'Wrote ' + str(result.out) if result.out else 'Read'}: {whole['steps']:,} steps of "
         f"{whole['step_minutes']} min, {whole['start']} to {whole['end']} ({whole['timezone']})."

@@ -1,20 +1,18 @@
 """From a source's timestamps to instants: its zone, and which end of an interval it stamps."""
 
-import re
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
-from itertools import pairwise
+from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from parkems.arrays import Bools, Floats
 from parkems.config.sources import TableFile
+from parkems.data.meters.declared_zone import declared_zone
 from parkems.data.meters.report import Log
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.data.tables.table import Column, Table
 from parkems.data.tables.timestamps import Stamps
-from parkems.data.tables.words import plain
 from parkems.data.tables.zones import Instants, parse_zone, runs_backwards, to_instants
 
 
@@ -23,13 +21,16 @@ class Placed:
     instants: Instants
     old_clock: bool
     """Whether the stamp at a clock change shows the old time, as only the end of an interval does."""
+    moved: Bools
+    """Readings stamped in the hour that the clocks skip, which were given to the next."""
 
 
-def zone_of(table: Table, column: Column, source: TableFile, offset_s: Floats, log: Log) -> tzinfo:
+def zone_of(table: Table, column: Column, source: TableFile, wall_s: Floats, offset_s: Floats, log: Log) -> tzinfo:
     """The setting, or else what the file declares, or else the site's zone."""
-    declared = _declared_zone(table, column)
+    unplaced = not source.timezone and np.isnan(offset_s).any()
+    declared = declared_zone(table, column, wall_s[np.isnan(offset_s)], log) if unplaced else None
     zone = (parse_zone(source.timezone) if source.timezone else declared) or ZoneInfo(log.timezone)
-    log.read_as["time zone"] = f"{zone}{', as the file says' if declared and not source.timezone else ''}"
+    log.read_as["time zone"] = f"{zone}{', as the file says' if declared else ''}"
     if np.isfinite(offset_s).mean() > 0.5:
         log.read_as["time zone"] = f"the stamps' own offsets, shown in {log.timezone}"
         if source.timezone:
@@ -80,15 +81,35 @@ def counted_from_midnight(
 
 def place(wall_s: Floats, offset_s: Floats, zone: tzinfo, values: Floats, starts: bool) -> Placed:
     """Meters stamp the moment of a clock change in the new time or the old; take whichever fits."""
-
     new = to_instants(wall_s, offset_s, zone, values)
+    as_new = _with_skipped_hour(new, wall_s, offset_s, zone, values, 0)
     if starts or (not new.repeated.any() and np.isfinite(new.utc_s).all()):
-        return Placed(new, False)
+        return as_new
     early = to_instants(wall_s - 1, offset_s, zone, values)
     old = Instants(early.utc_s + 1, early.repeated)
+    as_old = _with_skipped_hour(old, wall_s, offset_s, zone, values, 1)
     near = np.isin(wall_s // DAY_S, wall_s[new.repeated | np.isnan(new.utc_s)] // DAY_S)
-    fits_old = _faults(old.utc_s[near], values[near]) < _faults(new.utc_s[near], values[near])
-    return Placed(old, True) if fits_old else Placed(new, False)
+    faults_old, faults_new = (_faults(each.instants.utc_s[near], values[near]) for each in (as_old, as_new))
+    if faults_old == faults_new and as_new.moved.any() and not as_old.moved.any():
+        # 01:00, 02:00, 04:00 fits both. Days that start with a stamp at midnight are stamped at starts.
+        return as_new if wall_s.min() % DAY_S == 0 else as_old
+    return as_old if faults_old < faults_new else as_new
+
+
+def _with_skipped_hour(
+    instants: Instants, wall_s: Floats, offset_s: Floats, zone: tzinfo, values: Floats, early_s: int
+) -> Placed:
+    """Some meters call the hour after the spring change 02:00. It is theirs if that hour has no reading."""
+    utc_s, moved = instants.utc_s.copy(), np.zeros(len(wall_s), dtype=bool)
+    read = np.isfinite(values)
+    skipped = np.isnan(utc_s) & read
+    for day in np.unique((wall_s[skipped] - early_s) // DAY_S):
+        rows = np.flatnonzero(skipped & ((wall_s - early_s) // DAY_S == day))
+        later_s = to_instants(wall_s[rows] - 3 * 3600, offset_s[rows], zone).utc_s + 3 * 3600
+        hour_s = later_s[0] - (wall_s[rows[0]] - early_s) % 3600
+        if not (read & (utc_s >= hour_s) & (utc_s < hour_s + 3600)).any():
+            utc_s[rows], moved[rows] = later_s, True
+    return Placed(Instants(utc_s, instants.repeated), bool(early_s), moved)
 
 
 def _faults(utc_s: Floats, values: Floats) -> int:
@@ -99,28 +120,18 @@ def _faults(utc_s: Floats, values: Floats) -> int:
     return int((~exists).sum() + (np.diff(distinct_s) >= 3600).sum()) + len(readings) - len(distinct_s)
 
 
-def runs_to_midnight(utc_s: Floats, timezone: str) -> bool:
-    """Whether whole days run from 00:15 to 00:00, as stamps at the ends of intervals do."""
+def runs_to_midnight(wall_s: Floats, utc_s: Floats, timezone: str) -> bool:
+    """Whether whole days run from 00:15 to 00:00, as stamps at the ends of intervals do.
+
+    The file's own clock decides. The site's counts only where a file was cut at the site's midnights.
+    """
     distinct_s = np.unique(utc_s[np.isfinite(utc_s)])
     if len(distinct_s) < 3:
         return False
-    first_s, last_s = wall_clock_s(distinct_s[[0, -1]].astype(np.int64), timezone) % DAY_S
-    return bool(first_s == np.median(np.diff(distinct_s)) and last_s == 0)
-
-
-def _declared_zone(table: Table, column: Column) -> tzinfo | None:
-    if not re.search(r"local|本地", column.title, re.IGNORECASE):
-        found = re.search(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])", column.title, re.IGNORECASE)
-        if found:
-            return parse_zone(found[0].replace(" ", ""))
-    # A label's value stands beside it, or below it in a small table of its own.
-    rows = [*table.preamble, [""] * (len(table.preamble[0]) if table.preamble else 0)]
-    for row, below in pairwise(rows):
-        for index, cell in enumerate(row):
-            label, _, rest = cell.partition(":")
-            for value in filter(None, (rest.strip(), *row[index + 1 : index + 2], below[index])):
-                if plain(label) == "utc offset seconds" and re.fullmatch(r"-?[0-4]?\d{1,4}", value):
-                    return timezone(timedelta(seconds=int(value))) if int(value) else UTC
-                if plain(label) in ("timezone", "time zone", "zeitzone", "时区") and (zone := parse_zone(value)):
-                    return zone
-    return None
+    step_s = distinct_s[1] - distinct_s[0]
+    own_s = wall_s[[np.nanargmin(utc_s), np.nanargmax(utc_s)]] % DAY_S
+    site_s = wall_clock_s(distinct_s[[0, -1]].astype(np.int64), timezone) % DAY_S
+    if step_s == 3600 and site_s[0] == 0:
+        return False  # the site's whole days, on a clock one hour ahead
+    first_s, last_s = site_s if own_s.all() else own_s
+    return bool(first_s == step_s and last_s == 0)

@@ -173,7 +173,7 @@ def _times(table: Table, settings: Settings, log: Log) -> tuple[Floats, Floats, 
     elif len(days) == 1:
         wall_s[1] += DAY_S * ((wall_s[1] < wall_s[0]) & (wall_s[0] - wall_s[1] >= DAY_S / 2))  # over midnight
 
-    zone = clock.zone_of(table, timed[0], settings.events, offset_s[0], log)
+    zone = clock.zone_of(table, timed[0], settings.events, wall_s[0], offset_s[0], log)
     utc_s = np.full(wall_s.shape, np.nan)
     for end, readable in enumerate(np.isfinite(wall_s)):
         if readable.all():

@@ -42,7 +42,7 @@ def long_gaps_error(log: Log, start_s: Floats, end_s: Floats, remedy: str = "") 
     gaps = [f"{log.between(a, b)} ({duration(b - a)})" for a, b in zip(start_s[:8], end_s[:8], strict=True)]
     more = f" and {len(start_s) - 8} more" if len(start_s) > 8 else ""
     return InputError(
-        f"{log.path}: {log.source} has {'a gap' if len(gaps) == 1 else 'gaps'} of more than 2 h: "
+        f"{log.files}: {log.source} has {'a gap' if len(gaps) == 1 else 'gaps'} of more than 2 h: "
         f"{', '.join(gaps)}{more}. "
         f"{remedy or 'Add --fill similar-days, or choose other days with --from and --to.'}"
     )

@@ -1,40 +1,45 @@
 """Joining the sources into a site file."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config import Settings, load_settings
-from parkems.config.sources import Source
 from parkems.data.meters import events as event_list
 from parkems.data.meters import gaps
 from parkems.data.meters.ahead import AHEAD_SOURCES, carried_on, edges_ahead_s
-from parkems.data.meters.epw import TypicalYear, is_epw, read_epw
-from parkems.data.meters.net_meter import check_net_settings, own_load_kw
-from parkems.data.meters.quantities import check_settings
+from parkems.data.meters.combining import Meter, added
+from parkems.data.meters.net_meter import check_net_settings, net_kw, own_load_kw
 from parkems.data.meters.report import Log, SourceReport
 from parkems.data.meters.result import ImportResult
-from parkems.data.meters.selection import ROLES, options_for, select_table
+from parkems.data.meters.roles import LOADS, ROLES
+from parkems.data.meters.selection import options_for, select_rows, select_table
 from parkems.data.meters.series import LONGEST_INTERPOLATED_S
-from parkems.data.meters.source import Measured, check_span, measure
+from parkems.data.meters.source import Measured, check_span
+from parkems.data.meters.source_files import read_source
 from parkems.data.meters.span import choose_steps, parse_step_s
+from parkems.data.meters.typical_year import for_load, laid_over
 from parkems.data.tables.table import read_grids
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.files import protect_inputs, write_atomic
 
 File = str | Path
+Files = File | Sequence[File]
 _DECIMALS = 8
 
 
 def import_meters(
-    production: File,
+    production: Files,
     *,
-    office: File | None = None,
-    pv: File | None = None,
-    outdoor: File | None = None,
-    price: File | None = None,
+    office: Files | None = None,
+    pv: Files | None = None,
+    outdoor: Files | None = None,
+    price: Files | None = None,
     events: File | None = None,
     settings: Settings | None = None,
     window: Window | None = None,
@@ -46,6 +51,7 @@ def import_meters(
 ) -> ImportResult:
     """Join raw exports by time into a site, and write it to `out` if that is given.
 
+    A source may be a list of files, which are joined in time, or added with `combine=add` in its settings.
     `step` is `5min`, `15min`, `30min` or `1h`; by default the production load's own. `fill="similar-days"`
     fills gaps of more than 2 h, which are otherwise refused. `for_dispatch` keeps the prices, events and
     weather forecast that reach past the load, in rows without a load. `force` replaces an existing `out`.
@@ -59,30 +65,41 @@ def import_meters(
         "price": price,
         "events": events,
     }
-    paths = {key: Path(path) for key, path in given.items() if path is not None}
+    paths = {key: _paths(key, files) for key, files in given.items() if files is not None}
     step_s = None if step is None else parse_step_s(step)
     if fill not in (None, "similar-days"):
         raise InputError(f"--fill {fill}: no such method. Use --fill similar-days, or leave it out.")
     check_net_settings(settings.production, pv is not None)
     out = None if out is None else Path(out)
     if out:
-        _check_output(out, list(paths.values()), force)
+        _check_output(out, [path for files in paths.values() for path in files], force)
     notes = [
         f"The settings describe {key}, but no --{key} file was given, so they are unused."
         for key in given
         if key not in paths and getattr(settings, key).model_dump(exclude_none=True)
     ]
 
-    logs = {key: Log(key, path, settings.site.timezone) for key, path in paths.items()}
-    sources = {key: _read(getattr(settings, key), log) for key, log in logs.items() if key in ROLES}
-    measured = {key: source for key, source in sources.items() if isinstance(source, Measured)}
-    edges_s = choose_steps(list(measured.values()), window, step_s, notes)
-    values = {key: _on_steps(source, edges_s, fill is not None, settings) for key, source in sources.items()}
-    if pv is not None:
-        exported_kw = _exported_kw(logs["production"], edges_s, fill is not None, settings)
-        values["production"] = own_load_kw(
-            values["production"], exported_kw, values["pv"], edges_s, settings.production, logs["production"]
-        )
+    logs = {key: Log(key, files[0], settings.site.timezone, others=files[1:]) for key, files in paths.items()}
+    sources = {key: read_source(getattr(settings, key), log, step_s) for key, log in logs.items() if key in ROLES}
+    load_s = sources["production"][0].own.covers_s
+    sources = {
+        key: [replace(meter, own=for_load(meter.own, getattr(settings, key), load_s)) for meter in meters]
+        for key, meters in sources.items()
+    }
+    dated = {key: [meter.own for meter in meters if not meter.own.typical] for key, meters in sources.items()}
+    edges_s = choose_steps([each for meters in dated.values() for each in meters], window, step_s, notes)
+    measured = {key: added(meters, logs[key]) for key, meters in dated.items() if len(meters) == len(sources[key])}
+    values, flows = {}, {}
+    for key, meters in sources.items():
+        values[key], exported_kw = _on_steps(meters, edges_s, fill is not None, settings.site.country, logs[key])
+        if exported_kw is not None:
+            flows[key] = values[key], exported_kw
+    for key in (key for key in LOADS if key in values):
+        exported_kw = flows[key][1] if key in flows else None
+        if key == "production" and "pv" in values:
+            values[key] = own_load_kw(values[key], exported_kw, values["pv"], edges_s, settings.production, logs[key])
+        elif exported_kw is not None:
+            values[key] = net_kw(values[key], exported_kw, logs[key])
     listed = _read_events(logs["events"], settings) if events is not None else None
 
     known = {key: measured[key] for key in AHEAD_SOURCES if key in measured}
@@ -91,7 +108,7 @@ def import_meters(
     columns = {
         ROLES[key].site_column: _rounded(carried_on(each, known.get(key), ahead_s)) for key, each in values.items()
     }
-    reports = [_report(logs[key], _rounded(each), edges_s, measured.get(key)) for key, each in values.items()]
+    reports = [_report(logs[key], _rounded(v), edges_s, measured.get(key), flows.get(key)) for key, v in values.items()]
     edges_s = np.append(edges_s, ahead_s[1:])
     if listed:
         reports.append(_add_events(listed, edges_s, settings, columns))
@@ -103,7 +120,7 @@ def import_meters(
         )
 
     own = [
-        f"{Path(report.file).name} ({report.source}): {sentence}"
+        f"{Path(report.file).name}{' and others' if len(report.files) > 1 else ''} ({report.source}): {sentence}"
         for report in reports
         for sentence in (*report.assumptions, *(finding.message for finding in report.findings))
     ]
@@ -112,6 +129,15 @@ def import_meters(
     if out:
         write_atomic(out, result.csv)
     return result
+
+
+def _paths(key: str, files: Files) -> tuple[Path, ...]:
+    paths = (Path(files),) if isinstance(files, str | PathLike) else tuple(map(Path, files))
+    if not paths:
+        raise InputError(f"The list of {key} files is empty. Name a file.")
+    if twice := [path for path in paths if [each.absolute() for each in paths].count(path.absolute()) > 1]:
+        raise InputError(f"{twice[0]}: given twice as --{key}. Give it once; {key}.scale=2 doubles it.")
+    return paths
 
 
 def _check_output(out: Path, inputs: list[Path], force: bool) -> None:
@@ -128,44 +154,30 @@ def _check_output(out: Path, inputs: list[Path], force: bool) -> None:
         raise InputError(f"{out}: the file exists. Add --force to replace it, or choose another name.")
 
 
-def _read(source: Source, log: Log) -> Measured | TypicalYear:
-    check_settings(log.source, source)
-    grids = read_grids(log.path, options_for(log.source, source))
-    if weather := next(filter(is_epw, grids.values()), None):
-        return read_epw(weather, source, log)
-    return measure(select_table(log.path, grids, source, log), source, log)
-
-
 def _read_events(log: Log, settings: Settings) -> event_list.Events:
-    grids = read_grids(log.path, options_for(log.source, settings.events))
-    return event_list.read_events(select_table(log.path, grids, settings.events, log), settings, log)
+    table = select_table(log.path, read_grids(log.path, options_for(log.source, settings.events)), settings.events, log)
+    return event_list.read_events(select_rows(table, settings.events.conditions, log), settings, log)
 
 
-def _on_steps(source: Measured | TypicalYear, edges_s: Floats, fill: bool, settings: Settings) -> Floats:
+def _on_steps(meters: list[Meter], edges_s: Floats, fill: bool, country: str, log: Log) -> tuple[Floats, Floats | None]:
+    """The sum of a source's meters, and of their export. Each meter's gaps are mended on its own."""
     span_s = int(edges_s[0]), int(edges_s[-1])
-    measured = source.over(*span_s) if isinstance(source, TypicalYear) else source
-    check_span(measured, *span_s)
-    return gaps.on_steps(measured, edges_s, fill, settings.site.country)
 
+    def stepped(measured: Measured) -> Floats:
+        measured = laid_over(measured, *span_s) if measured.typical else measured
+        check_span(measured, *span_s)
+        return gaps.on_steps(measured, edges_s, fill, country)
 
-def _exported_kw(log: Log, edges_s: Floats, fill: bool, settings: Settings) -> Floats | None:
-    """The production meter's column of export, read as its column of import was."""
-    column = settings.production.export_column
-    if column is None:
-        return None
-    own = Log(log.source, log.path, log.timezone)
-    source = _read(settings.production.model_copy(update={"column": column}), own)
-    if own.read_as["values"] == log.read_as["values"]:
-        raise InputError(
-            f"{log.path}: production.export_column = {column} is the column of import too. "
-            "Name the column of import with production.column."
-        )
-    exported_kw = np.abs(_on_steps(source, edges_s, fill, settings))
-    report = own.report((int(edges_s[0]), int(edges_s[-1])), None, {})
-    said = [*report.assumptions, *(finding.message for finding in report.findings)]
-    log.read_as["export"] = f"{own.read_as['values']}, {own.read_as['unit']}"
-    log.assumptions += [f"Its export: {sentence}" for sentence in said if sentence not in log.assumptions]
-    return exported_kw
+    values = np.sum([stepped(meter.own) for meter in meters], axis=0)
+    exports = [stepped(meter.export) for meter in meters if meter.export]
+    for meter in meters:
+        if meter.export:
+            meter.own.log.read_as["export"] = ", ".join(
+                filter(None, map(meter.export.log.read_as.get, ("rows", "values", "unit")))
+            )
+            meter.own.log.add_findings("its export", meter.export.log)
+    log.absorb({f"{number}. {meter.own.log.path.name}": meter.own.log for number, meter in enumerate(meters, 1)})
+    return values, np.sum(exports, axis=0) if exports else None
 
 
 def _rounded(values: Floats) -> Floats:
@@ -185,7 +197,9 @@ def _notes_on_ahead(asked: bool, ahead_s: Floats, ends_s: list[float], window: W
     return []
 
 
-def _report(log: Log, values: Floats, edges_s: Floats, measured: Measured | None) -> SourceReport:
+def _report(
+    log: Log, values: Floats, edges_s: Floats, measured: Measured | None, flows_kw: tuple[Floats, Floats] | None
+) -> SourceReport:
     figures: dict[str, float | str]
     if log.source in ("outdoor", "price"):
         unit = "c" if log.source == "outdoor" else "price"
@@ -195,8 +209,9 @@ def _report(log: Log, values: Floats, edges_s: Floats, measured: Measured | None
             f"max_{unit}": float(values.max()),
         }
     else:
+        energies = dict(zip(("energy_kwh", "import_kwh", "export_kwh"), (values, *(flows_kw or ())), strict=False))
         figures = {
-            "energy_kwh": round(float(values.sum() * (edges_s[1] - edges_s[0]) / 3600), 6),
+            **{name: round(float(kw.sum() * (edges_s[1] - edges_s[0]) / 3600), 6) for name, kw in energies.items()},
             "peak_kw": float(values.max()),
             "peak_at": log.when(edges_s[np.argmax(values)]),
         }

@@ -42,6 +42,10 @@ def nominal_steps_s(steps_s: Floats, longest_s: float) -> Floats:
     runs = np.diff(starts, append=len(steps_s))
     run_s = steps_s[starts]
     settled = (run_s == commonest_s) | ((run_s <= longest_s) & (runs >= 20) & (runs * run_s >= DAY_S / 2))
+    if (usual := np.flatnonzero(run_s == commonest_s)).size:
+        # Before or after all of the usual step, as with hourly means ahead of a finer log, a few readings do.
+        outside = (np.arange(len(starts)) < usual[0]) | (np.arange(len(starts)) > usual[-1])
+        settled |= outside & (run_s <= longest_s) & (runs >= 4)
     if not settled.any():
         return np.full(len(steps_s), commonest_s)
     latest = np.maximum.accumulate(np.where(settled, np.arange(len(starts)), np.argmax(settled)))
@@ -60,7 +64,12 @@ def intervals(utc_s: Floats, values: Floats, mark: Mark, longest_s: float) -> tu
     else:
         # A log of changes: each value holds until the next, and zero may hold all night.
         nominal_s = np.full(len(steps_s), np.median(steps_s))
+        # Stretches at a fixed step, such as the hourly means that replace an old log, keep that step.
+        repeats = (steps_s[1:] == steps_s[:-1]) & (steps_s[1:] % 300 == 0) & (steps_s[1:] <= longest_s)
+        fixed = np.append(repeats, False) | np.append(False, repeats)
+        closes = np.append(False, fixed[:-1]) & ~fixed
+        nominal_s = np.where(fixed, steps_s, np.where(closes, np.roll(steps_s, 1), nominal_s))
         idle = (values[:-1] == 0) & (steps_s <= DAY_S)
-        reaches = idle | (steps_s <= np.maximum(3 * nominal_s, _LONGEST_HOLD_S))
+        reaches = idle | (steps_s <= np.where(closes, nominal_s, np.maximum(3 * nominal_s, _LONGEST_HOLD_S)))
     end_s = np.where(reaches, utc_s[1:], utc_s[:-1] + nominal_s)
     return utc_s, np.append(end_s, utc_s[-1] + nominal_s[-1])

@@ -16,17 +16,26 @@ def check_net_settings(source: ProductionSource, has_pv: bool) -> None:
         raise InputError(
             "production.export_column is set, so the meter is net of PV, but production.net_of_pv = false. Remove one."
         )
-    if source.is_net and not has_pv:
+    if source.net_of_pv and source.export_column is None and not has_pv:
         raise InputError(
             "The production meter is described as net of PV, but there is no PV to add back. Give it with --pv. "
-            "Without a PV file, remove production.net_of_pv and production.export_column."
+            "Without a PV file, remove production.net_of_pv."
         )
+
+
+def net_kw(meter_kw: Floats, exported_kw: Floats, log: Log) -> Floats:
+    log.read_as["load"] = "the meter, less its export"
+    if exported_kw.any() and log.source == "production":
+        log.assumptions.append(
+            "The site exports, so this load is net of its generation. To see the load itself, give the PV with --pv."
+        )
+    return meter_kw - exported_kw
 
 
 def own_load_kw(
     meter_kw: Floats, exported_kw: Floats | None, pv_kw: Floats, edges_s: Floats, source: ProductionSource, log: Log
 ) -> Floats:
-    if not source.is_net:
+    if not source.is_net and exported_kw is None:
         if source.net_of_pv is None:
             log.assumptions.append(
                 "It is taken as the load itself, from which PV is still to be subtracted. A utility meter usually "

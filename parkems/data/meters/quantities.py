@@ -9,9 +9,11 @@ from parkems.data.meters import vocabulary as words
 from parkems.data.meters.counters import counter_evidence, mostly_falls
 from parkems.data.meters.readings import Readings
 from parkems.data.meters.report import Log
-from parkems.data.meters.selection import ROLES
+from parkems.data.meters.roles import LOADS, ROLES
+from parkems.data.tables.remarks import lines_around, statements
 from parkems.data.tables.table import Table, shown
 from parkems.data.tables.units import UNITS, Unit, is_unit, unit_in
+from parkems.data.tables.words import TOTAL, plain
 from parkems.errors import InputError
 
 _SETTABLE = {"outdoor": ("C", "F"), "price": ("Wh", "kWh", "MWh")}
@@ -25,6 +27,12 @@ def check_settings(key: str, source: Source) -> None:
         raise InputError(f"{key}.unit = {source.unit} does not fit {key}. Use one of: {', '.join(allowed)}.")
     if source.cumulative and key in _SETTABLE:
         raise InputError(f"{key}.cumulative: only energy is counted up. Remove the setting.")
+    if source.typical_year and key in LOADS:
+        raise InputError(f"{key}.typical_year: a load keeps its own dates and weekdays. Remove the setting.")
+    if source.combine == "add" and key == "outdoor":
+        raise InputError("outdoor.combine = add: temperatures cannot be added up. Remove the setting.")
+    if source.interval_min is not None and source.start is None:
+        raise InputError(f"{key}.interval_min is for a file with no timestamps. Remove it, or set {key}.start too.")
     if source.cumulative and source.unit in ("W", "kW", "MW"):
         raise InputError(
             f"{key}.cumulative with {key}.unit = {source.unit}: a counter counts energy. Use Wh, kWh or MWh."
@@ -35,6 +43,14 @@ def stated_unit(table: Table, readings: Readings, source: Source, log: Log) -> U
     """From the setting, the cells, the header, a column of units or the titles, in that order."""
     kinds = ROLES[log.source].kinds
     written = readings.cell_unit or readings.columns[0].unit
+    unit = settled_unit(written, shown(readings.columns[0].name), source, log)
+    if unit and (log.source != "price" or "per" in unit.name):
+        return unit
+    return next((unit for unit in _units_around(table, readings, log) if unit and unit.kind in kinds), None)
+
+
+def settled_unit(written: Unit | None, name: str, source: Source, log: Log) -> Unit | None:
+    """The setting's unit, or else the one that is written if it fits the source."""
     if log.source == "price" and written and written.kind == "energy":
         written = Unit(f"per {written.name}", "price", 1 / written.factor)
     if source.unit:
@@ -45,15 +61,14 @@ def stated_unit(table: Table, readings: Readings, source: Source, log: Log) -> U
         if written and (written.kind, written.factor) != (unit.kind, unit.factor):
             log.assumptions.append(f"The file says {written.name}, but {log.source}.unit = {source.unit} wins.")
         return unit
-    if written and written.kind not in kinds:
+    if written and written.kind not in ROLES[log.source].kinds:
         raise InputError(
-            f"{table.path}: the values of {shown(readings.columns[0].name)} are in {written.name}, which "
-            f"does not fit {log.source}. Choose another {log.source}.column, or say what they are with "
-            f"{log.source}.unit."
+            f"{log.path}: the values of {name} are in {shown(written.name)}, which is no unit that "
+            f"{log.source} takes. Say what they are with --set {log.source}.unit= and one of "
+            f"{', '.join(_SETTABLE.get(log.source, _ELECTRIC))}, with any factor in {log.source}.scale. "
+            f"Or choose another {log.source}.column."
         )
-    if written and (log.source != "price" or "per" in written.name):
-        return written
-    return next((unit for unit in _units_around(table, readings, log) if unit and unit.kind in kinds), None)
+    return written
 
 
 def is_counter(table: Table, readings: Readings, unit: Unit | None, source: Source, log: Log) -> bool:
@@ -87,7 +102,7 @@ def assumed_unit(table: Table, readings: Readings, counter: bool, log: Log) -> U
         if np.nanmedian(np.abs(readings.values * readings.scale)) > _DEAREST_KWH:
             raise InputError(
                 f"{table.path}: no unit is given, and prices this high are per MWh in most currencies. Add --set "
-                "price.unit=MWh, or --set price.unit=kWh; for cents, --set price.scale=0.01."
+                "price.unit=MWh, or --set price.unit=kWh; for cents per kWh, --set price.scale=0.01."
             )
         log.assume("No unit is given, so prices are per kWh.", "unit=MWh")
         return Unit("per kWh", "price")
@@ -129,15 +144,21 @@ def _units_around(table: Table, readings: Readings, log: Log) -> list[Unit | Non
             # A lone F or W is more often a flag than a unit.
             units += list(names) if column.title in words.UNIT or len(column.sample[0]) > 1 else []
     units += [unit_in(label) for label in _constants(table) if re.search(r"[(\[（]", label)]
-    for row in table.preamble:
-        line = " ".join(filter(None, row))
-        # A figure like 500 kW in a title is a rating, not the values' unit.
+    for label, value in statements(table):
+        if label in words.UNIT and len(value) < 20 and (unit := unit_in(f"({value})")):
+            # A label that is no more than `Unit` speaks of the values, even if its unit is a foreign one.
+            if len(plain(label).split()) == 1 and unit.kind == "other" and not any(units):
+                settled_unit(unit, shown(readings.columns[0].name), Source(), log)
+            units.append(unit)
+    for line in lines_around(table):
+        # A figure like 500 kW in a title is a rating, not the values' unit. Nor is a total's unit theirs.
         if (
-            not re.search(r"\d ?[kKM]?W", line)
+            not re.search(r"\d ?[kKM]?W|[)\]]:? ?[-+]?\d", line)
+            and (line not in TOTAL or not re.search(r"\d", line))
             and (unit := unit_in(line))
-            and (len(unit.name) > 1 or line in words.UNIT or "°" in line or row[0] in words.UNIT)
+            and (len(unit.name) > 1 or line in words.UNIT or re.search(r"°|[(\[]W[)\]]|\bin [Ww]", line))
         ):
             if not any(units):
-                log.assume(f"The title '{shown(line)}' gives the unit, {unit.name}.", "unit")
+                log.assume(f"The line '{shown(line)}' gives the unit, {unit.name}.", "unit")
             units.append(unit)
     return units

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.config.sources import Source
 from parkems.data.meters import clock
 from parkems.data.meters import vocabulary as words
+from parkems.data.meters.declared_zone import names_a_zone, with_row_zones
+from parkems.data.meters.multipliers import assume_multiplier, mention_ratios, multiplier_column, scale_of_rows
 from parkems.data.meters.report import Log
-from parkems.data.meters.selection import check_one_meter, select_column
 from parkems.data.meters.series import duration
 from parkems.data.meters.wide import Points, find_points
 from parkems.data.stamps import DAY_S
@@ -43,9 +45,30 @@ class Readings:
     skipped_s: Floats
     """Where readings carry a time that the zone's clock skipped."""
     conflicts_s: Floats
+    zone: tzinfo
 
 
-def read_readings(table: Table, source: Source, log: Log) -> Readings:
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What all of a table's columns of values share."""
+
+    table: Table
+    timeline: Timeline
+    stamps: Stamps
+    points: Points | None
+    multiplier: Column | None
+
+    @property
+    def times_s(self) -> Floats:
+        """Equal for rows of the same time, whatever the zone turns out to be."""
+        return self.stamps.wall_s - np.nan_to_num(self.stamps.offset_s)
+
+    @property
+    def taken(self) -> list[Column]:
+        return self.timeline.columns + ([self.multiplier] if self.multiplier else [])
+
+
+def read_frame(table: Table, source: Source, log: Log) -> Frame:
     chosen = None if source.time_column is None else table.column(source.time_column, "time_column")
     timeline = read_timeline(table, chosen)
     _check_dated(table, timeline, log)
@@ -53,20 +76,23 @@ def read_readings(table: Table, source: Source, log: Log) -> Readings:
     points = find_points(table) if daily else None
     if points is None:
         _check_fine_enough(table, timeline, log)
-    stamps = clock.only_reading(table, timeline.columns[0], timeline.readings)
-    multiplier = _multiplier_column(table, source, log)
-    taken = timeline.columns + ([multiplier] if multiplier else [])
-    if points and source.column is not None:
-        raise InputError(
-            f"{table.path}: it has a row a day and {len(points.columns)} columns of values, so "
-            f"{log.source}.column does not apply. Remove it; {log.source}.where chooses among meters."
-        )
-    columns = points.columns if points else [select_column(table, taken, source, log)]
-    check_one_meter(table, timeline.columns + columns, stamps.wall_s, log)
+    stamps = with_row_zones(table, clock.only_reading(table, timeline.columns[0], timeline.readings))
+    return Frame(table, timeline, stamps, points, multiplier_column(table, source, log))
+
+
+def read_readings(frame: Frame, columns: list[Column], source: Source, log: Log) -> Readings:
+    """`columns` is one column, or all the points of a day."""
+    table, timeline, stamps, points, multiplier = (
+        frame.table,
+        frame.timeline,
+        frame.stamps,
+        frame.points,
+        frame.multiplier,
+    )
     if multiplier and source.scale is None:
-        _assume_multiplier(table, multiplier, columns[0], log)
+        assume_multiplier(table, multiplier, columns[0], log)
     if source.scale is None and not multiplier and log.source not in LONGEST_STEP_S:
-        _mention_ratios(table, log)
+        mention_ratios(table, log)
     log.read_as["values"] = f"a row a day, {len(columns)} points" if points else listed(columns)
     log.read_as["times"] = f"{listed(timeline.columns)}, {stamps.form}"
 
@@ -75,11 +101,14 @@ def read_readings(table: Table, source: Source, log: Log) -> Readings:
     numbers = table.numbers(columns[0], np.stack([column.cells[dated] for column in columns], axis=1).ravel())
     if numbers.assumed:
         log.assume(f"The mark in {numbers.assumed} is the decimal mark.", "decimal")
-    scale = _scale(table, multiplier, source, log)[row]
+    scale = scale_of_rows(table, multiplier, source, log)[row]
     values = np.where(np.isnan(scale) | np.isin(numbers.values, _NO_READING_CODES), np.nan, numbers.values)
-    zone = clock.zone_of(table, timeline.columns[0], source, stamps.offset_s[dated], log)
+    if np.isnan(values).any():
+        values[np.isnan(values) & ~numbers.unreadable & _nothing_used(table)[row]] = 0.0
+    named = next((c for c in timeline.columns if names_a_zone(c.title)), timeline.columns[0])
+    zone = clock.zone_of(table, named, source, stamps.wall_s[dated], stamps.offset_s[dated], log)
     numbered = (points.mark if points else timeline.mark) is not None
-    utc_s, skipped_s, evidence = _instants(stamps, row, points, numbered, zone, values, log)
+    utc_s, skipped_s, evidence = _instants(frame, row, numbered, zone, values, log)
     _report_cells(table, numbers, row, columns, utc_s, log)
 
     mark, reason = ("start", None) if numbered else _mark(source, timeline, evidence)
@@ -96,6 +125,7 @@ def read_readings(table: Table, source: Source, log: Log) -> Readings:
         numbers.unit,
         skipped_s,
         conflicts_s,
+        zone,
     )
 
 
@@ -109,7 +139,7 @@ def _check_dated(table: Table, timeline: Timeline, log: Log) -> None:
         raise InputError(
             f"{table.place(position, timeline.columns[0])}: '{cell}' is not a date and time, nor are "
             f'{len(undated) - 1:,} more. Give their form with {log.source}.date_format, such as "%d/%m/%Y %H:%M", '
-            f"or their column with {log.source}.time_column."
+            f"or their column with {log.source}.time_column. If it has no timestamps, set {log.source}.start."
         )
     if undated:
         rows = ", ".join(str(table.rows[position]) for position in (spoilt or undated)[:5])
@@ -137,61 +167,22 @@ def _check_fine_enough(table: Table, timeline: Timeline, log: Log) -> None:
         )
 
 
-def _multiplier_column(table: Table, source: Source, log: Log) -> Column | None:
-    if isinstance(source.scale, str):
-        return table.column(source.scale, "scale")
-    found = [column for column in table.columns if column.title in words.MULTIPLIER and column.unit is None]
-    if source.scale is None and len(found) > 1:
-        raise InputError(
-            f"{table.path}: several columns are multipliers: {listed(found)}. "
-            f"Name one, or give a number, with --set {log.source}.scale=."
-        )
-    return found[0] if found and source.scale is None else None
-
-
-def _assume_multiplier(table: Table, multiplier: Column, values: Column, log: Log) -> None:
-    name = shown(multiplier.name)
-    # Beside the register's readings, a statement's energy is usually multiplied already.
-    if values.title not in words.REGISTER and any(column.title in words.REGISTER for column in table.columns):
-        raise InputError(
-            f"{table.path}: {shown(values.name)} may or may not include the multiplier {name}. "
-            f"Add --set {log.source}.scale={name} to apply it, or --set {log.source}.scale=1."
-        )
-    log.assume(f"The values still need multiplying by the column {name}.", "scale=1")
-
-
-def _mention_ratios(table: Table, log: Log) -> None:
-    """A ratio in a title, or in CT and PT columns, may or may not be in the values already."""
-    titles = (" ".join(filter(None, row)) for row in table.preamble)
-    found = [f"'{shown(title)}'" for title in titles if title in words.MULTIPLIER or title in words.TRANSFORMER]
-    found += [f"the column {shown(column.name)}" for column in table.columns if column.title in words.TRANSFORMER]
-    if found:
-        log.assume(f"The values already include the ratio in {' and '.join(found[:2])}.", "scale to the whole ratio")
-
-
-def _scale(table: Table, multiplier: Column | None, source: Source, log: Log) -> Floats:
-    if multiplier is None:
-        factor = source.scale if isinstance(source.scale, float) else 1.0
-        if factor != 1:
-            log.read_as["multiplier"] = f"{factor:g}"
-        return np.full(len(table), factor)
-    scale = table.numbers(multiplier).values
-    known = np.unique(scale[np.isfinite(scale) & (scale != 0)])
-    if not len(known):
-        raise InputError(
-            f"{table.place(0, multiplier)}: no multiplier in this column. Give a number or another column "
-            f"with {log.source}.scale."
-        )
-    span = f"{known[0]:g}" + (f" to {known[-1]:g}" if len(known) > 1 else "")
-    log.read_as["multiplier"] = f"{shown(multiplier.name)} ({span})"
-    # Merged cells give the multiplier only once.
-    return np.full(len(table), known[0]) if len(known) == 1 else np.where(scale == 0, np.nan, scale)
+def _nothing_used(table: Table) -> Bools:
+    """Rows whose status says that their blank is a zero."""
+    said = np.zeros(len(table), dtype=bool)
+    for column in table.columns[:40]:
+        if any(cell[:1].isalpha() for cell in column.sample) or not column.sample:
+            position, distinct = pd.factorize(column.cells)
+            if len(distinct) < 50:
+                said |= np.array([cell in words.NOTHING_USED for cell in distinct], dtype=bool)[position]
+    return said
 
 
 def _instants(
-    stamps: Stamps, row: Ints, points: Points | None, numbered: bool, zone: tzinfo, values: Floats, log: Log
+    frame: Frame, row: Ints, numbered: bool, zone: tzinfo, values: Floats, log: Log
 ) -> tuple[Floats, Floats, str | None]:
     """Each cell's instant, those that the clock skipped, and any sign that stamps are ends."""
+    stamps, points = frame.stamps, frame.points
     offset_s, evidence = stamps.offset_s[row], None
     if points:
         midnight_s, clock_s = stamps.day[row] * DAY_S, np.resize(points.clock_s, len(row))
@@ -207,13 +198,16 @@ def _instants(
             evidence = "each day closes with 24:00"
 
     spare = np.zeros(len(row), dtype=bool)
-    if numbered:
+    if numbered and (points or frame.timeline.counted):
         offset_s, spare = clock.counted_from_midnight(stamps.day[row] * DAY_S, wall_s, offset_s, zone, values)
     placed = clock.place(wall_s, offset_s, zone, values, numbered)
     utc_s = np.where(spare, np.nan, placed.instants.utc_s)
+    log.fault(
+        "skipped_hour", "reading stamped in the hour that the clocks skip, given to the next", utc_s[placed.moved]
+    )
     if placed.old_clock and not points:
         evidence = evidence or "the moment of a clock change is stamped in the old time"
-    if not evidence and clock.runs_to_midnight(utc_s, log.timezone):
+    if not evidence and clock.runs_to_midnight(wall_s, utc_s, log.timezone):
         evidence = "the file starts one step after midnight and ends at midnight"
     steps_s = np.diff(wall_s)
     if min((steps_s < 0).sum(), (steps_s > 0).sum()) > 0.1 * len(steps_s):

@@ -1,5 +1,6 @@
 """What an import did, as data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -29,6 +30,8 @@ class SourceReport:
     figures: dict[str, float | str]
     assumptions: tuple[str, ...]
     findings: tuple[Finding, ...]
+    files: tuple[str, ...] = ()
+    """All of the source's files, of which `file` is the first."""
 
 
 @dataclass
@@ -40,7 +43,35 @@ class Log:
     timezone: str
     read_as: dict[str, str] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
+    others: tuple[Path, ...] = ()
+    """The source's further files."""
     _faults: list[tuple[str, str, Floats, Floats, bool]] = field(default_factory=list)
+
+    @property
+    def files(self) -> str:
+        """The file or files, for a message."""
+        return f"{self.path} and {len(self.others)} more" if self.others else str(self.path)
+
+    def part(self, path: Path | None = None) -> "Log":
+        """An empty log for one file, block or column of the source."""
+        return Log(self.source, path or self.path, self.timezone, others=() if path else self.others)
+
+    def absorb(self, parts: Mapping[str, "Log"], shown_as: str = " + ") -> None:
+        """Take over what these named parts found. What holds for all of them is said once, without a name."""
+        for key in dict.fromkeys(key for part in parts.values() for key in part.read_as):
+            ways = list(dict.fromkeys(part.read_as[key] for part in parts.values() if key in part.read_as))
+            self.read_as[key] = (shown_as if key in ("values", "rows") else "; ").join(ways[:6]) + " …" * (
+                len(ways) > 6
+            )
+        for name, part in parts.items():
+            common = [each for each in part.assumptions if all(each in other.assumptions for other in parts.values())]
+            self.assumptions += [each for each in common if each not in self.assumptions]
+            self.add_findings(name if len(parts) > 1 else "", part)
+
+    def add_findings(self, name: str, part: "Log") -> None:
+        self.assumptions += [f"In {name}: {each}" for each in part.assumptions if each not in self.assumptions]
+        for kind, what, start_s, end_s, lasts in part._faults:
+            self._faults.append((kind, f"{what}, in {name}" if name else what, start_s, end_s, lasts))
 
     def when(self, utc_s: float) -> str:
         return format_stamps(np.array([round(utc_s)]), self.timezone)[0]
@@ -49,7 +80,8 @@ class Log:
         return f"{self.when(start_s)} to {self.when(end_s)}"
 
     def assume(self, assumption: str, setting: str) -> None:
-        self.assumptions.append(f"{assumption} If not, set {self.source}.{setting}.")
+        if (sentence := f"{assumption} If not, set {self.source}.{setting}.") not in self.assumptions:
+            self.assumptions.append(sentence)
 
     def fault(self, kind: str, what: str, start_s: Floats, end_s: Floats | None = None) -> None:
         """`what` reads on from a count, as in `3 × what`."""
@@ -77,4 +109,5 @@ class Log:
             figures,
             tuple(self.assumptions),
             tuple(findings),
+            tuple(map(str, (self.path, *self.others))),
         )

@@ -1,21 +1,23 @@
 """One source file as a series of kW, °C or prices."""
 
 from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
 
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.config.sources import ProductionSource, Source
+from parkems.config.sources import Source
 from parkems.data.meters.counters import counter_power
 from parkems.data.meters.intervals import intervals, is_regular, without_jitter
 from parkems.data.meters.quantities import assumed_unit, is_counter, stated_unit
-from parkems.data.meters.readings import LONGEST_STEP_S, Readings, read_readings
+from parkems.data.meters.readings import LONGEST_STEP_S, Frame, Readings, read_readings
 from parkems.data.meters.report import Log
 from parkems.data.meters.series import LONGEST_INTERPOLATED_S, Series, duration, subdivide
 from parkems.data.site_columns import HIGHEST_KW, HIGHEST_PRICE, OUTDOOR_RANGE_C
 from parkems.data.stamps import DAY_S, wall_clock_s
-from parkems.data.tables.table import Table, listed
+from parkems.data.tables.table import Column
 from parkems.data.tables.units import Unit
+from parkems.data.tables.zones import offset_name, standard_offset_s
 from parkems.errors import InputError
 
 _RANGES = {"outdoor": OUTDOOR_RANGE_C, "price": (-HIGHEST_PRICE, HIGHEST_PRICE)}
@@ -37,24 +39,36 @@ class Measured:
     conflicts_s: Floats = field(default_factory=_nothing)
     rows_s: tuple[float, float] = (np.inf, -np.inf)
     """The span of the rows, with or without a number."""
+    zone: tzinfo = UTC
+    """The file's clock."""
+    stamps_s: tuple[float, float] = (np.inf, -np.inf)
+    counts_kwh: Floats | None = None
+    """A counter's first and last reading."""
+    typical: bool = False
+    """Whether its year means nothing."""
+    modelled: bool = False
+    """Whether it comes from a model of past weather, whose year may stand in for another."""
+
+    @property
+    def whole(self) -> Series:
+        """With a counter's long gaps, at their mean."""
+        return self.series.plus(self.totals) if self.totals else self.series
 
     @property
     def covers_s(self) -> tuple[float, float]:
         """A few empty rows at either end are a gap. More are time before or after the measuring."""
-        first_s, last_s = (self.series.plus(self.totals) if self.totals else self.series).covers_s
+        first_s, last_s = self.whole.covers_s
         return (
             self.rows_s[0] if 0 < first_s - self.rows_s[0] <= LONGEST_INTERPOLATED_S else first_s,
             self.rows_s[1] if 0 < self.rows_s[1] - last_s <= LONGEST_INTERPOLATED_S else last_s,
         )
 
 
-def measure(table: Table, source: Source, log: Log) -> Measured:
-    readings = read_readings(table, source, log)
+def measure(frame: Frame, columns: list[Column], source: Source, log: Log) -> Measured:
+    """One column's series. It is empty if the column has no readings."""
+    table, readings = frame.table, read_readings(frame, columns, source, log)
     if np.isfinite(readings.values).sum() < 2:
-        raise InputError(
-            f"{table.path}: fewer than two readings in column {listed(readings.columns[:1])}. "
-            f"Export a span that has readings, or choose another {log.source}.column."
-        )
+        return Measured(log, Series(*np.empty((3, 0))))
     unit = stated_unit(table, readings, source, log)
     counter = log.source not in _RANGES and is_counter(table, readings, unit, source, log)
     unit = unit or assumed_unit(table, readings, counter, log)
@@ -65,14 +79,31 @@ def measure(table: Table, source: Source, log: Log) -> Measured:
         )
     rows_s = series.covers_s if len(series) else (np.inf, -np.inf)
     series = _possible(series.take(~np.isnan(series.values)), log)
+    read = np.flatnonzero(np.isfinite(readings.values))[[0, -1]]
+    counts_kwh = (readings.values * readings.scale * unit.factor)[read] if counter else None
+    measured = Measured(log, series, totals, readings.skipped_s, readings.conflicts_s, rows_s, readings.zone)
+    return replace(measured, counts_kwh=counts_kwh, stamps_s=(readings.utc_s[0], readings.utc_s[-1]))
+
+
+def in_site_units(values: Floats, unit: Unit, width_s: Floats) -> Floats:
+    """As kW, °C or a price per kWh."""
+    values = values * unit.factor
+    if unit.kind == "energy":
+        return values * 3600 / width_s
+    return (values - 32) / 1.8 if unit.name == "F" else values
+
+
+def finished(measured: Measured, net: bool) -> Measured:
+    """A whole series, once its columns, blocks and files are put together. A `net` load may be negative."""
+    log, series = measured.log, _possible(measured.series, measured.log)
     log.read_as["step"] = duration(series.usual_width_s()) + ("" if is_regular(series.width_s) else ", uneven")
     if log.source == "pv":
         series = _with_nights(_without_negatives(series, log), log)
-    elif log.source not in _RANGES and not (isinstance(source, ProductionSource) and source.is_net):
+    elif log.source not in _RANGES and not net:
         log.fault("negative", "negative load, kept", series.start_s[series.values < 0])
-    measured = Measured(log, series, totals, readings.skipped_s, readings.conflicts_s, rows_s)
+    measured = replace(measured, series=series)
     first_s, last_s = measured.covers_s
-    if max(first_s - readings.utc_s[0], readings.utc_s[-1] - last_s) > 60:
+    if max(first_s - measured.stamps_s[0], measured.stamps_s[1] - last_s) > 60:
         log.assumptions.append(f"Its rows hold no usable readings outside {log.between(first_s, last_s)}.")
     return measured
 
@@ -81,19 +112,20 @@ def check_span(measured: Measured, first_s: int, last_s: int) -> None:
     """Faults that no repair can mend block an import only inside its span."""
     log, key = measured.log, measured.log.source
     skipped_s, conflicts_s = (s[(s >= first_s) & (s < last_s)] for s in (measured.skipped_s, measured.conflicts_s))
-    advice = f"If the meter keeps one offset all year, name it, as in --set {key}.timezone=UTC+1"
+    standard = offset_name(standard_offset_s(measured.zone, first_s))
+    advice = f"If the meter keeps standard time all year, add --set {key}.timezone={standard}"
     if len(skipped_s):
         raise InputError(
-            f"{log.path}: it has readings in the hour that the clocks skipped before "
-            f"{log.when(skipped_s[0])} in {log.read_as['time zone']}. {advice}; otherwise correct "
-            "site.timezone."
+            f"{log.files}: it has readings in the hour that the clocks skipped before "
+            f"{log.when(skipped_s[0])} in {measured.zone}, and in the hour after it. {advice}; for a meter on "
+            f"UTC, {key}.timezone=UTC. Otherwise correct site.timezone."
         )
     if len(measured.skipped_s):
         log.assumptions.append(f"Outside the span it has readings at times that the clocks skipped. {advice}.")
     inside = measured.series.touching(first_s, last_s)
     if len(conflicts_s) > max(100, len(inside) / 4) or len(conflicts_s) > max(8, 0.6 * len(inside)):
         raise InputError(
-            f"{log.path}: {len(conflicts_s):,} timestamps from {log.when(conflicts_s[0])} on are repeated "
+            f"{log.files}: {len(conflicts_s):,} timestamps from {log.when(conflicts_s[0])} on are repeated "
             "with different values, as if it held several meters. Keep one with --set "
             f"{key}.where=COLUMN=VALUE."
         )
@@ -138,12 +170,7 @@ def _of_intervals(readings: Readings, unit: Unit, source: Source, log: Log) -> S
             end_s = np.append(start_s[1:], end_s[-1])
         else:
             start_s = np.append(start_s[0], end_s[:-1])
-    values = readings.values * readings.scale * unit.factor
-    if unit.kind == "energy":
-        values = values * 3600 / (end_s - start_s)
-    elif unit.name == "F":
-        values = (values - 32) / 1.8
-    return Series(start_s, end_s, values)
+    return Series(start_s, end_s, in_site_units(readings.values * readings.scale, unit, end_s - start_s))
 
 
 def _possible(series: Series, log: Log) -> Series:

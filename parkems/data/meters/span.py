@@ -7,6 +7,7 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.data.meters.gaps import SIMILAR_WITHIN_DAYS, long_gaps_error
+from parkems.data.meters.roles import LOADS
 from parkems.data.meters.series import LONGEST_INTERPOLATED_S, duration
 from parkems.data.meters.source import Measured
 from parkems.data.site import STEP_MINUTES
@@ -47,7 +48,7 @@ def choose_steps(sources: list[Measured], window: Window | None, step_s: int | N
     steps = int((last_s - start_s) / step_s + 1e-6)
     if steps < 2:
         raise InputError(
-            f"{log.path}: the span {log.between(first_s, last_s)} holds fewer than two whole steps of "
+            f"{log.files}: the span {log.between(first_s, last_s)} holds fewer than two whole steps of "
             f"{duration(step_s)}. Export a longer span, or use a shorter --step."
         )
     _check_size(production, start_s, steps, step_s)
@@ -64,8 +65,9 @@ def _span_s(sources: list[Measured], window: Window | None, notes: list[str]) ->
         has_s = source.covers_s
         if (asked_s[0] is not None and asked_s[0] >= has_s[1]) or (asked_s[1] is not None and asked_s[1] <= has_s[0]):
             raise InputError(
-                f"{source.log.path}: the window {window} is outside its data, which runs from "
+                f"{source.log.files}: the window {window} is outside its data, which runs from "
                 f"{log.between(*has_s)}. Choose days inside it with --month, or with --from and --to."
+                + _other_year([source])
             )
 
     span_s = []
@@ -79,13 +81,21 @@ def _span_s(sources: list[Measured], window: Window | None, notes: list[str]) ->
             limit = has[shortest]
             notes.append(
                 f"The site file {('starts', 'ends')[end]} at {log.when(sign * limit)}, because "
-                f"{sources[shortest].log.path} has no readings {('before', 'after')[end]} that."
+                f"{sources[shortest].log.files} has no readings {('before', 'after')[end]} that."
             )
         span_s.append(sign * limit)
     if span_s[0] >= span_s[1]:
-        spans = "; ".join(f"{source.log.path} covers {log.between(*source.covers_s)}" for source in sources)
-        raise InputError(f"The sources do not overlap in time: {spans}. Export the same days from each.")
+        spans = "; ".join(f"{source.log.files} covers {log.between(*source.covers_s)}" for source in sources)
+        raise InputError(
+            f"The sources do not overlap in time: {spans}. Export the same days from each." + _other_year(sources)
+        )
     return span_s[0], span_s[1]
+
+
+def _other_year(sources: list[Measured]) -> str:
+    keys = dict.fromkeys(source.log.source for source in sources if source.log.source not in LOADS)
+    settings = " or ".join(f"--set {key}.typical_year=true" for key in keys)
+    return f" To lay another year's values over the load's days, add {settings}." if keys else ""
 
 
 def _midnight_s(day: date | None, days_after: int, timezone: str) -> int | None:
@@ -104,6 +114,6 @@ def _check_size(production: Measured, start_s: float, steps: int, step_s: int) -
         raise long_gaps_error(production.log, from_s[hopeless], to_s[hopeless], remedy)
     if steps > limits.ROWS:
         raise InputError(
-            f"{production.log.path}: {steps:,} steps, more than the limit of {limits.ROWS:,}. "
+            f"{production.log.files}: {steps:,} steps, more than the limit of {limits.ROWS:,}. "
             "Use a longer --step, or choose fewer days with --from and --to."
         )

@@ -94,6 +94,8 @@ class Table:
     """The rows above the header."""
     footer: list[list[str]] = field(default_factory=list)
     """The remarks below the last row of data. They are also among the rows."""
+    upper_header: list[list[str]] = field(default_factory=list)
+    """The header's rows above its names. They may as well be a small table of their own."""
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -96,7 +96,8 @@ def _sniff(head: list[str]) -> str | None:
 
 
 def _sets_apart(separator: str, lines: list[str]) -> bool:
-    return any(is_number(cell) or dates.is_dated(cell.strip()) for line in lines for cell in line.split(separator))
+    cells = [cell.strip() for line in lines for cell in line.split(separator)]
+    return any(is_number(cell) or (dates.is_dated(cell) and not re.search(r"[,;]\S", cell)) for cell in cells)
 
 
 def _with_tabs(text: str, head: list[str]) -> str | None:

@@ -169,10 +169,10 @@ def _header_rows(head: Rows, first: int, column: int) -> list[int]:
         filled = sum(map(bool, cells))
         if len(block) == _HEADER_ROWS or (block and not filled):
             break
-        if any(head[row][column] in TIME for row in block) and _width(head[number]) > 1 + max(
-            used[-1] + 1, *(_width(head[row]) for row in block)
-        ):
-            break  # a wider table above this one
+        if any(head[row][column] in TIME for row in block):
+            width, own = max(used[-1] + 1, *(_width(head[row]) for row in block)), _width(head[number])
+            if own > width + 1 or (own == 2 < width - 1 and head[number][0]):
+                break  # a wider table above this one, or a list of labels and values
         alone = filled == 1 and len(used) > 1 and cells[0]
         if alone or (filled and cells[0].endswith((":", "："))):
             if block:

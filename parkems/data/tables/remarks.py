@@ -16,7 +16,7 @@ def lines_around(table: Table) -> list[str]:
 
 def statements(table: Table) -> Iterator[tuple[str, str]]:
     """Each label with what may be its value: after its colon, beside it, or below it."""
-    for rows in (table.preamble, table.footer):
+    for rows in (table.preamble + table.upper_header, table.footer):
         for row, below in pairwise([*rows, [""] * len(rows[0])] if rows else []):
             # In a row of many labels, the cell beside one is the next label.
             across = sum(map(bool, row)) > 2 and sum(map(bool, below)) > 2

@@ -1,3 +1,4 @@
+import re
 from itertools import count
 
 import pytest
@@ -5,14 +6,17 @@ import pytest
 from parkems.config import load_settings
 from parkems.data.meters import import_meters
 from parkems.data.window import parse_window
+from parkems.errors import InputError
 
 
 @pytest.fixture
 def run(tmp_path):
-    """Import sources given as paths, text or bytes. Positional arguments are --set pairs."""
+    """Import sources given as paths, text or bytes, or lists of them. Positional arguments are --set pairs."""
     numbers = count()
 
     def as_path(name, content):
+        if isinstance(content, list):
+            return [as_path(name, each) for each in content]
         if not isinstance(content, str | bytes):
             return content
         path = tmp_path / f"{name}{next(numbers)}.csv"
@@ -34,3 +38,16 @@ def run(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def advised(run):
+    """Import what is refused, and again with the message's advice: the `choice`-th setting that it spells out."""
+
+    def advised(production, *pairs, choice=0, **others):
+        with pytest.raises(InputError) as refusal:
+            run(production, *pairs, **others)
+        found = re.findall(r'--set (?:"([^"]+)"|(\S+=\S+?)[.,;]?(?: |$))', str(refusal.value))
+        return run(production, *pairs, "".join(found[choice]), **others)
+
+    return advised

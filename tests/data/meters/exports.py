@@ -60,3 +60,13 @@ def said(result):
 
 def first_stamp(result):
     return result.csv.splitlines()[1].split(",")[0]
+
+
+def kw(result):
+    return result.site.production_kw.tolist()
+
+
+def at(result, stamp, column):
+    """A column's value in the step that starts at this time on the site's clock."""
+    header, *rows = (line.split(",") for line in result.csv.splitlines())
+    return next(float(row[header.index(column)]) for row in rows if row[0].startswith(stamp))

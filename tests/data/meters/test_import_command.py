@@ -1,8 +1,9 @@
 import json
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
-from exports import load_kw, table
+from exports import START, load_kw, table
 
 from parkems.config import load_settings
 from parkems.data.site_file import read_site
@@ -71,5 +72,11 @@ def test_the_data_figure_shows_what_the_file_has_and_keeps_spikes(tmp_path):
     assert data_figure(site, 24, 48).axes[2].get_title("left") == "PV: 120 kWh, peak 5.0 kW"
 
 
-def test_a_repeated_source_is_refused(cli):
-    assert "takes one file" in cli(*IMPORT, "site.csv", "--production", "load.csv", status=2).stderr
+def test_a_repeated_option_joins_its_files(cli):
+    Path("later.csv").write_text(table([5] * 24, start=START + timedelta(2)))
+    content = json.loads(cli(*IMPORT, "site.csv", "--production", "later.csv", "--json").stdout)
+    source = content["sources"]["production"]
+    assert (source["energy_kwh"], source["file"], source["files"]) == (1080, "load.csv", ["load.csv", "later.csv"])
+    assert "also an input" in cli(*IMPORT, "later.csv", "--production", "later.csv", "--force", status=2).stderr
+    assert "given twice" in cli(*IMPORT, "new.csv", "--production", "load.csv", status=2).stderr
+    assert "takes one file" in cli(*IMPORT, "new.csv", "--events", "a.csv", "--events", "b.csv", status=2).stderr

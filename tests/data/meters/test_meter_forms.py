@@ -5,8 +5,6 @@ from datetime import datetime, timedelta
 import pytest
 from exports import START, first_stamp, load_kw, said, table, times, xls, xlsx
 
-from parkems.errors import InputError
-
 KW = load_kw(48)
 ROWS = list(zip(times(48), KW, strict=True))
 HOUR = timedelta(hours=1)
@@ -187,10 +185,8 @@ def test_one_series_under_several_labels(run):
         return f"{times};7;Offtake {register};{comma(v)};kWh\n{times};7;Injection {register};0,000;kWh"
 
     text = lines("From (date);From (time);Until (date);Until (time);Meter;Register;Volume;Unit", row)
-    with pytest.raises(InputError, match="where=Register="):
-        run(text)
-    result = run(text, "production.where=Register=Offtake*")
-    assert (first_stamp(result), result.site.production_kw.tolist()) == ("2025-09-15 00:00", KW)
+    for result in run(text), run(text, "production.where=Register=Offtake*"):
+        assert (first_stamp(result), result.site.production_kw.tolist()) == ("2025-09-15 00:00", KW)
 
 
 @pytest.mark.parametrize("clock", [lambda t: f"{t:%H.%M}", lambda t: t.hour + t.minute / 60, lambda t: serial(t) % 1])

@@ -11,13 +11,18 @@ from parkems.errors import InputError
 PV_KW = [0] * 10 + [40, 130, 160, 70] + [0] * 10
 PV = table(PV_KW, "time,pv_kw")
 TWO_WAY = table([f"{max(100 - kw, 0)},{max(kw - 100, 0)}" for kw in PV_KW], "时间,下网电量(kWh),上网电量(kWh)")
+IMPORT_ONLY = table([max(100 - kw, 0) for kw in PV_KW])
 EVENT = "start,end,price\n2025-09-17 14:00,2025-09-17 16:00,2.5"
 
 
 @pytest.mark.parametrize(
     ("meter", "setting"),
-    [(table([100 - kw for kw in PV_KW]), "production.net_of_pv=true"), (TWO_WAY, "production.export_column=3")],
-    ids=["signed", "two columns"],
+    [
+        (table([100 - kw for kw in PV_KW]), "production.net_of_pv=true"),
+        (TWO_WAY, "production.export_column=3"),
+        (TWO_WAY, "production.stamp=start"),
+    ],
+    ids=["signed", "two columns", "two columns, by their names"],
 )
 def test_a_net_meter_gets_its_pv_back(run, meter, setting):
     result = run(meter, setting, pv=PV)
@@ -26,13 +31,13 @@ def test_a_net_meter_gets_its_pv_back(run, meter, setting):
 
 
 def test_export_that_the_meter_hides_is_reported(run):
-    result = run(TWO_WAY, "production.net_of_pv=true", pv=PV)
+    result = run(IMPORT_ONLY, "production.net_of_pv=true", pv=PV)
     assert result.site.production_kw[10:14].tolist() == [100, 130, 160, 100]
     assert findings(result) == {"unknown_export": 2}
 
 
 def test_beside_pv_a_gross_load_is_a_stated_assumption(run):
-    assert "net_of_pv" in said(run(TWO_WAY, pv=PV))
+    assert "net_of_pv" in said(run(IMPORT_ONLY, pv=PV))
     assert "net_of_pv" not in said(run(TWO_WAY)) + said(run(TWO_WAY, "production.net_of_pv=false", pv=PV))
 
 
@@ -40,7 +45,7 @@ def test_beside_pv_a_gross_load_is_a_stated_assumption(run):
     ("settings", "pv", "message"),
     [
         (["production.net_of_pv=true"], None, "no PV to add back"),
-        (["production.export_column=2"], PV, "the column of import too"),
+        (["production.column=2", "production.export_column=2"], PV, "the column of import too"),
         (["production.export_column=3", "production.net_of_pv=false"], PV, "Remove one"),
     ],
 )

@@ -123,3 +123,41 @@ def test_a_stray_cell_far_from_the_table_is_refused_before_it_is_allocated(run):
             target.writestr(name, source.read(name).replace(b"</sheetData>", stray))
     with pytest.raises(InputError, match="46,800,000 cells"):
         run(buffer.getvalue())
+
+
+def workbook_of_one_text(cells, characters):
+    rows = "".join(f'<row r="{r}"><c r="A{r}" t="s"><v>1</v></c></row>' for r in range(1, cells + 1))
+    parts = {
+        "xl/worksheets/sheet1.xml": f"<worksheet><sheetData>{rows}</sheetData></worksheet>",
+        "xl/sharedStrings.xml": f"<sst><si><t>a</t></si><si><t>{'x' * characters}</t></si></sst>",
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(xlsx(data=ROWS))) as source, zipfile.ZipFile(buffer, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, parts.get(name) or source.read(name))
+    return buffer.getvalue()
+
+
+def test_a_text_that_many_cells_share_is_refused_before_it_is_copied(run):
+    with pytest.raises(InputError, match="limit of 512 MiB of text"):
+        run(workbook_of_one_text(20_000, 32_000))
+
+
+def test_one_long_remark_does_no_harm(run):
+    remark = "1 " * 16_000
+    for content in xlsx(data=[[remark], *ROWS]), f"{remark}\n{table(KW)}":
+        assert run(content).site.production_kw.tolist() == KW
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("9" * 3_000_000, "row 3: a line of"),
+        ("9" * 40_000, "row 3: a cell of"),
+        ('"' + "9\n" * 40_000 + '"', "row 3: a cell of"),
+    ],
+    ids=["line", "cell", "quoted lines"],
+)
+def test_a_huge_cell_is_refused(run, cell, message):
+    with pytest.raises(InputError, match=message):
+        run(table([1, cell, 3]))

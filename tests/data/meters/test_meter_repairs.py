@@ -188,9 +188,14 @@ def epw(temperature_c):
 def test_a_typical_year_lies_over_a_leap_year_and_new_year(run):
     weather = epw(lambda t: 99.9 if (t.day, t.hour) == (1, 5) else t.day + t.hour / 100)
     leap = run(table([1] * 72, start=datetime(2024, 2, 28)), outdoor=weather)
-    assert leap.site.outdoor_c.tolist() == pytest.approx([d + h / 100 for d in (28, 28, 1) for h in range(24)])
+    assert leap.site.outdoor_c.tolist() == pytest.approx(
+        [*[27.23, *(28 + h / 100 for h in range(23))] * 2, 28.23, *(1 + h / 100 for h in range(23))]
+    )
     assert findings(leap, "outdoor") == {"interpolated": 1}
-    assert run(table([1] * 2, start=datetime(2030, 12, 31, 23)), outdoor=weather).site.outdoor_c.tolist() == [31.23, 1]
+    assert run(table([1] * 2, start=datetime(2030, 12, 31, 23)), outdoor=weather).site.outdoor_c.tolist() == [
+        31.22,
+        31.23,
+    ]
     with pytest.raises(InputError, match="--outdoor"):
         run(weather)
 

@@ -1,0 +1,56 @@
+"""A table in blocks, each under a header of its own: a block a day, a direction or a meter."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from parkems.data.tables import dates
+from parkems.data.tables.numbers import is_blank, is_number
+from parkems.data.tables.table import Table
+from parkems.data.tables.words import TIME
+
+_MOST_SERIES = 50
+
+
+def split_blocks(table: Table) -> list[Table]:
+    """Blocks with the same header go together, unless they repeat each other's times."""
+    headers = _header_positions(table)
+    if not headers:
+        return [table]
+    first = tuple(column.labels for column in table.columns)
+    groups: list[tuple[tuple[tuple[str, ...], ...], set[str], list[int]]] = []
+    for start, stop in pairwise([0, *headers, len(table)]):
+        names = [column.cells[start].strip() for column in table.columns]
+        same = not start or all(name in labels for name, labels in zip(names, first, strict=True) if name)
+        labels = first if same else tuple((name,) if name else () for name in names)
+        stamps = {cell for cell in table.dates.cells[start:stop] if cell[:1].isdecimal()}
+        group = next((g for g in groups if g[0] == labels and 2 * len(stamps & g[1]) <= len(stamps)), None)
+        if group is None:
+            groups.append(group := (labels, set(), []))
+        if len(groups) > _MOST_SERIES:
+            return [table]
+        group[1].update(stamps)
+        group[2].extend(range(start, stop))
+    blocks: list[Table] = []
+    for labels, stamps, positions in groups:
+        keep = np.zeros(len(table), dtype=bool)
+        keep[positions] = True
+        block = table.take(keep)
+        columns = [replace(column, labels=own) for column, own in zip(block.columns, labels, strict=True)]
+        if stamps or not blocks:
+            blocks.append(replace(block, columns=columns))
+    return blocks
+
+
+def _header_positions(table: Table) -> list[int]:
+    """Rows that name the column of times and another, just above a dated row."""
+    cells, found = table.dates.cells, []
+    for position in np.flatnonzero([not cell[:1].isdecimal() for cell in cells[:-1]]).tolist():
+        if cells[position + 1][:1].isdecimal() and position:
+            row = [column.cells[position].strip() for column in table.columns[:40]]
+            stamp = cells[position].strip()
+            named = stamp in table.dates.labels or (stamp in TIME and not dates.is_dated(stamp))
+            if named and sum(not is_blank(cell) for cell in row) > 1 and not any(map(is_number, row)):
+                found.append(position)
+    return found

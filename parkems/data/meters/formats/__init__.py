@@ -1,0 +1,63 @@
+"""Named formats, recognised by content. A new one is a file here and a line below."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from parkems.config.sources import Source
+from parkems.data.meters.channels import Recording
+from parkems.data.meters.formats import (
+    aemo,
+    entsoe,
+    epw,
+    green_button_csv,
+    green_button_xml,
+    nem12,
+    nsrdb,
+    pvgis,
+    pvwatts,
+    tmy3,
+)
+from parkems.data.meters.report import Log
+from parkems.data.tables.decoding import decode
+from parkems.data.tables.grid import Grid
+from parkems.data.tables.table import Options, Table
+from parkems.data.tables.xml_tree import is_markup, read_tree
+from parkems.errors import InputError
+
+# What marks a document's text, and its reader.
+_DOCUMENTS = (
+    (green_button_xml.MARK, green_button_xml.read),
+    (entsoe.MARK, entsoe.read),
+)
+# Each returns None for a grid of another format.
+_GRIDS = (epw.read, tmy3.read, nsrdb.read, pvgis.read, pvwatts.read, nem12.read)
+# Ordinary tables, of which the format tells what the file does not.
+_TABLES = (green_button_csv.describe, entsoe.describe, aemo.describe)
+
+
+def in_document(data: bytes, path: Path, options: Options) -> Recording | None:
+    if not is_markup(data):
+        return None
+    text = decode(data, path, options.encoding)[0]
+    read = next((read for mark, read in _DOCUMENTS if mark.search(text, 0, 2**20)), None)
+    if read and options.sheet is not None:
+        raise InputError(f"{path}: {options.key}.sheet is set, but this is not a workbook. Remove the setting.")
+    return read(read_tree(text, path), path) if read else None
+
+
+def in_grids(grids: dict[str, Grid], path: Path) -> Recording | None:
+    return next(
+        (found for grid in grids.values() for read in _GRIDS if len(grid) and (found := read(grid, path))), None
+    )
+
+
+def with_known_settings(table: Table, source: Source, log: Log) -> tuple[Table, Source]:
+    """The format's settings, where the user has set none."""
+    known = next(filter(None, (describe(table, source, log) for describe in _TABLES)), None)
+    if known is None:
+        return table, source
+    log.read_as["format"] = f"{known.format}; {log.read_as['format']}"
+    settings = {key: value for key, value in known.settings.items() if getattr(source, key) is None}
+    return replace(table, options=replace(table.options, usual_order=known.date_order)), source.model_copy(
+        update=settings
+    )

@@ -1,0 +1,31 @@
+"""NREL's PVWatts hourly results: a typical year by month, day and hour from 0, in local standard time."""
+
+from pathlib import Path
+
+import numpy as np
+
+from parkems.data.meters.channels import Recording, Use
+from parkems.data.meters.formats.calendar_rows import dated_rows, numbers
+from parkems.data.tables.grid import Grid
+from parkems.data.tables.units import unit_in
+from parkems.data.tables.words import plain
+
+_USES: dict[str, Use] = {"ac system output": "pv", "ambient temperature": "outdoor"}
+
+
+def read(grid: Grid, path: Path) -> Recording | None:
+    starts = zip(*(cells[:80] for cells in grid.columns[:3]), strict=True)
+    header = next((n for n, row in enumerate(starts) if list(map(plain, row)) == ["month", "day", "hour"]), None)
+    titles = [] if header is None else [cells[header].strip() for cells in grid.columns]
+    names = [plain(title.partition("(")[0]) for title in titles]
+    if header is None or "year" in names or not {"ac system output", "dc array output"} & set(names):
+        return None
+    month, day, hour = (numbers(cells[header + 1 :], grid) for cells in grid.columns[:3])
+    ends = (hour == 24).any() and not (hour == 0).any()
+    rows = dated_rows(grid, path, header + 1, None, month, day, (hour - np.float64(ends)) * 3600)
+    channels = [
+        rows.channel(index, title, unit, _USES.get(names[index]))
+        for index, title in enumerate(titles)
+        if (unit := unit_in(title)) and unit.kind != "other"
+    ]
+    return Recording("PVWatts hourly results", channels, None, typical=True, modelled=True, notes=rows.notes)
