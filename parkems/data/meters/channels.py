@@ -77,7 +77,7 @@ def read_recording(recording: Recording, source: Source, log: Log) -> Meter:
     offset_s = _offset_s(recording, float(own[0].start_s[0]), source, log)
 
     def total(chosen: list[Channel], into: Log) -> Measured:
-        parts = {_listed([each]): _measured(each, offset_s, source, log.part()) for each in chosen}
+        parts = {name: _measured(each, offset_s, source, log.part()) for name, each in _by_name(chosen).items()}
         into.absorb({name: part.log for name, part in parts.items()})
         whole = added(list(parts.values()), into, own_spans=True)
         return replace(whole, typical=recording.typical, modelled=recording.modelled)
@@ -205,6 +205,10 @@ def _measured(channel: Channel, offset_s: float, source: Source, log: Log) -> Me
     return Measured(log, series, zone=timezone(timedelta(seconds=offset_s)))
 
 
-def _listed(channels: list[Channel]) -> str:
+def _by_name(channels: list[Channel]) -> dict[str, Channel]:
     several = len({channel.meter for channel in channels}) > 1
-    return some([f"{channel.name} of {channel.meter}" if several else channel.name for channel in channels])
+    return {f"{channel.name} of {channel.meter}" if several else channel.name: channel for channel in channels}
+
+
+def _listed(channels: list[Channel]) -> str:
+    return some(list(_by_name(channels)))

@@ -117,7 +117,9 @@ def _faults(utc_s: Floats, values: Floats) -> int:
     exists = np.isfinite(utc_s)
     distinct_s = np.unique(utc_s[exists])
     readings = np.unique(np.column_stack([utc_s, np.nan_to_num(values)])[exists], axis=0)
-    return int((~exists).sum() + (np.diff(distinct_s) >= 3600).sum()) + len(readings) - len(distinct_s)
+    steps_s = np.diff(distinct_s)
+    holes = (steps_s >= 3600) & (steps_s > steps_s.min(initial=np.inf))
+    return int((~exists).sum() + holes.sum()) + len(readings) - len(distinct_s)
 
 
 def runs_to_midnight(wall_s: Floats, utc_s: Floats, timezone: str) -> bool:

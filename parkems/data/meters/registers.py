@@ -44,7 +44,9 @@ def split_registers(frame: Frame, source: Source, log: Log) -> tuple[Registers, 
         if unused := [label for label in labels if label not in own and (label not in fed or not groups[1])]:
             said += f"; those with {some(unused)} are left out"
         log.assume(f"{said}.", "where")
-        drawn, exported = ({some(group): table.take(np.isin(column.cells, group)) for group in each} for each in groups)
+        drawn, exported = (
+            {", ".join(group): table.take(np.isin(column.cells, group)) for group in each} for each in groups
+        )
         return drawn, exported
     return None
 
@@ -64,7 +66,7 @@ def _in_turns(frame: Frame, column: Column, labels: list[str]) -> list[list[str]
     """Labels that take turns, as day and night do, stay together as one series."""
     groups: list[tuple[list[str], Floats]] = []
     for label in labels:
-        own_s = np.unique(frame.stamps.wall_s[(column.cells == label) & np.isfinite(frame.stamps.day)])
+        own_s = np.unique(frame.times_s[(column.cells == label) & np.isfinite(frame.stamps.day)])
         for index, (names, others_s) in enumerate(groups):
             both_s = np.union1d(own_s, others_s)
             apart = len(both_s) == len(own_s) + len(others_s)

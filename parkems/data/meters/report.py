@@ -69,6 +69,7 @@ class Log:
             self.add_findings(name if len(parts) > 1 else "", part)
 
     def add_findings(self, name: str, part: "Log") -> None:
+        name = "".join(each if each.isprintable() else " " for each in name[:200])
         self.assumptions += [f"In {name}: {each}" for each in part.assumptions if each not in self.assumptions]
         for kind, what, start_s, end_s, lasts in part._faults:
             self._faults.append((kind, f"{what}, in {name}" if name else what, start_s, end_s, lasts))

@@ -79,16 +79,16 @@ def _parts(table: Table, source: Source, log: Log) -> tuple[Parts, Parts]:
             for label, rows in tables.items():
                 drawn, exported = _parts(rows, source, log)
                 for each in drawn.values():
-                    each.log.read_as.setdefault("rows", label)
+                    each.log.read_as.setdefault("rows", shown(label))
                 parts.update({f"{name}, {label}": each for name, each in drawn.items()})
                 fed.update({f"{name}, {label}": each for name, each in exported.items()})
         return own, fed
     if frame.points:
         _check_no_columns(frame, source, log)
-        check_one_meter(table, frame.timeline.columns + frame.points.columns, frame.stamps.wall_s, log)
+        check_one_meter(table, frame.timeline.columns + frame.points.columns, frame.times_s, log)
         return {listed(frame.points.columns[:1]): measure(frame, frame.points.columns, source, log.part())}, {}
     columns, exported_columns = select_columns(table, frame.taken, source, log)
-    check_one_meter(table, frame.timeline.columns + columns + exported_columns, frame.stamps.wall_s, log)
+    check_one_meter(table, frame.timeline.columns + columns + exported_columns, frame.times_s, log)
     return _measured(frame, columns, source, log), _measured(frame, exported_columns, source, log, columns[0])
 
 

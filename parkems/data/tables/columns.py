@@ -95,7 +95,7 @@ class Table:
     footer: list[list[str]] = field(default_factory=list)
     """The remarks below the last row of data. They are also among the rows."""
     upper_header: list[list[str]] = field(default_factory=list)
-    """The header's rows above its names. They may as well be a small table of their own."""
+    """The header's rows but the lowest. They may as well be a small table of their own."""
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -81,7 +81,7 @@ def _table(path: Path, options: Options, grid: Grid, head: list[list[str]], layo
         date_index=layout.date_column,
         rows=np.arange(len(keep)) + layout.first_row + 1,
         preamble=head[: min(layout.header_rows, default=layout.first_row)],
-        upper_header=head[min(layout.header_rows) : layout.header_rows[0]] if layout.header_rows else [],
+        upper_header=head[min(layout.header_rows, default=0) : max(layout.header_rows, default=0)],
         footer=footer_of(body, layout.date_column),
     ).take(keep)
     counts = [grid.field_counts[row] for row in layout.header_rows if row < len(grid.field_counts)]

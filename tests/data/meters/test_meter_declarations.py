@@ -21,6 +21,7 @@ LONDON, BERLIN = "site.timezone=Europe/London", "site.timezone=Europe/Berlin"
         ("time (AEST),kW", "", "14 15:00"),
         ("time (local standard time),kW", "", "15 01:00"),
         ("Site,Time Zone,Local Time Zone\nA,-7,-5\ntime,kW", "", "15 08:00"),
+        ("Time zone,UTC\ntime,kW", "", "15 01:00"),
         ("Time zone: UTC+2\ntime,kW", "", "14 23:00"),
         ("Time zone: (UTC+00:00) Dublin Lisbon London\ntime,kW", "", "15 00:00"),
         ("time,kW", "\nAll times are in UTC\n", "15 01:00"),

@@ -133,7 +133,7 @@ def workbook_of_one_text(cells, characters):
     }
     buffer = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(xlsx(data=ROWS))) as source, zipfile.ZipFile(buffer, "w") as target:
-        for name in source.namelist():
+        for name in {*source.namelist(), *parts}:
             target.writestr(name, parts.get(name) or source.read(name))
     return buffer.getvalue()
 

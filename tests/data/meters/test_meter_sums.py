@@ -35,9 +35,8 @@ def test_day_and_night_columns_are_one_meter(run, idle):
 
 
 def test_counters_for_each_tariff_and_direction(run):
-    day, night = (
-        accumulate((v * (d == own) for v, d in zip(KW, IS_DAY, strict=True)), initial=5e4) for own in (True, False)
-    )
+    day = accumulate((v * d for v, d in zip(KW, IS_DAY, strict=True)), initial=5e4)
+    night = accumulate((v * (not d) for v, d in zip(KW, IS_DAY, strict=True)), initial=6e4)
     rows = [f"{a},{b},{800 + 2 * (k > 12)},300,{k % 7}" for k, (a, b) in enumerate(zip(day, night, strict=True))]
     text = table(rows, "time,Import T1 kWh,Import T2 kWh,Export T1 kWh,Export T2 kWh,L1 max W")
     assert kw(run(text)) == [v - 2 * (k == 12) for k, v in enumerate(KW)]

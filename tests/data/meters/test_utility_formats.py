@@ -1,6 +1,7 @@
 """Green Button, NEM12 and the markets' price files."""
 
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import pytest
 from exports import START, at, findings, first_stamp, kw, load_kw, said, table, times
@@ -88,7 +89,8 @@ def stream(number, values, flow=1, uom=72, power=0, seconds=3600, meter="A"):
     own = f"UsagePoint/{meter}/MeterReading/{number}"
     readings = "".join(
         f"<e:IntervalReading><e:timePeriod><e:duration>{seconds}</e:duration>"
-        f"<e:start>{NEW_YORK_MIDNIGHT_S + seconds * k}</e:start></e:timePeriod><e:value>{v}</e:value></e:IntervalReading>"
+        f"<e:start>{NEW_YORK_MIDNIGHT_S + seconds * k}</e:start></e:timePeriod>"
+        f"<e:value>{v}</e:value></e:IntervalReading>"
         for k, v in enumerate(values)
     )
     kind = f"<e:flowDirection>{flow}</e:flowDirection><e:powerOfTenMultiplier>{power}</e:powerOfTenMultiplier>"
@@ -178,7 +180,8 @@ UTILITIES = {
         sce_block("Delivered", [(t, v + 2) for t, v in half]) + sce_block("Received", [(t, 2) for t, _ in half])
         for half in (HOURS[:12], HOURS[12:])
     ),
-    "SCE in columns": "Date,Energy Consumption time Period Start,Energy Consumption time Period End,Delivered,Received\n"
+    "SCE in columns": "Date,Energy Consumption time Period Start,Energy Consumption time Period End,"
+    "Delivered,Received\n"
     + "".join(f"03/04/2025,{t:%m/%d/%Y %I:%M%p},{t + HOUR:%m/%d/%Y %I:%M%p},{v + 2},2\n" for t, v in HOURS),
 }
 
@@ -212,10 +215,7 @@ def test_entsoe_is_on_central_european_time_and_day_first(run):
 
 def test_entsoe_labels_the_hour_that_comes_twice(run):
     edges = ["00:00", "01:00", "02:00 (CEST)", "02:00 (CET)", "03:00", "04:00", "05:00"]
-    rows = [
-        entsoe_row(f"26/10/2025 {a}", f"26/10/2025 {b}", k)
-        for k, (a, b) in enumerate(zip(edges, edges[1:], strict=False))
-    ]
+    rows = [entsoe_row(f"26/10/2025 {a}", f"26/10/2025 {b}", k) for k, (a, b) in enumerate(pairwise(edges))]
     load = table([1] * 6, start=datetime(2025, 10, 25, 22), row="{t}Z,{v}")
     for prices in rows, rows[::-1]:
         assert run(load, BERLIN, price=ENTSOE + "".join(prices)).site.price.tolist() == [k / 1000 for k in range(6)]
