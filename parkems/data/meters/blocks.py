@@ -8,6 +8,7 @@ import numpy as np
 from parkems.data.tables import dates
 from parkems.data.tables.numbers import is_blank, is_number
 from parkems.data.tables.table import Table
+from parkems.data.tables.units import unit_in
 from parkems.data.tables.words import TIME
 
 _MOST_SERIES = 50
@@ -15,15 +16,16 @@ _MOST_SERIES = 50
 
 def split_blocks(table: Table) -> list[Table]:
     """Blocks with the same header go together, unless they repeat each other's times."""
-    headers = _header_positions(table)
+    headers = set(_header_positions(table))
     if not headers:
         return [table]
     first = tuple(column.labels for column in table.columns)
     groups: list[tuple[tuple[tuple[str, ...], ...], set[str], list[int]]] = []
-    for start, stop in pairwise([0, *headers, len(table)]):
-        names = [column.cells[start].strip() for column in table.columns]
-        same = not start or all(name in labels for name, labels in zip(names, first, strict=True) if name)
-        labels = first if same else tuple((name,) if name else () for name in names)
+    for start, stop in pairwise([0, *sorted(row for row in headers if row - 1 not in headers), len(table)]):
+        rows = slice(start, start + 1 + (start + 1 in headers))
+        names = tuple(tuple(filter(None, map(str.strip, column.cells[rows]))) for column in table.columns)
+        same = not start or all(set(own) <= set(labels) for own, labels in zip(names, first, strict=True))
+        labels = first if same else names
         stamps = {cell for cell in table.dates.cells[start:stop] if cell[:1].isdecimal()}
         group = next((g for g in groups if g[0] == labels and 2 * len(stamps & g[1]) <= len(stamps)), None)
         if group is None:
@@ -44,13 +46,14 @@ def split_blocks(table: Table) -> list[Table]:
 
 
 def _header_positions(table: Table) -> list[int]:
-    """Rows that name the column of times and another, just above a dated row."""
+    """Rows of names, just above dated rows."""
     cells, found = table.dates.cells, []
-    for position in np.flatnonzero([not cell[:1].isdecimal() for cell in cells[:-1]]).tolist():
-        if cells[position + 1][:1].isdecimal() and position:
-            row = [column.cells[position].strip() for column in table.columns[:40]]
-            stamp = cells[position].strip()
-            named = stamp in table.dates.labels or (stamp in TIME and not dates.is_dated(stamp))
-            if named and sum(not is_blank(cell) for cell in row) > 1 and not any(map(is_number, row)):
-                found.append(position)
+    dated = np.array([cell[:1].isdecimal() for cell in cells] + [False] * 2, dtype=bool)
+    for position in np.flatnonzero(~dated[:-2] & (dated[1:-1] | dated[2:])).tolist():
+        row = [column.cells[position].strip() for column in table.columns[:40]]
+        if not position or sum(not is_blank(cell) for cell in row) < 2 or any(map(is_number, row)):
+            continue
+        stamp = cells[position].strip()
+        if stamp in table.dates.labels or (not dates.is_dated(stamp) and (stamp in TIME or any(map(unit_in, row)))):
+            found.append(position)
     return found

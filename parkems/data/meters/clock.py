@@ -13,7 +13,7 @@ from parkems.data.meters.report import Log
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.data.tables.table import Column, Table
 from parkems.data.tables.timestamps import Stamps
-from parkems.data.tables.zones import Instants, parse_zone, runs_backwards, to_instants
+from parkems.data.tables.zones import Instants, parse_zone, runs_backwards, standard_offset_s, to_instants
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,13 @@ def zone_of(table: Table, column: Column, source: TableFile, wall_s: Floats, off
     declared = declared_zone(table, column, wall_s[np.isnan(offset_s)], log) if unplaced else None
     zone = (parse_zone(source.timezone) if source.timezone else declared) or ZoneInfo(log.timezone)
     log.read_as["time zone"] = f"{zone}{', as the file says' if declared else ''}"
+    if isinstance(declared, ZoneInfo):
+        first_s = float(np.nanmin(wall_s))
+        if abs(standard_offset_s(declared, first_s) - standard_offset_s(ZoneInfo(log.timezone), first_s)) > 3 * 3600:
+            log.assumptions.append(
+                f"It keeps the time of {declared}, far from site.timezone = {log.timezone}. If the site is there, "
+                f"correct site.timezone; if the file is not, set {log.source}.timezone."
+            )
     if np.isfinite(offset_s).mean() > 0.5:
         log.read_as["time zone"] = f"the stamps' own offsets, shown in {log.timezone}"
         if source.timezone:

@@ -27,12 +27,12 @@ _REGIONS = (
     ("Europe/Helsinki", "EET", "EEST"),
     ("Europe/Lisbon", "WET", "WEST"),
     ("Europe/London", "", "BST|UK [Tt]ime"),
-    ("America/New_York", "EST", "EDT|EPT|Eastern (?:Prevailing |Daylight )?[Tt]ime"),
+    ("Australia/Brisbane", "", "AEST|NEM [Tt]ime|Australian Eastern Standard Time"),
+    ("America/New_York", "EST|Eastern Standard Time", "EDT|EPT|Eastern (?:Prevailing |Daylight )?[Tt]ime"),
     ("America/Chicago", "", "CDT|CPT|Central (?:Prevailing|Daylight) [Tt]ime"),
-    ("America/Denver", "MST", "MDT|MPT|Mountain (?:Prevailing |Daylight )?[Tt]ime"),
-    ("America/Los_Angeles", "PST", "PDT|PPT|Pacific (?:Prevailing |Daylight )?[Tt]ime"),
+    ("America/Denver", "MST|Mountain Standard Time", "MDT|MPT|Mountain (?:Prevailing |Daylight )?[Tt]ime"),
+    ("America/Los_Angeles", "PST|Pacific Standard Time", "PDT|PPT|Pacific (?:Prevailing |Daylight )?[Tt]ime"),
     ("Australia/Sydney", "", "AEDT"),
-    ("Australia/Brisbane", "", "AEST|NEM [Tt]ime"),
     ("Australia/Perth", "", "AWST"),
     ("Asia/Tokyo", "", "JST"),
     ("Asia/Seoul", "", "KST"),
@@ -42,7 +42,9 @@ _REGIONS = (
 _UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])", re.IGNORECASE)
 _IANA = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[\w/+-]+")
 _LOCAL = re.compile(r"local(?![ _]standard)|本地|当地|ortszeit", re.IGNORECASE)
-_STANDARD = re.compile(r"(?<![A-Za-z])(?:LST|(?i:(?:local )?standard time|normalzeit|winterzeit))(?![a-z])")
+_STANDARD = re.compile(r"(?<![A-Za-z])(?:LST|(?i:local standard time|normalzeit|winterzeit))(?![a-z])")
+# Windows calls every zone so, summer time and all.
+_MAYBE_STANDARD = re.compile("standard time", re.IGNORECASE)
 # A title that merely holds a time, as in `Created 10:00 UTC`, says nothing of the rows.
 _SENTENCE = re.compile(
     r"\b(?:times?|timestamps?|dates?|hours?|zeit\w*)\b.*?\b(?:in|are|is) (?P<zone>\D.*)", re.IGNORECASE
@@ -51,7 +53,7 @@ _SENTENCE = re.compile(
 
 def names_a_zone(text: str) -> bool:
     named = any(_has(name, text) for _, *names in _REGIONS for name in names)
-    return named or any(pattern.search(text) for pattern in (_UTC, _IANA, _LOCAL, _STANDARD))
+    return named or any(pattern.search(text) for pattern in (_UTC, _IANA, _LOCAL, _STANDARD, _MAYBE_STANDARD))
 
 
 def declared_zone(table: Table, column: Column, wall_s: Floats, log: Log) -> tzinfo | None:
@@ -76,7 +78,9 @@ def declared_zone(table: Table, column: Column, wall_s: Floats, log: Log) -> tzi
         # Windows names a zone by its standard offset and its cities: (UTC+01:00) Amsterdam, Berlin.
         cities = re.match(r"\) ?[A-Z][a-z]", text[utc.end() :]) and standard_offset_s(zone, wall_s[0]) == site_s
         return None if cities else zone
-    return _fixed(site_s) if _STANDARD.search(text) else None
+    if _STANDARD.search(text):
+        return _fixed(site_s)
+    return _fixed_or_not(site, text, wall_s, log) if _MAYBE_STANDARD.search(text) else None
 
 
 def with_row_zones(table: Table, stamps: Stamps) -> Stamps:
@@ -109,7 +113,7 @@ def _declarations(table: Table, column: Column) -> Iterator[str]:
     for label, value in said:
         if plain(label) == "utc offset seconds" and re.fullmatch(r"-?[0-4]?\d{1,4}", value):
             yield offset_name(int(value))
-        elif label in words.ZONE and value not in words.ZONE and not re.search(r"(?i)zone", value[-4:]):
+        elif label in words.ZONE and not value.lower().endswith("zone"):
             yield _as_offset(value)
     yield from (found["zone"] for line in lines_around(table) if (found := _SENTENCE.search(line)))
 

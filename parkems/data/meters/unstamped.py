@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from parkems.arrays import Ints
 from parkems.config.sources import Source
 from parkems.data.meters.combining import Meter
 from parkems.data.meters.report import Log
@@ -23,7 +24,8 @@ from parkems.data.tables.words import TOTAL
 from parkems.data.tables.zones import parse_zone
 from parkems.errors import InputError
 
-_ROWS_A_DAY = (24, 48, 96, 144, 288, 1440)
+# By the rows of a whole year.
+_ROWS_A_DAY = {days * rows: rows for days in (365, 366) for rows in (24, 48, 96, 144, 288, 1440)}
 
 
 def read_unstamped(grids: dict[str, Grid], source: Source, log: Log, step_s: int | None) -> Meter:
@@ -39,11 +41,12 @@ def read_unstamped(grids: dict[str, Grid], source: Source, log: Log, step_s: int
         )
     grid = _with_decimal_commas(next(iter(filled.values()), Grid([], "")), source, log)
     first, stop = _rows_of_values(grid, log)
-    interval_s = _interval_s(stop - first, source, step_s, log)
+    positions = _without_spacing(grid, np.arange(first, stop), log)
+    interval_s = _interval_s(len(positions), source, step_s, log)
     start = datetime.fromisoformat(str(source.start))
     zone = (parse_zone(source.timezone) if source.timezone else None) or ZoneInfo(log.timezone)
     start_s = start.replace(tzinfo=start.tzinfo or zone).timestamp()
-    utc = (start_s + interval_s * np.arange(stop - first)).astype(np.int64).astype("datetime64[s]")
+    utc = (start_s + interval_s * np.arange(len(positions))).astype(np.int64).astype("datetime64[s]")
     if utc[-1] >= np.datetime64("2100"):
         raise InputError(
             f"{log.path}: its rows would run past the year 2100. Check {key}.start and {key}.interval_min."
@@ -52,16 +55,18 @@ def read_unstamped(grids: dict[str, Grid], source: Source, log: Log, step_s: int
     above = grid.head(first)
     header = max((number for number, row in enumerate(above) if any(row)), default=None)
     columns = [
-        Column(index + 1, () if header is None or not above[header][index] else (above[header][index],), c[first:stop])
+        Column(index + 1, () if header is None or not above[header][index] else (above[header][index],), c[positions])
         for index, c in enumerate(grid.columns)
     ]
     columns.append(Column(len(columns) + 1, (), texts(np.datetime_as_string(utc, timezone="UTC").tolist())))
-    rows = np.arange(first, stop) + 1
+    rows = positions + 1
     options = options_for(key, source)
     table = Table(log.path, options, grid.form, grid.separator, columns, len(columns) - 1, rows, above[:header])
     meter = read_table(table, source.model_copy(update={"stamp": source.stamp or "start", "timezone": None}), log)
     log.assumptions = [each for each in log.assumptions if "stamp changes nothing" not in each or source.stamp]
-    log.read_as.update({"format": grid.form, "times": f"counted from {source.start}", "time zone": str(zone)})
+    log.read_as.update(
+        {"format": grid.form, "times": f"counted from {source.start} in row {rows[0]}", "time zone": str(zone)}
+    )
     return meter
 
 
@@ -70,7 +75,7 @@ def _with_decimal_commas(grid: Grid, source: Source, log: Log) -> Grid:
     rows = [row for row in grid.head(HEAD_ROWS) if any(row)]
     if grid.separator != "," or len(grid.columns) != 2 or not rows or (rows[0][1] and not rows[0][1].isdecimal()):
         return grid
-    if not all(re.fullmatch(r"-?[\d.]+,\d*", ",".join(row)) for row in rows[1:]):
+    if not all(re.fullmatch(r"-?[\d.]+,\d*", ",".join(row)) for row in rows[1:]) or not any(row[1] for row in rows[1:]):
         return grid
     if source.decimal == "comma":
         cells = [f"{whole},{part}" if part else whole for whole, part in zip(*grid.columns, strict=True)]
@@ -103,22 +108,43 @@ def _rows_of_values(grid: Grid, log: Log) -> tuple[int, int]:
     alike = (
         number
         for number, cells in enumerate(head)
-        if holds_values(cells) and all(is_number(c) or is_blank(c) for c, n in zip(cells, numeric, strict=False) if n)
+        if holds_values(cells)
+        and any(is_number(c) for c, n in zip(cells, numeric, strict=False) if n)
+        and all(is_number(c) or is_blank(c) for c, n in zip(cells, numeric, strict=False) if n)
     )
     first = next(alike, None)
     if last is None or first is None or last <= first:
         raise InputError(f"{log.path}: fewer than two rows of numbers. Give one value a row.")
-    while first and any(head[first - 1]) and all(map(is_blank, head[first - 1])):
+    while (
+        first
+        and any(head[first - 1])
+        and all(is_blank(cell) and not re.match(r"#.*[ :]", cell) for cell in head[first - 1])
+    ):
         first -= 1  # the first readings are missing
     if after := [number + 1 for number in range(last + 1, min(len(grid), last + HEAD_ROWS)) if any(row(number))]:
         log.assumptions.append(f"Skipped {len(after):,} × row after the last value, from row {after[0]} on.")
     return first, last + 1
 
 
+def _without_spacing(grid: Grid, positions: Ints, log: Log) -> Ints:
+    """An empty line is a missing reading, unless every other line is empty or the rest make a year."""
+    empty = np.ones(len(positions), dtype=bool)
+    for cells in grid.columns:
+        empty[empty] = [not cell.strip() for cell in cells[positions[empty]]]
+    if not empty.any():
+        return positions
+    spacing = bool(empty[1::2].all()) or int((~empty).sum()) in _ROWS_A_DAY
+    log.assumptions.append(
+        f"{empty.sum():,} × empty line, from row {positions[empty][0] + 1} on, "
+        + ("skipped." if spacing else "taken as a missing reading. If none is missing, delete the line.")
+    )
+    return positions[~empty] if spacing else positions
+
+
 def _interval_s(rows: int, source: Source, step_s: int | None, log: Log) -> int:
     if source.interval_min is not None:
         return round(source.interval_min * 60)
-    a_day = next((each for each in _ROWS_A_DAY if rows in (365 * each, 366 * each)), None)
+    a_day = _ROWS_A_DAY.get(rows)
     interval_s = DAY_S // a_day if a_day else step_s or 3600
     reason = "which makes a year" if a_day else "as --step is" if step_s else "for want of any sign"
     log.assume(f"Its {rows:,} rows are {duration(interval_s)} apart, {reason}.", "interval_min")

@@ -169,9 +169,8 @@ class Table:
                 f"{self.options.key}.date_format = {date_format}: not a date format. Write it like %d/%m/%Y."
             )
         hint = next(filter(None, (date_order(label) for label in column.labels if len(label) > 7)), None)
-        hint = hint or self.options.usual_order
         try:
-            return read_stamps(cells, date_format, hint)
+            readings = read_stamps(cells, date_format, hint)
         except MixedOrderError as error:
             one, other = error.positions
             raise InputError(
@@ -179,6 +178,14 @@ class Table:
                 f"{shown(cells[other])} in row {self.rows[other]} has the month first. Write all dates one "
                 f"way, or name the right one with {self.options.key}.date_format."
             ) from None
+        # The format's order settles a tie. It does not scatter a few days over a year.
+        spans = [np.ptp(each.day[np.isfinite(each.day)]) for each in readings] if len(readings) > 1 else []
+        usual = [
+            r
+            for r, span in zip(readings, spans, strict=False)
+            if r.order == self.options.usual_order and span == min(spans)
+        ]
+        return usual or readings
 
     def ambiguous_dates(self, column: Column, readings: Sequence[Stamps]) -> InputError:
         position = int(np.argmax(np.nan_to_num(readings[0].day - readings[1].day) != 0))

@@ -24,8 +24,7 @@ def read_delimited(text: str, path: Path, encoding: str) -> Grid:
     limits.check_shape(path, text.count("\n"), 1)
     head = text[:_SNIFFED_CHARACTERS].split("\n")[:_SNIFFED_LINES]
     starts = [line[:_SNIFFED_OF_A_LINE] for line in head]
-    data = text.encode(errors="replace")
-    _check_lines(data, path)
+    limits.check_stretches(text, "\n", "line", path)
     declared = re.match(r'"?sep=(.)"?\W*$', starts[0], re.IGNORECASE)
     separator = declared[1] if declared and declared[1] in _SEPARATORS else _sniff(starts)
     if separator is None:
@@ -34,6 +33,7 @@ def read_delimited(text: str, path: Path, encoding: str) -> Grid:
             return read_delimited(respaced, path, encoding)
         separator = ","
 
+    data = text.encode(errors="replace")
     mark = separator.encode()
     width = 1 + max(line.count(mark) for line in io.BytesIO(data))
     limits.check_shape(path, data.count(b"\n"), width)
@@ -60,16 +60,6 @@ def read_delimited(text: str, path: Path, encoding: str) -> Grid:
         separator=separator,
         field_counts=tuple(_field_counts(head, separator)),
     )
-
-
-def _check_lines(data: bytes, path: Path) -> None:
-    at = 0
-    while len(data) - at > limits.LINE_BYTES:
-        end = data.rfind(b"\n", at, at + limits.LINE_BYTES + 1)
-        if end < 0:
-            row, end = data.count(b"\n", 0, at) + 1, data.find(b"\n", at)
-            raise limits.too_long(f"{path}, row {row}", "line", (len(data) if end < 0 else end) - at, limits.LINE_BYTES)
-        at = end + 1
 
 
 def _field_counts(lines: list[str], separator: str) -> list[int]:

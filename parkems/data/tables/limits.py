@@ -12,7 +12,7 @@ CELLS = 60_000_000
 WORKBOOK_CELLS = 25_000_000
 WORKBOOK_TEXT_BYTES = 512 * 2**20
 CELL_CHARACTERS = 32_767  # as in a spreadsheet
-LINE_BYTES = 2 * 2**20
+LINE_CHARACTERS = 2_000_000
 XML_TAGS = 10_000_000
 XML_DEPTH = 50
 
@@ -22,6 +22,17 @@ def too_long(place: str, what: str, size: int, limit: int) -> InputError:
         f"{place}: a {what} of {size:,} characters, more than the limit of {limit:,}. "
         "Remove it, or close the quotation mark that opens it."
     )
+
+
+def check_stretches(text: str, mark: str, what: str, path: Path) -> None:
+    """Refuse a text that runs on for too long without this mark, before any parser meets it."""
+    at = 0
+    while len(text) - at > LINE_CHARACTERS:
+        end = text.rfind(mark, at, at + LINE_CHARACTERS + 1)
+        if end < 0:
+            row, end = text.count("\n", 0, at) + 1, text.find(mark, at)
+            raise too_long(f"{path}, row {row}", what, (len(text) if end < 0 else end) - at, LINE_CHARACTERS)
+        at = end + 1
 
 
 def check_shape(path: Path, rows: int, columns: int) -> None:

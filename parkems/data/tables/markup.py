@@ -43,6 +43,7 @@ class _Cells(HTMLParser):
 
 
 def read_markup(text: str, path: Path, encoding: str) -> Grid:
+    limits.check_stretches(text, "<", "text", path)
     parser = _Cells(path)
     parser.feed(text)
     if not parser.width:

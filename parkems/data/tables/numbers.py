@@ -21,6 +21,7 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?:[$€£¥] ?)?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
     r"(?P<exponent>[eE][-+]?\d{1,3})? ?(?P<suffix>[^\d\s.,:+-][^\d]{0,11})?"
 )
+_BOOKED_NEGATIVE = re.compile(r"\(([$€£]?\d+[.,][\d.,]+)\)|(\d+[.,][\d.,]+)-")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?"),
@@ -100,7 +101,12 @@ def _split(cell: str) -> tuple[str, str, str, Unit | None] | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
-    match = _NUMBER.fullmatch(cell.strip(" \t\n\"'="))  # ="12.5" and '12.5 keep a cell as text
+    cell = cell.strip(" \t\n\"'=")  # ="12.5" and '12.5 keep a cell as text
+    if booked := _BOOKED_NEGATIVE.fullmatch(cell):
+        cell = f"-{booked[1] or booked[2]}"
+    elif cell[:1] in "$€£¥" and cell[1:2] == "-":
+        cell = f"-{cell[2:]}"
+    match = _NUMBER.fullmatch(cell)
     if not match:
         return None
     unit = unit_in(match["suffix"]) if match["suffix"] else None

@@ -18,6 +18,7 @@ LONDON, BERLIN = "site.timezone=Europe/London", "site.timezone=Europe/Berlin"
         ("time (EET/EEST),kW", "", "14 22:00"),
         ("time [Europe/Athens],kW", "", "14 22:00"),
         ("time (Pacific Time),kW", "", "15 08:00"),
+        ("Time zone: Australian Eastern Standard Time\ntime,kW", "", "14 15:00"),
         ("time (AEST),kW", "", "14 15:00"),
         ("time (local standard time),kW", "", "15 01:00"),
         ("Site,Time Zone,Local Time Zone\nA,-7,-5\ntime,kW", "", "15 08:00"),
@@ -33,6 +34,15 @@ LONDON, BERLIN = "site.timezone=Europe/London", "site.timezone=Europe/Berlin"
 def test_a_declared_zone(run, header, footer, first):
     result = run(table(KW, header) + footer, LONDON)
     assert (first_stamp(result), kw(result)) == (f"2025-09-{first}", KW)
+
+
+def test_a_windows_name_of_a_zone_may_include_summer_time(advised):
+    text = table(KW, "Time zone: W. Europe Standard Time\ntime,kW")
+    assert first_stamp(advised(text, BERLIN)) == "2025-09-15 00:00"
+
+
+def test_a_zone_far_from_the_site_s_is_pointed_out(run):
+    assert "correct site.timezone" in said(run(table(KW, "time (CET/CEST),kW")))
 
 
 def test_cet_alone_is_told_by_a_clock_change_or_asked_for(run, advised):
@@ -124,11 +134,12 @@ VALUES = "\n".join(map(str, KW))
     "text",
     [
         VALUES,
+        f"# Exported: today\n{VALUES}",
         f"Load (kW)\n{VALUES}\n\n",
         "Year,2025\nhour,load\n" + "".join(f"{k},{v}\n" for k, v in enumerate(KW, 1)) + "Total,9999",
         "W\n" + "\n".join(str(round(v * 1000)) for v in KW),
     ],
-    ids=["bare", "header", "numbered", "watts"],
+    ids=["bare", "comment", "header", "numbered", "watts"],
 )
 def test_a_file_without_stamps_takes_a_start(run, text):
     with pytest.raises(InputError, match=r"production\.start"):
@@ -142,6 +153,14 @@ def test_the_spacing_of_rows_without_stamps(run):
     assert kw(run(VALUES, START, step="15min")) == KW
     year = run("1\n3\n" * 8760, START, step="1h")
     assert (kw(year), "30 min apart, which makes a year" in said(year)) == ([2] * 8760, True)
+
+
+def test_double_spacing_is_no_gap(run):
+    assert kw(run(VALUES.replace("\n", "\n\n"), START)) == KW
+
+
+def test_negatives_as_accountants_write_them(run):
+    assert kw(run(table(["5.5", "(2.50)", "1.25-", "€-4"]))) == [5.5, -2.5, -1.25, -4]
 
 
 def test_an_empty_line_among_values_without_stamps_is_a_missing_reading(run):

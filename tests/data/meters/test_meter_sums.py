@@ -104,6 +104,11 @@ def test_a_block_keeps_its_own_unit(run):
     assert kw(run(text)) == pytest.approx(KW)
 
 
+def test_a_header_of_two_rows_may_repeat(run):
+    text = "".join(block(KW[k : k + 24], START + timedelta(hours=k), header="time,Load\nhh:mm,MW") for k in (0, 24))
+    assert kw(run(text)) == [v * 1000 for v in KW]
+
+
 def test_blocks_of_two_meters_are_asked_about(advised):
     text = block(KW, START, "Hall") + block([7] * 48, START, "Store")
     assert kw(advised(text)) == KW

@@ -20,6 +20,7 @@ from parkems.data.meters.formats import (
 from parkems.data.meters.report import Log
 from parkems.data.tables.decoding import decode
 from parkems.data.tables.grid import Grid
+from parkems.data.tables.numbers import AmbiguousNumberError
 from parkems.data.tables.table import Options, Table
 from parkems.data.tables.xml_tree import is_markup, read_tree
 from parkems.errors import InputError
@@ -46,9 +47,13 @@ def in_document(data: bytes, path: Path, options: Options) -> Recording | None:
 
 
 def in_grids(grids: dict[str, Grid], path: Path) -> Recording | None:
-    return next(
-        (found for grid in grids.values() for read in _GRIDS if len(grid) and (found := read(grid, path))), None
-    )
+    try:
+        return next(filter(None, (read(grid, path) for grid in grids.values() if len(grid) for read in _GRIDS)), None)
+    except AmbiguousNumberError as error:
+        raise InputError(
+            f"{path}: the mark in {error.cell} may be a decimal mark or a thousands separator. "
+            "Use the file as it was downloaded, or save it without thousands separators."
+        ) from None
 
 
 def with_known_settings(table: Table, source: Source, log: Log) -> tuple[Table, Source]:

@@ -30,10 +30,10 @@ class Rows:
 
 def numbers(cells: Texts, grid: Grid) -> Floats:
     """These formats write a decimal point, unless a spreadsheet has saved them again."""
-    try:
-        return parse_numbers(cells, grid.separator, "." if grid.separator == "," else None).values
-    except AmbiguousNumberError as error:
-        return parse_numbers(cells, grid.separator, error.cell[-4]).values
+    found = parse_numbers(cells, grid.separator, "." if grid.separator == "," else None)
+    if found.assumed and "." in found.assumed and grid.separator == ";":
+        raise AmbiguousNumberError(found.assumed)
+    return found.values
 
 
 def dated_rows(

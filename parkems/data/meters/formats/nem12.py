@@ -8,10 +8,10 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.data.meters.channels import Channel, Recording, Use
-from parkems.data.meters.formats.calendar_rows import numbers
 from parkems.data.stamps import DAY_S
 from parkems.data.tables import dates
 from parkems.data.tables.grid import Grid, texts
+from parkems.data.tables.numbers import parse_numbers
 from parkems.data.tables.table import shown
 from parkems.data.tables.units import UNITS, Unit
 from parkems.errors import InputError
@@ -34,7 +34,7 @@ class _Stream:
 
 
 def read(grid: Grid, path: Path) -> Recording | None:
-    kinds = [cell.strip() for cell in grid.columns[0][:20] if cell.strip()]
+    kinds = [cell.strip() for cell in grid.columns[0][:30] if cell.strip().isdecimal()]
     if len(grid.columns) > 1 and kinds[:1] == ["100"] and "NEM13" in map(str.strip, grid.columns[1][:20]):
         raise InputError(f"{path}: NEM13 holds a few meter reads a year, too coarse to dispatch on. Ask for NEM12.")
     # Some networks leave out the 100 record.
@@ -51,7 +51,7 @@ def read(grid: Grid, path: Path) -> Recording | None:
                 raise InputError(f"{place}: the channel's unit changes to another kind. Ask for the file again.")
             factor = unit.factor / stream.unit.factor if unit and stream.unit else 1.0
         elif kind == "300" and stream:
-            _add_day(stream, row, count, factor, grid, place)
+            _add_day(stream, row, count, factor, place)
         elif kind == "400" and stream and stream.quality and row[1].strip().isdecimal() and row[2].strip().isdecimal():
             stream.quality[-1][max(int(row[1]) - 1, 0) : int(row[2])] = row[3].strip()[:1].upper()
         elif kind not in ("100", "500", "900") and any(cell.strip() for cell in row):
@@ -75,7 +75,7 @@ def _unit(name: str) -> Unit | None:
     return known or (Unit(name, "other") if name else None)
 
 
-def _add_day(stream: _Stream, row: tuple[str, ...], count: int, factor: float, grid: Grid, place: str) -> None:
+def _add_day(stream: _Stream, row: tuple[str, ...], count: int, factor: float, place: str) -> None:
     day = dates.parse_day(row[1].strip())
     if day is None or (number := day.number("ymd")) is None:
         raise InputError(f"{place}: '{shown(row[1])}' is not a date. Write it like 20250901.")
@@ -88,7 +88,9 @@ def _add_day(stream: _Stream, row: tuple[str, ...], count: int, factor: float, g
             "Correct or remove the row, or ask for the file again."
         )
     stream.start_s.append(number * DAY_S + np.arange(count) * (DAY_S / count))
-    stream.values.append(numbers(texts(row[2 : 2 + count]), grid) * factor)
+    # The format has no thousands separators, so a comma is a spreadsheet's decimal mark.
+    cells = texts([cell.replace(",", ".") for cell in row[2 : 2 + count]])
+    stream.values.append(parse_numbers(cells, ",", ".").values * factor)
     stream.quality.append(np.full(count, "A" if flag is None else row[flag].strip()[0]))
 
 
