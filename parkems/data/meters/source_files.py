@@ -35,7 +35,7 @@ def read_source(source: Source, log: Log, step_s: int | None) -> list[Meter]:
         log.read_as["files"] = f"{len(meters)}, " + ("added up" if len(chains) > 1 else "joined in time")
     net = isinstance(source, ProductionSource) and source.is_net
     whole = [with_idle_blanks(_joined(chain, source)) for chain in chains]
-    return [replace(meter, own=finished(meter.own, net)) for meter in whole]
+    return [Meter(finished(each.own, net), each.export and finished(each.export, True)) for each in whole]
 
 
 def _read_file(source: Source, log: Log, step_s: int | None) -> Meter:

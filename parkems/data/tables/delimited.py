@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -39,16 +40,17 @@ def read_delimited(text: str, path: Path, encoding: str) -> Grid:
     limits.check_shape(path, data.count(b"\n"), width)
     try:
         # A full first line makes pandas accept every later line, however ragged.
-        frame = pd.read_csv(
-            io.BytesIO(mark.join(b"%d" % column for column in range(width)) + b"\n" + data),
-            sep=separator,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            index_col=False,
-        )
-    except pd.errors.ParserError as error:
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            frame = pd.read_csv(
+                io.BytesIO(mark.join(b"%d" % column for column in range(width)) + b"\n" + data),
+                sep=separator,
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                index_col=False,
+            )
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         row = re.search(r"(?:row|line) (\d+)", str(error))
         raise InputError(
             f"{path}{f', row {row[1]}' if row else ''}: a quotation mark is unbalanced, or the file is "

@@ -54,6 +54,7 @@ def test_ambiguity_names_the_setting_that_decides_it(run, content, message, sett
         (table(KW, row="{t:%Y-%m-%d},{v}"), "no time of day"),
         (table([1, 2, "3,5", 4]), "row 4: more fields than the header"),
         (table([1, 2, '"3', 4]), "row 4: a quotation mark"),
+        ('time,"kW\n2025-09-15 00:00",1\n2025-09-15 01:00,2\n', "a quotation mark"),
         (table(KW) + table([7] * 48, None), "repeated with different values"),
         (random.Random(0).randbytes(5000), "not text"),
         (xlsx(data=ROWS)[:2000], "not a readable workbook"),
