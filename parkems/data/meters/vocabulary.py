@@ -4,24 +4,27 @@ import re
 
 from parkems.data.tables.words import Words
 
+# OBIS codes of active energy, such as 1-1:1.29.0 and 2.8.1.
+_OBIS_IN, _OBIS_OUT = (rf" (?<!\d){way}+(?:8|29)+\d(?!\d)" for way in (1, 2))
+
 PV = Words(
-    "pv solar* photovolt* generat* yield inverter erzeug* ertrag produzione producao produccion opwek* "
+    "pv solar* photovolt* generat* produced yield inverter erzeug* ertrag produzione producao produccion opwek* "
     "光伏 发电 逆变器 発電"
 )
 LOAD = Words(
     "load consum* consomm* usage used demand import* purchas* supply verbrauch* bezug* netzbezug* last "
-    "lastgang verbruik delivered offtake afname levering prelev* soutir* 负荷 用电 购电 正向 負荷"
+    "lastgang verbruik delivered offtake afname levering prelev* soutir* 负荷 用电 购电 正向 負荷" + _OBIS_IN
 )
 OFFICE = Words("office* buro* 办公")
 FACTORY = Words("production factory plant process workshop 生产 车间")
 EXPORT = Words(
     "export* feed+in feedin grid+feed* injec* inyec* einspeis* netzeinspeis* teruglever* received returned surplus* "
-    "excedente* vertid* immess* to+grid 上网 反向 馈"
+    "excedente* vertid* immess* to+grid 上网 反向 馈" + _OBIS_OUT
 )
 # Only what a grid meter draws is called so. A consumption may also be the load itself.
 IMPORT = Words(
     "import* purchas* bezug* netzbezug* delivered offtake afname levering prelev* soutir* from+grid grid+supply "
-    "下网 购电 正向"
+    "下网 购电 正向" + _OBIS_IN
 )
 GROSS_LOAD = Words("load demand last self* own overall eigen* gesamt* direkt* autoconsum* 负荷 負荷 自用")
 NOT_EXPORT = Words("limit* mould* mold* machine* pump*")
@@ -52,9 +55,9 @@ REGISTER = Words("示数 示值 表码 读数 底数 表底 zahlerstand")
 MULTIPLIER = Words("multiplier ct+ratio wandlerfaktor 倍率")
 TRANSFORMER = Words("^ct$ ^pt$ ^vt$ pt+ratio vt+ratio 变比")
 METER = Words(
-    "meter* id entity* device* site station plant serial sn account customer channel sensor name mpan nmi "
-    "ean cups cpe contador zahlpunkt register 编号 户号 表号 名称 户名 电表 计量点 测点 设备 电站 资产 "
-    "数据类型 数据项"
+    "meter* id entity* device* site station plant serial sn account customer channel sensor name mpan "
+    "mprn nmi esiid pod prm ean cups cpe contador zahlpunkt register 编号 户号 表号 名称 户名 电表 "
+    "计量点 测点 设备 电站 资产 数据类型 数据项"
 )
 INDEX = Words("^no$ ^nr$ ^row$ ^id$ unnamed year month day hour minute week* nsm 序号 ^年$ ^月$ ^日$")
 UNIT = Words("^units?$ uom unit+of+measure* einheit eenheid unite unidad* 单位")

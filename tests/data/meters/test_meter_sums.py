@@ -55,6 +55,10 @@ def test_export_is_not_taken_off_the_load_itself(run, header):
     assert kw(run(table(KW, header, row="{t},{v},5,9" if "PV" in header else "{t},{v},5,"))) == KW
 
 
+def test_obis_codes_tell_import_from_export(run):
+    assert kw(run(table(KW, "Zeit,1-1:1.29.0 [kWh],1-1:2.29.0 [kWh]", row="{t},{v},5"))) == [v - 5 for v in KW]
+
+
 def test_a_named_column_is_read_alone_and_its_export_pointed_out(run):
     text = table(KW, "time,Import (kWh),Export (kWh)", row="{t},{v},5")
     result = run(text, "production.column=Import")
