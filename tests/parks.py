@@ -7,7 +7,7 @@ import numpy as np
 from parkems.config import load_settings
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S, instant_s, wall_clock_s
-from parkems.model.scenario import build_scenario
+from parkems.model.assembly import build_scenario
 
 
 def make_site(days=1, step_min=60, first="2025-09-01", timezone="Asia/Shanghai", **columns):

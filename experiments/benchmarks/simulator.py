@@ -19,7 +19,7 @@ PARKS = 1024
 def steps_per_s():
     scenario = prepare(preset="realistic").scenario()
     requests = np.random.default_rng(0).uniform(-100, 100, (24, 4, PARKS))
-    state = initial_state(scenario.settings, PARKS)
+    state = initial_state(scenario, PARKS)
     took_s = best_s(lambda: simulate(scenario, lambda row, state: Action(*requests[row % 24]), state))
     return PARKS * (scenario.stop - scenario.start) / took_s
 

@@ -47,6 +47,10 @@ class Inputs:
     last_day: Annotated[str | None, _shared("--to", "DATE", "Last day of the window, included.")] = None
     preset: Annotated[str | None, _shared("--preset", "NAME", "paper (the default) or realistic.")] = None
     config: Annotated[Path | None, _shared("--config", "FILE", "TOML settings, over the preset.")] = None
+    tariff: Annotated[
+        str | None, _shared("--tariff", "NAME|FILE", "A bundled tariff, your own TOML, or a URDB record.")
+    ] = None
+    sessions: Annotated[Path | None, _shared("--sessions", "FILE", "Charging sessions, a row a stay.")] = None
     overrides: Annotated[
         list[str] | None, _shared("--set", "KEY=VALUE", "One setting, over the file; may be repeated.")
     ] = None
@@ -54,7 +58,7 @@ class Inputs:
     def settings(self) -> Settings:
         from parkems.config import load_settings
 
-        return load_settings(self.preset, self.config, self.overrides or ())
+        return load_settings(self.preset, self.config, self.overrides or (), tariff=self.tariff, sessions=self.sessions)
 
     def study(self, runs: list[Path] | None = None) -> Study:
         from parkems.studies.study import prepare

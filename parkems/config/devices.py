@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from parkems.config.section import Section
+from parkems.config.when import Whens
 
 
 class Hvac(Section):
@@ -26,24 +27,34 @@ class Hvac(Section):
     """Upper edge of the comfort band."""
     initial_c: float = Field(22.0, ge=-50, le=60)
     """Indoor temperature when the window opens."""
+    comfort_when: Whens = ()
+    """When the comfort band holds, as for a charge: {days = "working", hours = "07:00-19:00"}. Empty: always."""
+    setback_min_c: float = Field(12.0, ge=-50, le=60)
+    """Lower edge of the wider band outside comfort_when."""
+    setback_max_c: float = Field(30.0, ge=-50, le=60)
+    """Upper edge of that band."""
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:
         if self.comfort_min_c >= self.comfort_max_c:
             raise ValueError("comfort_min_c must be below comfort_max_c")
+        if not self.comfort_when and (self.setback_min_c, self.setback_max_c) != (12, 30):
+            raise ValueError("setback_min_c and setback_max_c need comfort_when")
+        if self.comfort_when and (self.setback_min_c > self.comfort_min_c or self.setback_max_c < self.comfort_max_c):
+            raise ValueError("setback_min_c to setback_max_c must contain the comfort band")
         return self
 
 
 class Lfp(Section):
     """Cycle ageing of LFP cells (Naumann et al. 2020). The fit gives percent."""
 
-    a1: float = Field(0.0630, ge=0)
+    a1: float = Field(0.0630, ge=0, le=1e6)
     """C-rate stress, slope."""
-    a2: float = Field(0.0971, gt=0)
+    a2: float = Field(0.0971, ge=1e-12, le=1e6)
     """C-rate stress, offset."""
-    a3: float = Field(4.0253, ge=0)
+    a3: float = Field(4.0253, ge=0, le=1e6)
     """Depth stress, cubic term."""
-    a4: float = Field(1.0923, gt=0)
+    a4: float = Field(1.0923, ge=1e-12, le=1e6)
     """Depth stress, offset."""
     exponent: float = Field(0.5, ge=0.1, le=2)
     """Power of the equivalent full cycles."""
@@ -58,17 +69,17 @@ class Lfp(Section):
 class Nmc(Section):
     """Cycle ageing of NMC cells (Schmalstieg et al. 2014). The fit gives a fraction."""
 
-    b1: float = Field(7.348e-3, ge=0)
+    b1: float = Field(7.348e-3, ge=0, le=1e6)
     """Voltage stress."""
-    b2: float = Field(7.60e-4, gt=0)
+    b2: float = Field(7.60e-4, ge=1e-12, le=1e6)
     """Constant stress."""
-    b3: float = Field(4.081e-3, ge=0)
+    b3: float = Field(4.081e-3, ge=0, le=1e6)
     """Depth stress."""
     reference_v: float = Field(3.667, gt=0, le=10)
     """Cell voltage of least wear."""
     average_v: float = Field(3.7, gt=0, le=10)
     """Mean cell voltage in use."""
-    cell_ah: float = Field(2.05, gt=0)
+    cell_ah: float = Field(2.05, ge=1e-12, le=1e6)
     """Capacity of the fitted cell."""
     throughput: Literal["one_way", "both_ways"] = "one_way"
     """Whether a cycle's charge throughput counts one way, or charge plus discharge."""
@@ -119,6 +130,10 @@ class Ess(Battery):
 
     initial_soc: float = Field(0.5, ge=0, le=1)
     """State of charge when the window opens. It may lie outside the band."""
+    auxiliary_kw: float = Field(0.0, ge=0, le=1e6)
+    """Cooling and controls, which it draws from the site at all times."""
+    grid_charging: bool = True
+    """Off: it charges only from the site's surplus."""
 
 
 class Ev(Battery):
@@ -136,6 +151,8 @@ class Ev(Battery):
     """State of charge at every arrival."""
     departure_soc: float = Field(0.6, ge=0, le=1)
     """State of charge needed at departure."""
+    discharge: bool = True
+    """Off: vehicles never give energy back."""
 
     @model_validator(mode="after")
     def _stay_is_possible(self) -> Self:

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
+from parkems.config import replacing
+from parkems.config.messages import explain
 from parkems.config.section import Section
 from parkems.config.settings import PRESETS, Settings
-from parkems.config.toml_file import read_toml
+from parkems.config.toml_file import check_nesting, read_toml
 from parkems.errors import InputError, suggest
 
 Overrides = Mapping[str, Any] | Iterable[str]
@@ -23,43 +24,71 @@ def load_settings(
     config: str | Path | None = None,
     overrides: Overrides = (),
     base: Settings | None = None,
+    *,
+    tariff: str | Path | None = None,
+    sessions: str | Path | None = None,
 ) -> Settings:
-    """Each of `preset`, `config` and `overrides` goes over the one before, all of them over `base`.
+    """Each of `preset`, `config`, `tariff` with `sessions`, and `overrides` goes over the one before, all over `base`.
 
     `overrides` is `{"ess.capacity_kwh": 800}` or `["ess.capacity_kwh=800"]`.
     """
-    return from_layers(user_layers(preset, config, overrides), base)
+    return from_layers(user_layers(preset, config, overrides, tariff, sessions), base)
 
 
-def user_layers(preset: str | None, config: str | Path | None, overrides: Overrides) -> list[Layer]:
+def user_layers(
+    preset: str | None,
+    config: str | Path | None,
+    overrides: Overrides,
+    tariff: str | Path | None = None,
+    sessions: str | Path | None = None,
+) -> list[Layer]:
     layers: list[Layer] = [] if preset is None else [("--preset", {"preset": preset})]
-    layers += [] if config is None else [(str(config), read_toml(Path(config)))]
+    layers += [] if config is None else [(str(config), beside(Path(config), read_toml(Path(config))))]
+    layers += [] if tariff is None else [("--tariff", {"tariff.use": str(tariff)})]
+    layers += [] if sessions is None else [("--sessions", {"sessions.file": str(sessions), "sessions.vehicles": None})]
     return [*layers, ("--set", overrides if isinstance(overrides, Mapping) else parse_overrides(overrides))]
+
+
+def beside(file: Path, layer: Mapping[str, Any]) -> dict[str, Any]:
+    """A layer from `file`, with the files that it names found from that file's folder."""
+    return replacing.spelt_out(dict(flatten(layer)), file.parent)
+
+
+def given_keys(layers: Iterable[Layer]) -> set[str]:
+    """Every key that the layers set, also by naming a tariff or a programme."""
+    spelt = [replacing.spelt_out(dict(flatten(layer))) for _, layer in layers]
+    return {key for given in spelt for key in (*given, *replacing.blanked(given))}
 
 
 def from_layers(layers: Iterable[Layer], base: Settings | None = None) -> Settings:
     values = dict(flatten(base.model_dump())) if base else {}
     origins: dict[str, str] = {}
     for origin, layer in layers:
-        given = dict(flatten(layer))
+        given = replacing.spelt_out(dict(flatten(layer)))
         if "preset" in given:
-            values |= flatten(_preset(given["preset"], origin))
+            values |= replacing.of_preset(dict(flatten(_preset(given["preset"], origin))), values)
         if base and given.get("agent.recipe", base.agent.recipe) != base.agent.recipe:
             # The old recipe's values must not pass for the user's choices.
             values = {k: v for k, v in values.items() if k in origins or not k.startswith("agent.")}
-        for key, value in given.items():
-            _check_key(key, origin)
-            values[key], origins[key] = value, origin
+        blank = replacing.blanked(given)
+        values, origins = values | blank, {key: name for key, name in origins.items() if key not in blank}
+        for name, keys in (*replacing.named_layers(given), (origin, given)):
+            for key, value in keys.items():
+                _check_key(key, name)
+                values[key], origins[key] = value, name
+    if "tariff.currency" in origins and values["tariff.currency"] and "site.currency" not in origins:
+        values["site.currency"] = values["tariff.currency"]
     try:
         return Settings.model_validate(_nest(values))
     except ValidationError as error:
-        raise InputError(_explain(error.errors(), values, origins)) from None
+        raise InputError(explain(error.errors(), values, origins, KNOWN_KEYS)) from None
 
 
 def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:
     """`section.key=value` texts as a mapping. Scalars stay text: each field knows its own type."""
     parsed: dict[str, Any] = {}
     for pair in pairs:
+        check_nesting(pair, "--set")
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not equals or not key or not text:
             raise InputError(f"--set {pair}: expected section.key=value, such as ess.capacity_kwh=800.")
@@ -70,7 +99,7 @@ def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Nested tables as (`section.key`, value) pairs."""
     for key, value in nested.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and f"{prefix}{key}" not in KNOWN_KEYS:
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
@@ -136,21 +165,3 @@ def _nest(values: Mapping[str, Any]) -> dict[str, Any]:
             table = table.setdefault(part, {})
         table[name] = value
     return nested
-
-
-def _explain(errors: list[ErrorDetails], values: Mapping[str, Any], origins: Mapping[str, str]) -> str:
-    causes: dict[str, list[str]] = {}
-    for error in errors:
-        parts = [str(part) for part in error["loc"]]
-        prefixes = (".".join(parts[:n]) for n in range(1, len(parts) + 1))
-        key = next((prefix for prefix in prefixes if prefix in KNOWN_KEYS), ".".join(parts))
-        cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        causes.setdefault(key, []).append(cause)
-    lines = []
-    for key, reasons in causes.items():
-        # A rule across a section has no key of its own, so show what the user gave there.
-        given = [key] if key in values else [name for name in origins if name.startswith(f"{key}.")]
-        place = ", ".join(dict.fromkeys(origins[name] for name in given if name in origins)) or "settings"
-        shown = ", ".join(f"{name} = {str(values[name])[:60]}" for name in given) or key
-        lines.append(f"{place}: {shown}: {', or '.join(dict.fromkeys(reasons))}. Correct the value.")
-    return "\n".join(lines)

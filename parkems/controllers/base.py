@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import Action, State
+from parkems.model.simulator import Action, SessionAction, State
 from parkems.progress import Progress, silent
 
 
@@ -26,4 +26,4 @@ class Controller(ABC):
         """What it had to give up, for the user."""
 
     @abstractmethod
-    def act(self, row: int, state: State) -> Action: ...
+    def act(self, row: int, state: State) -> Action | SessionAction: ...

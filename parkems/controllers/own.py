@@ -26,7 +26,9 @@ class View:
         self._scenario, self._row = scenario, row
         self.settings = scenario.settings
         self.dt_h = scenario.dt_h
-        self.ess_soc, self.ev_soc, self.indoor_c, self.peak_kw = (float(value[0]) for value in state)
+        self.ess_soc, self.ev_soc, self.indoor_c, self.peak_kw = (
+            float(value[0]) for value in (*state[:3], state.peak_kw)
+        )
 
     def now(self, name: str) -> float:
         return float(self._series(name, MEASURED + CALENDAR + EVENTS)[self._row])

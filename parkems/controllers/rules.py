@@ -6,9 +6,9 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats
 from parkems.controllers.base import Controller
-from parkems.model.battery import power_to_reach_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State, clip
+from parkems.model.uncontrolled import uncontrolled
 from parkems.progress import Progress, silent
 
 
@@ -33,14 +33,9 @@ class Rule(Controller):
         self.rated_kw = scenario.settings.ess.rated_kw
 
     def act(self, row: int, state: State) -> Action:
-        hvac, ev = self.scenario.settings.hvac, self.scenario.settings.ev
-        mode = 1.0 * (state.indoor_c < hvac.comfort_min_c) - (state.indoor_c > hvac.comfort_max_c)
-        hvac_kw = mode * (hvac.rated_kw if hvac.enabled else 0.0)
-        needed_kw = power_to_reach_kw(ev, state.ev_soc, ev.departure_soc, self.scenario.dt_h)
-        # What rounding leaves of a finished charge must not count as running, which stops standby loss.
-        ev_kw = clip(needed_kw * (needed_kw > 1e-9), 0.0, ev.rated_kw) * self.scenario.ev_present[row]
-        draw_kw = self.scenario.net_load_kw[row] + np.abs(hvac_kw) + ev_kw
-        return Action(self.ess_kw(row, draw_kw), ev_kw, hvac_kw, 1.0)
+        action = uncontrolled(self.scenario, row, state)
+        draw_kw = self.scenario.net_load_kw[row] + np.abs(action.hvac_kw) + action.ev_kw
+        return action._replace(ess_kw=self.ess_kw(row, draw_kw))
 
     @abstractmethod
     def ess_kw(self, row: int, draw_kw: Floats) -> Floats | float: ...

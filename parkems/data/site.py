@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
+from parkems.data.sessions import Sessions
 from parkems.data.stamps import DAY_S, wall_clock_s
 
 STEP_MINUTES = (5, 15, 30, 60)
@@ -32,6 +33,9 @@ class Site:
     export_price: Floats | None = None
     dr_target_kw: Floats | None = None
     """NaN where dr.target_kw applies."""
+    grid_kw: Floats | None = None
+    """What the meter really read; NaN where the file leaves it blank."""
+    sessions: Sessions | None = None
     synthetic: bool = False
     notes: tuple[str, ...] = ()
 
@@ -45,7 +49,9 @@ class Site:
     @property
     def label(self) -> str:
         """The name to show beside any result."""
-        return f"{self.name} (synthetic)" if self.synthetic else self.name
+        if self.synthetic:
+            return f"{self.name} (synthetic)"
+        return f"{self.name} (synthetic sessions)" if self.sessions and self.sessions.synthetic else self.name
 
     @cached_property
     def local_s(self) -> Ints:
@@ -74,7 +80,7 @@ class Site:
     def fingerprint(self) -> str:
         """SHA-256 of the values, which saving the file in another format leaves unchanged."""
         digest = hashlib.sha256()
-        for name, values in self._arrays().items():
+        for name, values in (self._arrays() | (self.sessions.arrays() if self.sessions else {})).items():
             digest.update(name.encode() + (values.astype("<f8") + 0.0).tobytes())
         return digest.hexdigest()
 

@@ -27,9 +27,10 @@ _RANGES = {
     "dr_price": (0.0, HIGHEST_PRICE),
     "dr_target_kw": (0.0, HIGHEST_KW),
     "working_day": (0.0, 1.0),
+    "grid_kw": (-HIGHEST_KW, HIGHEST_KW),
 }
 _NAMES = ("timestamp", *_RANGES)
-_MAY_BE_BLANK = ("dr_price", "dr_target_kw")
+_MAY_BE_BLANK = ("dr_price", "dr_target_kw", "grid_kw")
 _SWITCHES = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "是"], "1"),
     **dict.fromkeys(["false", "no", "falsch", "faux", "falso", "否"], "0"),
@@ -62,7 +63,8 @@ def match_columns(table: Table, required: Collection[str]) -> tuple[dict[str, Co
             columns[name] = column
         elif column is not table.dates:
             unknown.append(column)
-    absent = [name for name in _RANGES if name not in columns]
+    # A column like grid_kwh is often there for other uses, and is no reason to refuse the file.
+    absent = [name for name in _RANGES if name not in columns and name != "grid_kw"]
     for column in unknown:
         if meant := _misspelling_of(column, absent):
             raise InputError(
@@ -107,7 +109,7 @@ def read_values(table: Table, name: str, column: Column, notes: list[str], may_b
             cause = f"{cell} is not a finite number" if cell else "the cell is empty"
             raise InputError(f"{table.place(position, column)}: {cause}. {remedy}.")
     _check_range(table, name, column, values)
-    if name.endswith("_kw") and (values < 0).any():
+    if name.endswith("_kw") and name != "grid_kw" and (values < 0).any():
         first = table.place(int(np.argmax(values < 0)), column)
         notes.append(f"{first}: negative values ({(values < 0).sum()} in all) are used as they are.")
     return values

@@ -42,6 +42,7 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
         price=given.get("price"),
         export_price=given.get("export_price"),
         dr_target_kw=given.get("dr_target_kw"),
+        grid_kw=given.get("grid_kw"),
         notes=tuple(notes),
     )
 

@@ -7,7 +7,8 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.data.site import Site
 from parkems.errors import InputError
-from parkems.model.scenario import Scenario, build_scenario
+from parkems.model.assembly import build_scenario
+from parkems.model.scenario import Scenario
 
 _DAYS, _BLOCK_DAYS = 728, 14
 _DAYS_A_MONTH = 365.25 / 12
@@ -28,8 +29,7 @@ def whole_day_starts(scenario: Scenario) -> Ints:
 
 def day_by_day(scenario: Scenario) -> Scenario:
     """For episodes that are one day long, and so bear one day's share of the demand charge."""
-    rate = scenario.settings.tariff.demand_charge_per_kw / _DAYS_A_MONTH
-    return replace(scenario, demand_rate_per_kw=np.full(len(scenario.site), rate))
+    return replace(scenario, peaks=scenario.peaks.borne(1 / _DAYS_A_MONTH))
 
 
 def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
@@ -78,11 +78,9 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         dr_target_kw=dr_target_kw.ravel(),
     )
     # A new peak always costs the whole month's rate, and no month ends inside an episode.
-    return replace(
-        build_scenario(scenario.settings, made_up),
-        demand_rate_per_kw=np.full(rows.size, scenario.settings.tariff.demand_charge_per_kw),
-        month_ends=np.zeros(rows.size, dtype=bool),
-    )
+    made = build_scenario(scenario.settings, made_up)
+    peaks = replace(made.peaks.borne(1.0), closes=np.zeros_like(made.peaks.closes))
+    return replace(made, peaks=peaks, month_ends=np.zeros(rows.size, dtype=bool))
 
 
 def _draw_events(scenario: Scenario, real: Ints, rows: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:

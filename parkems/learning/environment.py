@@ -60,7 +60,7 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
         self._options = observations, safety, (paper_policy.fit_states if is_paper else fit_features)(scenario)
         self._interface = Interface(scenario, *self._options)
         self._day_starts = whole_day_starts(scenario)
-        self._state, self._row, self._stop = initial_state(scenario.settings), 0, 0
+        self._state, self._row, self._stop = initial_state(scenario), 0, 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -68,7 +68,7 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
         super().reset(seed=seed)
         self._row = int(self.np_random.choice(self._day_starts))
         self._stop = self._row + self.scenario.steps_in(24)
-        self._state = initial_state(self.scenario.settings)
+        self._state = initial_state(self.scenario, row=self._row)
         return self._interface.observation(self._row, self._state), {}
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:

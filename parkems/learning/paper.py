@@ -71,7 +71,7 @@ class PaperTraining:
         scenario, learner, agent = self.scenario, self.learner, self.scenario.settings.agent
         first, steps = int(rng.choice(self.day_starts)), scenario.steps_in(24)
         noise = ornstein_uhlenbeck(steps, _A, agent.paper.noise_reversion, agent.noise_scale, rng)
-        state = initial_state(scenario.settings)
+        state = initial_state(scenario, row=first)
         observation = self.observe(first, state)
         total = 0.0
         for row in range(first, first + steps):

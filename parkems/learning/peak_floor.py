@@ -36,7 +36,7 @@ def best_offset_kw(policy: TunedPolicy, lowest_kw: float) -> float:
     starts = np.linspace(month, len(scenario.site) - month, _MONTHS).astype(np.int64)
     starts -= starts % scenario.steps_in(24)
     firsts, offset_kw = np.tile(starts, _OFFSETS), offsets_kw.repeat(_MONTHS)
-    state, total = initial_state(scenario.settings, len(firsts)), np.zeros(len(firsts))
+    state, total = initial_state(scenario, len(firsts)), np.zeros(len(firsts))
     for rows in firsts + np.arange(month)[:, None]:
         powers_kw = policy.decide(rows, expecting_peak(policy.observer, rows, state, offset_kw))
         state, reward = policy.play(rows, state, powers_kw)

@@ -14,9 +14,9 @@ from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
 from parkems.learning.peak_floor import best_offset_kw, deepest_shave_kw
 from parkems.learning.replay import Replay
-from parkems.learning.tuned_batch import DEVICES, WIDTH, Step, TunedBatch, transitions
+from parkems.learning.tuned_batch import DEVICES, WIDTH, Step, TunedBatch, columns, transitions
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import State
+from parkems.model.simulator import State, state_of
 
 _EPISODE_STEPS = 24  # at least; so that training takes about as long at any step length
 _FRESH_SHARE = 0.5
@@ -43,7 +43,7 @@ class TunedTraining:
 
         # What no action changes: the base load's bill and the DR windfall.
         rows, ones = np.arange(len(scenario.site)), np.ones(len(scenario.site))
-        calm = State(ones, ones, ones * real.settings.hvac.initial_c, ones * 1e12)
+        calm = state_of(scenario, ones, ones, ones * real.settings.hvac.initial_c, ones * 1e12)
         self._idle_reward = self.behaviour.play(rows, calm, np.zeros((len(rows), DEVICES)))[1]
 
     def episode(self, number: int, rng: np.random.Generator) -> float:
@@ -74,7 +74,7 @@ class TunedTraining:
             # Only a stretch's first action is noisy, so the returns that follow it are the policy's own.
             noise_kw = rng.normal(0, self.agent.noise_scale, powers_kw.shape) * safety.rated_kw
             left, _ = policy.play(rows, state, safety.project(rows, powers_kw + noise_kw, safety.ranges(rows, state)))
-            left, spread = self._scatter(rows, left._replace(peak_kw=state.peak_kw), rng)
+            left, spread = self._scatter(rows, left.with_peak(state.peak_kw), rng)
             steps = [Step(state, left, np.zeros(len(rows)))]
             for now in rows + np.arange(1, span + 1)[:, None]:
                 state = left
@@ -91,7 +91,8 @@ class TunedTraining:
         ess, ev, hvac = settings.ess, settings.ev, settings.hvac
         above_kw = self._flexible_kw * rng.triangular(-0.1, 0.5, 2.0, self.recipe.environments)
         peak_kw = self.behaviour.observer.recent_high_kw[rows] + self._lowest_offset_kw
-        return State(
+        return state_of(
+            self.scenario,
             # Some start exactly full or empty, as a battery so often is.
             rng.uniform(ess.soc_min - 0.05, ess.soc_max + 0.05, parks).clip(ess.soc_min, ess.soc_max),
             rng.uniform(ev.soc_min, ev.soc_max, parks),
@@ -101,18 +102,21 @@ class TunedTraining:
 
     def _scatter(self, rows: Ints, state: State, rng: np.random.Generator) -> tuple[State, Floats]:
         """Twins drift together under one policy, so parts of their states are drawn afresh."""
-        fresh = rng.random((len(state), len(rows))) < _FRESH_SHARE
-        mixed = State(*np.where(fresh, self._random_state(rows, rng), state))
+        fresh = rng.random((4, len(rows))) < _FRESH_SHARE
+        mixed = state_of(self.scenario, *np.where(fresh, columns(self._random_state(rows, rng)), columns(state)))
         # Their peaks stay close, since they share the critic's input.
         twins = self.recipe.twins
         peak_kw = mixed.peak_kw[::twins].repeat(twins) + rng.normal(0, 0.1 * self._flexible_kw, len(rows))
         safe_soc = np.maximum(mixed.ev_soc, self.behaviour.safety.needed_ev_soc[rows])
         ev_soc = np.where(self.scenario.ev_steps_left[rows] > 1, safe_soc, self.scenario.settings.ev.arrival_soc)
-        mixed = mixed._replace(peak_kw=np.maximum(peak_kw, 0), ev_soc=ev_soc)
+        mixed = mixed._replace(ev_soc=ev_soc).with_peak(np.maximum(peak_kw, 0))
         differ, shares, spreads = (np.array(column) for column in zip(*_CONTRASTS, strict=True))
         shares = shares * [1, 1, self.scenario.settings.tariff.demand_charge_per_kw > 0]
         kind = rng.choice(len(shares), self.recipe.environments, p=shares / shares.sum()).repeat(twins)
-        return State(*np.where(differ[kind].T, mixed, np.array(mixed)[:, ::twins].repeat(twins, axis=1))), spreads[kind]
+        own = columns(mixed)
+        return state_of(self.scenario, *np.where(differ[kind].T, own, own[:, ::twins].repeat(twins, axis=1))), spreads[
+            kind
+        ]
 
     def _in_numpy(self, network: Mlp) -> Network:
         return lambda inputs: network(self.learner.tensor(inputs)).cpu().numpy()

@@ -11,7 +11,7 @@ from parkems.controllers.agent.observations import Observer
 from parkems.controllers.agent.tuned_policy import TunedPolicy
 from parkems.controllers.agent.worth import TERMS, ramps
 from parkems.learning.mlp import Mlp
-from parkems.model.simulator import State
+from parkems.model.simulator import State, state_of
 
 DEVICES = 3
 # One transition: its row, state and what its action left; the return; the same where that ends.
@@ -32,6 +32,10 @@ class Step(NamedTuple):
     reward: Floats
 
 
+def columns(state: State) -> Floats:
+    return np.array([*state[:3], state.peak_kw])
+
+
 def transitions(observer: Observer, rows: Ints, steps: list[Step], spread: Floats) -> Floats:
     """Replay rows, one transition of each twin in a row, from a stretch of steps that starts at `rows`.
 
@@ -45,7 +49,7 @@ def transitions(observer: Observer, rows: Ints, steps: list[Step], spread: Float
         peak_kw = (left if twins > 1 else before).peak_kw.reshape(-1, twins).min(axis=1).repeat(twins)
         table[k, :, _ROW], table[k, :, _PEAK], table[k, :, _RETURN] = rows + k, peak_kw, later
         table[k, :, _STATE], table[k, :, _HOLDINGS] = (
-            np.column_stack(before),
+            columns(before).T,
             observer.holdings(rows + k, left, peak_kw),
         )
         later = agent.discount**scenario.dt_h * (reward + later)
@@ -69,7 +73,7 @@ class TunedBatch:
         hours = (flat[:, _LAST_ROW, None] - flat[:, _ROW, None]) * scenario.dt_h
         self.discount: Tensor | float = tensor(scenario.settings.agent.discount**hours)
         some = flat[::_ACTOR_EVERY]
-        self._rows, self._state = some[:, _ROW].astype(np.int64), State(*some[:, _STATE].T)
+        self._rows, self._state = some[:, _ROW].astype(np.int64), state_of(scenario, *some[:, _STATE].T)
         self.observation = tensor(observer(self._rows, self._state))
 
     def next_critic_input(self, actor: Mlp, smoothing: Tensor | None) -> Tensor:

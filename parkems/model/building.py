@@ -16,5 +16,5 @@ def c_per_kw(hvac: Hvac, dt_h: float) -> float:
     return float(1 - hvac.inertia**dt_h) * hvac.efficiency / hvac.conductance_kw_per_c
 
 
-def outside_band_c(indoor_c: Floats, min_c: float, max_c: float) -> Floats:
+def outside_band_c(indoor_c: Floats, min_c: Floats | float, max_c: Floats | float) -> Floats:
     return np.maximum(np.maximum(indoor_c - max_c, min_c - indoor_c), 0.0)

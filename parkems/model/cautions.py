@@ -5,15 +5,31 @@ from operator import attrgetter
 import numpy as np
 
 from parkems.config import Settings, load_settings
-from parkems.config.market import Tariff
+from parkems.config.devices import Ev
+from parkems.config.sessions import SessionSource
+from parkems.config.tariff import Tariff
 from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
+from parkems.model.billing.cautions import tariff_cautions
+from parkems.model.billing.energy import overridden
+from parkems.model.scenario import Scenario
 
+_PERIODS = ("valley", "peak", "critical")
+_PRICE_KEYS = {
+    "flat_price",
+    "critical_months",
+    "energy",
+    *(f"{p}_{key}" for p in _PERIODS for key in ("price", "hours")),
+}
 _OWN_CURRENCY = ("RMB", "CNY", "元", "人民币", "YUAN", "¥", "￥")
 
 
-def cautions(settings: Settings, site: Site, start: int, stop: int) -> list[str]:
-    notes = [*_device_notes(settings, site), *_tariff_notes(settings.tariff, site), *_money_notes(settings, site)]
+def cautions(scenario: Scenario) -> list[str]:
+    settings, site, start, stop = scenario.settings, scenario.site, scenario.start, scenario.stop
+    notes = [*_device_notes(settings, site), *_session_notes(scenario), *_money_notes(settings, site)]
+    notes += [*_tariff_notes(settings.tariff, site), *tariff_cautions(scenario.charges, settings.site)]
+    if scenario.events and settings.dr.source:
+        notes.append(f"DR programme: {settings.dr.source}")
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
         notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")
@@ -22,36 +38,73 @@ def cautions(settings: Settings, site: Site, start: int, stop: int) -> list[str]
 
 def _device_notes(settings: Settings, site: Site) -> list[str]:
     ess, ev, notes = settings.ess, settings.ev, []
+    one_fleet = ev.enabled and site.sessions is None
+    if ess.enabled and ess.auxiliary_kw:
+        notes.append(
+            f"The ESS's auxiliary load of {ess.auxiliary_kw:g} kW is in every result, no-storage's too. "
+            "`parkems size` weighs it against having no ESS."
+        )
     if ess.enabled and not ess.soc_min <= ess.initial_soc <= ess.soc_max:
         notes.append(
             f"The ESS starts at SoC {ess.initial_soc:g}, outside its band of {ess.soc_min:g} to "
             f"{ess.soc_max:g}. Until it is inside, it can only move towards the band."
         )
-    if ev.enabled and not ev.soc_min <= ev.arrival_soc <= ev.soc_max:
+    if one_fleet and not ev.soc_min <= ev.arrival_soc <= ev.soc_max:
         notes.append(
             f"The EVs arrive at SoC {ev.arrival_soc:g}, outside their band of {ev.soc_min:g} to "
             f"{ev.soc_max:g}. Until they are inside, they can only move towards the band."
         )
-    if ev.enabled and _between_steps([ev.arrival_hour, ev.departure_hour], site):
+    if one_fleet and _between_steps([ev.arrival_hour, ev.departure_hour], site):
         notes.append("The EV hours fall inside steps. Only the whole steps of each stay are used.")
     return notes
 
 
+def _session_notes(scenario: Scenario) -> list[str]:
+    settings, site, chargers = scenario.settings, scenario.site, scenario.chargers
+    if site.sessions is None:
+        unused = settings.sessions != SessionSource()
+        return ["The settings under [sessions] have no effect without a sessions file. Give --sessions."] * unused
+    notes = list(site.sessions.notes)
+    if chargers is None or not len(stays := chargers.within(scenario.start, scenario.stop)):
+        return [*notes, f"{site.sessions.name} has no session within the window, so no vehicle is charged."]
+    whole_h = dict(zip(site.sessions.number, (site.sessions.departure_s - site.sessions.arrival_s) / 3600, strict=True))
+    inside_h = (chargers.departure_h - chargers.arrival_h)[stays]
+    if cut := int(np.sum(inside_h < np.array([whole_h[each] for each in chargers.number[stays]]) - 1e-6)):
+        notes.append(f"The window's edges cut {cut} stay(s). Each is due its share of the energy, by time.")
+    of_the_fleet = ("capacity_kwh", "rated_kw", "arrival_hour", "departure_hour", "arrival_soc", "departure_soc")
+    if keys := [f"ev.{key}" for key in of_the_fleet if getattr(settings.ev, key) != getattr(Ev(), key)]:
+        notes.append(f"The sessions take the place of the one fleet battery, so {', '.join(keys)} set no stay.")
+    return notes
+
+
 def _tariff_notes(rates: Tariff, site: Site) -> list[str]:
-    if site.price is not None:
-        unpriced = rates.model_copy(update={"export_price": "import", "demand_charge_per_kw": 0.0})
-        overridden = f"The price column of {site.name} overrides the prices and hours set under [tariff]."
-        return [overridden] if unpriced != Tariff() else []
+    notes = []
+    own_prices = rates.model_dump(include=_PRICE_KEYS) != Tariff().model_dump(include=_PRICE_KEYS)
+    if overridden(rates, site, "export") and any(rule.direction == "export" for rule in rates.energy):
+        notes.append(f"The export_price column of {site.name} overrides the tariff's export prices.")
+    if overridden(rates, site, "import"):
+        return (
+            notes + [f"The price column of {site.name} overrides the prices and hours set under [tariff]."] * own_prices
+        )
+    if rates.flat_price is not None and any(not (r.when or r.add or r.direction == "export") for r in rates.energy):
+        notes.append("tariff.flat_price and the hours beside it have no effect: an energy rule covers every step.")
+    if rates.energy and (idle := [key for key in _PERIODS if _priced_without_hours(rates, key)]):
+        notes.append(f"tariff.{idle[0]}_price has no effect without tariff.{idle[0]}_hours.")
     edges_h = [h for span in (*rates.valley_hours, *rates.peak_hours, *rates.critical_hours) for h in span]
     inside = "The tariff changes inside steps. Each step is billed at the price at its start."
-    return [inside] if _between_steps(edges_h, site) else []
+    return notes + [inside] * _between_steps(edges_h, site)
+
+
+def _priced_without_hours(rates: Tariff, period: str) -> bool:
+    key = f"{period}_price"
+    return getattr(rates, key) != getattr(Tariff(), key) and not getattr(rates, f"{period}_hours")
 
 
 def _money_notes(settings: Settings, site: Site) -> list[str]:
     """Defaults that are billed beside the user's own prices, or under another currency's name."""
     rates = settings.tariff
     periods = {
-        "tariff.flat_price": True,
+        "tariff.flat_price": rates.flat_price is not None,
         "tariff.valley_price": bool(rates.valley_hours),
         "tariff.peak_price": bool(rates.peak_hours),
         "tariff.critical_price": bool(rates.critical_hours and rates.critical_months),

@@ -27,11 +27,19 @@ class Bill:
     ess_throughput_kwh: float
     curtailed_kwh: float
     import_excess_kwh: float
+    fixed_charge: float = 0.0
+    minimum_charge: float = 0.0
+    dr_unearned: float = 0.0
+    ev_unreachable_kwh: float = 0.0
+    """What sessions asked for beyond their rating and their stay."""
 
 
 def add_up(scenario: Scenario, steps: Outcome) -> Bill:
     """The bill of one park's steps."""
-    dt_h = scenario.dt_h
+    dt_h, unreachable_kwh = scenario.dt_h, 0.0
+    if chargers := scenario.chargers:
+        stays = chargers.within(scenario.start, scenario.stop)
+        unreachable_kwh = float((chargers.energy_kwh - chargers.owed_kwh)[stays].sum())
     import_kw = np.maximum(steps.grid_kw, 0.0)
     return Bill(
         total_cost=float(steps.total_cost.sum()),
@@ -49,4 +57,8 @@ def add_up(scenario: Scenario, steps: Outcome) -> Bill:
         ess_throughput_kwh=float(np.abs(steps.ess_kw).sum()) * dt_h,
         curtailed_kwh=float(steps.curtailed_kw.sum()) * dt_h,
         import_excess_kwh=float(steps.import_excess_kw.sum()) * dt_h,
+        fixed_charge=float(steps.fixed_charge.sum()),
+        minimum_charge=float(steps.minimum_charge.sum()),
+        dr_unearned=float(steps.dr_unearned.sum()),
+        ev_unreachable_kwh=unreachable_kwh,
     )

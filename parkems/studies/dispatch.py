@@ -20,7 +20,8 @@ from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
 from parkems.forecasting.inputs import history_notes, own_forecasts
 from parkems.learning.runs import Run, load_run
-from parkems.model.scenario import Scenario, build_scenario
+from parkems.model.assembly import build_scenario
+from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 from parkems.studies.dispatch_inputs import SCHEDULE_H, History, load_history, starting_state
 from parkems.studies.evaluation import Result, describe, make_controller, run_controller
@@ -87,7 +88,14 @@ class Dispatch:
             | {"expected_dr_revenue": self.expected_dr_revenue}
             | self.result.to_dict()
             | describe(self.result.scenario)
-            | {"state": {name: float(value[0]) for name, value in self.state._asdict().items()}}
+            | {
+                "state": {
+                    name: float(value[0])
+                    for name, value in zip(
+                        ("ess_soc", "ev_soc", "indoor_c", "peak_kw"), (*self.state[:3], self.state.peak_kw), strict=True
+                    )
+                }
+            }
             | {"events": self.events(), "schedule": self.trace().to_dict("records"), "notes": list(self.notes)}
         )
 
@@ -186,7 +194,7 @@ class _Follower(Controller):
 def _scenario(settings: Settings, history: History, stop: int) -> Scenario:
     """A new peak is paid for the whole month, however short the schedule."""
     scenario = build_scenario(settings, history.site, history.start, stop)
-    return replace(scenario, demand_rate_per_kw=np.full(len(history.site), settings.tariff.demand_charge_per_kw))
+    return replace(scenario, peaks=scenario.peaks.borne(1.0))
 
 
 def _blind_spots(scenario: Scenario, history: History) -> list[str]:

@@ -17,7 +17,7 @@ from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
 from parkems.errors import InputError
 from parkems.forecasting.series import SERIES
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import State
+from parkems.model.simulator import State, initial_state
 
 SCHEDULE_H = 24
 _LONGEST_GAP_DAYS = 7
@@ -100,7 +100,9 @@ def starting_state(scenario: Scenario, given: dict[str, float | None]) -> tuple[
         elif value is not None and not matters and not (name == "ev_soc" and scenario.ev_present[start]):
             notes.append(f"{flag} has no effect: {unused[name]}.")
         values.append(np.array([default if value is None else value], dtype=float))
-    state = State(*values)
+    ledger = initial_state(scenario).ledger
+    ledger = ledger._replace(peak_kw=values[3], paid_kw=np.maximum(ledger.paid_kw, values[3]))
+    state = initial_state(scenario)._replace(ess_soc=values[0], ev_soc=values[1], indoor_c=values[2], ledger=ledger)
     for name, battery, soc in (("ess", settings.ess, given["ess_soc"]), ("ev", settings.ev, given["ev_soc"])):
         if soc is not None and battery.enabled and not battery.soc_min <= soc <= battery.soc_max:
             notes.append(

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parkems.arrays import Floats
 from parkems.controllers.base import Controller
 from parkems.controllers.own import Maker, make_own
 from parkems.controllers.registry import AGENT, controller_class
 from parkems.data.stamps import format_stamps
 from parkems.learning.runs import Run, no_run_error
+from parkems.model.assembly import baseline_of
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import Action, Outcome, State, simulate
+from parkems.model.simulator import Action, Outcome, SessionAction, State, simulate
 from parkems.model.totals import Bill, add_up
 from parkems.progress import Progress, silent
 from parkems.studies.study import Study
@@ -27,6 +29,28 @@ class Result:
     bill: Bill
     bound: float | None
     notes: tuple[str, ...]
+    session_kw: Floats | None = None
+    """With sessions: a row a step of the window, and a column a slot of scenario.chargers."""
+    final_state: State | None = None
+
+    @property
+    def meter_kw(self) -> Floats:
+        """Grid power for every row of the site up to the window's end: its history, then this controller's."""
+        return np.concatenate(
+            [
+                self.scenario.reference_kw[: self.scenario.start],
+                self.steps.grid_kw,
+                np.zeros(len(self.scenario.site) - self.scenario.stop),
+            ]
+        )
+
+    @property
+    def dr_baseline_kw(self) -> Floats:
+        """For every row of the site; NaN where there is none. On the meter, it is this controller's own."""
+        scenario = self.scenario
+        return baseline_of(
+            scenario, scenario.site.production_kw if scenario.settings.dr.basis == "production" else self.meter_kw
+        )
 
     def to_dict(self) -> dict[str, Any]:
         bound = {} if self.bound is None else {"bound": self.bound}
@@ -36,7 +60,7 @@ class Result:
         """One row a step: what was applied, the state at its end, its money, and its inputs."""
         scenario, site = self.scenario, self.scenario.site
         inputs = {
-            "dr_baseline_kw": scenario.dr_baseline_kw,
+            "dr_baseline_kw": np.nan_to_num(self.dr_baseline_kw),
             "production_kw": site.production_kw,
             "office_kw": site.office_kw,
             "pv_kw": site.pv_kw,
@@ -91,17 +115,25 @@ def run_controller(
     """Every reported number comes from here: the controller's actions, through the simulator."""
     scenario = controller.scenario
 
-    def act(row: int, state: State) -> Action:
+    def act(row: int, state: State) -> Action | SessionAction:
         action = controller.act(row, state)
         progress(name, row + 1 - scenario.start, scenario.stop - scenario.start)
         return action
 
-    steps = Outcome(*(values[:, 0] for values in simulate(scenario, act, state)))
+    states: list[State] = []
+
+    def watch(row: int, state: State) -> None:
+        if scenario.chargers or row == scenario.stop - 1:
+            states.append(state)
+
+    steps = Outcome(*(values[:, 0] for values in simulate(scenario, act, state, watch)))
     if not controller.joins_dr:
-        steps = steps._replace(dr_revenue=np.zeros_like(steps.dr_revenue))
+        steps = steps._replace(dr_revenue=0 * steps.grid_kw + 0.0, dr_unearned=0 * steps.grid_kw + 0.0)
     bill = add_up(scenario, steps)
     notes = [f"{name}: {note}" for note in (*controller.notes, *_given_up(scenario, steps, bill))]
-    return Result(name, scenario, steps, bill, controller.bound, (*scenario.notes, *dict.fromkeys(notes)))
+    session_kw = np.concatenate([each.session_kw for each in states]) if scenario.chargers else None
+    all_notes = (*scenario.notes, *dict.fromkeys(notes))
+    return Result(name, scenario, steps, bill, controller.bound, all_notes, session_kw, states[-1])
 
 
 def _given_up(scenario: Scenario, steps: Outcome, bill: Bill) -> list[str]:
@@ -113,9 +145,12 @@ def _given_up(scenario: Scenario, steps: Outcome, bill: Bill) -> list[str]:
             f"by up to {steps.import_excess_kw.max():,.1f} kW."
         )
     if bill.curtailed_kwh > 1e-3:
-        notes.append(
-            f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at the export limit of {limits.export_limit_kw:g} kW."
+        causes = [] if limits.export_limit_kw is None else [f"the export limit of {limits.export_limit_kw:g} kW"]
+        negative = (
+            limits.curtail_at_negative_price and steps.curtailed_kw[scenario.export_price[scenario.rows] < 0].any()
         )
+        causes += ["negative export prices"] if negative else []
+        notes.append(f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at {' or '.join(causes)}.")
     if bill.ev_shortfall_kwh > 1e-3:
         short = np.count_nonzero(steps.ev_shortfall_kwh)
         notes.append(f"the EVs left {bill.ev_shortfall_kwh:,.1f} kWh short, over {short} departure(s).")

@@ -58,7 +58,7 @@ class Excerpt:
     def states(self, name: str) -> Floats:
         """ess_soc, ev_soc or indoor_c at the start of the span and at the end of each step."""
         scenario = self.result.scenario
-        values = np.append(getattr(initial_state(scenario.settings), name), getattr(self.result.steps, name))
+        values = np.append(getattr(initial_state(scenario), name), getattr(self.result.steps, name))
         return values[self.span.start - scenario.start : self.span.stop - scenario.start + 1]
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.model.billing.demand_response import paid_kw, similar_day_mean
+from parkems.model.billing.baseline import similar_day_mean
+from parkems.model.billing.pay import paid_kw
 from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Span
 

@@ -16,7 +16,8 @@ from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.learning.runs import Run
-from parkems.model.scenario import Scenario, build_scenario
+from parkems.model.assembly import build_scenario
+from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
 from parkems.studies import finance
 from parkems.studies.evaluation import describe, make_controller, run_controller

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from parkems.config import Overrides, Settings, load_settings
-from parkems.config.loading import Layer, flatten, from_layers, user_layers
+from parkems.config.loading import Layer, flatten, from_layers, given_keys, user_layers
 from parkems.config.sources import TableFile
 from parkems.data import sample
 from parkems.data.site import Site
@@ -13,7 +13,10 @@ from parkems.data.window import Window, parse_window, whole_months
 from parkems.errors import InputError
 from parkems.files import note_input
 from parkems.learning.runs import Run, load_run
-from parkems.model.scenario import Scenario, build_scenario
+from parkems.model.assembly import build_scenario
+from parkems.model.scenario import Scenario
+
+_POINTERS = ("tariff.use", "dr.programme")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +65,15 @@ def prepare(
     preset: str | None = None,
     config: str | Path | None = None,
     overrides: Overrides = (),
+    tariff: str | Path | None = None,
+    sessions: str | Path | None = None,
     runs: str | Path | Run | Sequence[str | Path | Run] = (),
 ) -> Study:
     """Load a study. The first run's data and settings are the defaults; without one, the sample site's."""
     window = parse_window(month, first_day, last_day)
     runs = [runs] if isinstance(runs, str | Path | Run) else runs
     loaded = tuple(run if isinstance(run, Run) else load_run(run) for run in runs)
-    layers = user_layers(preset, config, overrides)
+    layers = user_layers(preset, config, overrides, tariff, sessions)
     settings = from_layers(layers, loaded[0].record.settings if loaded else None)
     note_named_files(settings)
     inherited = data is None and bool(loaded) and loaded[0].record.data_path is not None
@@ -91,14 +96,30 @@ def inherited_notes(run: Run | None, settings: Settings, layers: list[Layer]) ->
     """A note of the settings that the user did not give in `layers`, and that differ because of the run."""
     if run is None:
         return ()
-    given = {key for _, layer in layers for key, _ in flatten(layer)}
+    given = given_keys(layers)
     # The preset's name stands for its values.
     usual = dict(flatten(load_settings(settings.preset).model_dump())) | {"preset": Settings().preset}
     # Those of training and of importing have done their work.
-    spent = {"agent"} | {name for name, section in settings if isinstance(section, TableFile)}
-    used = flatten(settings.model_dump(exclude=spent))
-    taken = ", ".join(f"{key} = {value}" for key, value in used if value != usual.get(key) and key not in given)
+    spent = {"agent"} | {name for name, section in settings if isinstance(section, TableFile)} - {"sessions"}
+    # So do the names of a tariff and of a programme.
+    named = tuple(prefix for prefix, name in (("tariff.", settings.tariff.use), ("dr.", settings.dr.programme)) if name)
+    as_named = dict(flatten(_as_named(settings).model_dump())) if named else {}
+    usual |= {key: value for key, value in as_named.items() if key.startswith(named) and key not in _POINTERS}
+    used = [(key, value) for key, value in flatten(settings.model_dump(exclude=spent)) if value != usual.get(key)]
+    taken = ", ".join(f"{key} = {_brief(value)}" for key, value in used if key not in given)
     return (f"These settings come from the run {run.name}: {taken}.",) if taken else ()
+
+
+def _as_named(settings: Settings) -> Settings:
+    """What the tariff's and the programme's names stand for today; nothing if their files are gone."""
+    try:
+        return load_settings(overrides={"tariff.use": settings.tariff.use, "dr.programme": settings.dr.programme})
+    except InputError:
+        return Settings()
+
+
+def _brief(value: object) -> str:
+    return f"{len(value)} table(s)" if isinstance(value, tuple) and value and isinstance(value[0], dict) else str(value)
 
 
 def note_named_files(settings: Settings) -> None:

@@ -7,7 +7,8 @@ from parkems.data.sample import load_site
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.learning.runs import Run, find_data_file, read_record
-from parkems.model.scenario import Scenario, build_scenario
+from parkems.model.assembly import build_scenario
+from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
 from parkems.studies.study import Study
 

@@ -17,7 +17,7 @@ from parkems.config import load_settings
 from parkems.controllers.agent.paper_policy import PaperObserver, to_action
 from parkems.learning import training
 from parkems.learning.paper import paper_reward
-from parkems.model.simulator import Action, State, initial_state, step
+from parkems.model.simulator import Action, initial_state, state_of, step
 from parkems.studies.evaluation import run_controller, run_named
 from parkems.studies.study import Study
 
@@ -49,7 +49,7 @@ def run_copy(trained, cli, tmp_path):
 def test_the_paper_s_states_actions_and_reward():
     site = make_site(2, office_kw=20, pv_kw=30, outdoor_c=32, dr_price=2)
     scenario = make_scenario(site, agent__recipe="paper")
-    state = State(*np.array([[0.5], [0.35], [23.0], [0.0]]))
+    state = state_of(scenario, *np.array([[0.5], [0.35], [23.0], [0.0]]))
     observed = PaperObserver(scenario, (0,) * 9, (1,) * 9)(41, state)[0]
     assert observed == approx([100, 20, 100, 32, 23, 30, 0.9371, 0.5, 0.35])
     action = to_action(scenario.settings, np.array([[-0.6, 0, 1, 0]]))
@@ -181,7 +181,7 @@ def test_the_critic_snaps_onto_a_dr_tier(trained):
     """Doubling needs 200 kW. With PV at 101 kW the ESS can just reach it, alone."""
     site = make_site(3, pv_kw=101, dr_price=lambda hour: 3 * (hour == 19))
     agent = trained.controller(scenario := make_scenario(site))
-    state = initial_state(scenario.settings)
+    state = initial_state(scenario)
     assert step(scenario, 43, state, agent.act(43, state))[1].dr_revenue >= 2 * 3 * 200
 
 

@@ -13,7 +13,7 @@ from parkems.controllers.agent.observations import Observer, fit_features
 from parkems.controllers.agent.worth import TERMS, ramps, worth
 from parkems.learning.tuned import TunedTraining
 from parkems.learning.tuned_batch import WIDTH, Step, TunedBatch, transitions
-from parkems.model.simulator import State
+from parkems.model.simulator import state_of
 
 
 def batch_of(twins):
@@ -37,7 +37,7 @@ def test_worth_adds_up_the_slopes_of_the_ramps_that_are_crossed():
 def test_returns_leave_out_the_first_reward_and_twins_share_their_lowest_peak():
     scenario = make_scenario(make_site(3), "realistic", agent__tuned__twins=2, agent__discount=0.5)
     observer, rows = Observer(scenario, *fit_features(scenario)), np.array([30, 30])
-    state = State(np.array([0.2, 1.0]), np.full(2, 0.6), np.full(2, 22.0), np.array([150.0, 125.0]))
+    state = state_of(scenario, np.array([0.2, 1.0]), np.full(2, 0.6), np.full(2, 22.0), np.array([150.0, 125.0]))
     steps = [Step(state, state, np.array(reward)) for reward in ([99.0, 99.0], [4.0, 8.0], [8.0, 0.0])]
     sample = transitions(observer, rows, steps, np.ones(2))
     assert sample.shape == (2, 2 * WIDTH)

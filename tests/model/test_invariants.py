@@ -36,7 +36,7 @@ def random_requests(scenario, seed):
 
 
 def run(scenario, requests):
-    start = initial_state(scenario.settings, requests.shape[2])
+    start = initial_state(scenario, requests.shape[2])
     return simulate(scenario, lambda row, state: Action(*requests[row]), start)
 
 
@@ -73,7 +73,7 @@ def test_the_safety_layer_keeps_its_promises_whatever_is_asked(scenario, seed):
     def act(row, state):
         return to_action(safety.project(row, requests[row, :3].T, safety.ranges(row, state)))
 
-    steps = simulate(scenario, act, initial_state(scenario.settings, PARKS))
+    steps = simulate(scenario, act, initial_state(scenario, PARKS))
     assert not steps.ev_shortfall_kwh.any()
     assert (steps.hvac_kw[steps.indoor_c > 24] == -50).all() and (steps.hvac_kw[steps.indoor_c < 20] == 50).all()
 

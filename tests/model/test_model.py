@@ -7,13 +7,13 @@ from pytest import approx
 
 from parkems.config import load_settings
 from parkems.model import ageing
-from parkems.model.billing.demand_response import paid_kw
-from parkems.model.simulator import Action, State, initial_state, simulate, step
+from parkems.model.billing.pay import paid_kw
+from parkems.model.simulator import Action, initial_state, simulate, state_of, step
 from parkems.studies.evaluation import run_named
 
 
 def one_step(scenario, row=9, ess_soc=0.5, ev_soc=0.35, indoor_c=22.0, peak_kw=0.0, **action):
-    state = State(*(np.array([value]) for value in (ess_soc, ev_soc, indoor_c, peak_kw)))
+    state = state_of(scenario, *(np.array([value]) for value in (ess_soc, ev_soc, indoor_c, peak_kw)))
     _, outcome = step(scenario, row, state, Action(**action))
     return type(outcome)(*(float(values[0]) for values in outcome))
 
@@ -169,4 +169,9 @@ def test_discharging_gives_way_before_pv_is_curtailed(pv_kw, expected):
 def test_a_new_run_keeps_nothing_of_the_last():
     scenario = make_scenario(make_site(outdoor_c=33))
     assert run_named(scenario, "tou").bill == run_named(scenario, "tou").bill
-    assert [values[0] for values in initial_state(scenario.settings)] == [0.5, 0.35, 22, 0]
+    assert [values[0] for values in (*initial_state(scenario)[:3], initial_state(scenario).peak_kw)] == [
+        0.5,
+        0.35,
+        22,
+        0,
+    ]

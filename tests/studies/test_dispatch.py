@@ -158,7 +158,7 @@ def test_settled_on_real_event_days_it_beats_both_rules(real_data, preset):
     totals = dict.fromkeys(["dispatch", "dr-rule", "tou"], 0.0)
     for day in np.unique(site.day[month.rows][site.dr_price[month.rows] > 0]):
         start = int(np.searchsorted(site.day, day))
-        scenario = replace(month, start=start, stop=start + 24, demand_rate_per_kw=month.demand_rate_per_kw / 30)
+        scenario = replace(month, start=start, stop=start + 24, peaks=month.peaks.borne(1 / 30))
         plan = dispatch(file, format_stamps(site.utc_s[[start]], site.timezone)[0], preset=preset).result.steps
         settled = simulate(scenario, lambda row, _, p=plan, s=start: Action(*(each[row - s] for each in p[:4])))
         assert not settled.ev_shortfall_kwh.any()

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parkems.arrays import Floats, Floats32, Rows
-from parkems.model.billing.demand_response import similar_day_mean
+from parkems.model.billing.baseline import similar_day_mean
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, clip
 

@@ -67,7 +67,7 @@ class TunedPolicy:
         slopes = self.critic(self.observer.context(rows, state.peak_kw))
 
         def q(parks: Ints, powers_kw: Floats) -> Floats:
-            before = State(*(values[parks] for values in state))
+            before = state.take(parks)
             left, reward = self.play(rows[parks], before, powers_kw)
             return reward + worth(slopes[parks], self.observer.holdings(rows[parks], left, before.peak_kw))
 
@@ -94,4 +94,4 @@ def expecting_peak(observer: Observer, rows: Ints, state: State, offset_kw: Floa
     """The state with the peak that the month will probably reach anyway counted as reached."""
     if offset_kw is None:
         return state
-    return state._replace(peak_kw=np.maximum(state.peak_kw, observer.recent_high_kw[rows] + offset_kw))
+    return state.with_peak(np.maximum(state.peak_kw, observer.recent_high_kw[rows] + offset_kw))

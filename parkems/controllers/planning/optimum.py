@@ -52,18 +52,18 @@ class Optimum(Controller):
     def _prove(self, state: State) -> None:
         """The parts' bounds add up, because each buys its starting state at the price the last sold it."""
         scenario, edges = self.scenario, self._edges
-        given = Ends.of(scenario, state)
+        given = Ends.of(scenario, state, scenario.start)
         prices = [np.zeros(3), *(self._state_prices(row) for row in edges[1:-1]), np.zeros(3)]
-        self.bound, self._dutiful = 0.0, []
+        self.bound, self._dutiful = float((scenario.fixed_charge + scenario.peaks.floor_cost)[scenario.rows].sum()), []
         for part, (start, stop) in enumerate(pairwise(edges)):
             self.progress("optimum: bound", part, len(edges) - 1)
-            known = _reachable(scenario, given) if part else given
+            known = _reachable(scenario, given, start) if part else given
             ess, ev, indoor = (
                 store._replace(start_price=bought, end_price=sold)
                 for store, bought, sold in zip(known[:3], prices[part], prices[part + 1], strict=True)
             )
             outlook = Outlook.of(scenario, start, stop)
-            park = formulate(scenario, outlook, Ends(ess, ev, indoor, known.peak_kw), exact=True)
+            park = formulate(scenario, outlook, Ends(ess, ev, indoor, *known[3:]), exact=True)
             solution = self._solve_exact(park)
             self.bound += solution.bound
             self._tiers |= dict(zip(park.dr.steps + start, solution.values[park.dr.chosen], strict=True))
@@ -92,8 +92,10 @@ class Optimum(Controller):
         scenario = self.scenario
         reach = scenario.steps_in(_OVERLAP_H)
         start, stop = max(row - reach, scenario.start), min(row + reach, scenario.stop)
-        ends = Ends.of(scenario, initial_state(scenario.settings))
-        outlook = replace(Outlook.of(scenario, start, stop), demand_rate_per_kw=np.zeros(stop - start))
+        ends = Ends.of(scenario, initial_state(scenario), start)
+        outlook = replace(
+            Outlook.of(scenario, start, stop), peak_rate_per_kw=0 * scenario.peaks.rate_per_kw[start:stop]
+        )
         park = formulate(scenario, outlook, ends, exact=True)
         if self._solver.relax(park.program) is None:
             return np.zeros(3)
@@ -105,7 +107,7 @@ class Optimum(Controller):
     def _plan_part(self, part: int, state: State) -> Plan:
         scenario, start = self.scenario, self._edges[part]
         stop = min(self._edges[part + 1] + scenario.steps_in(_OVERLAP_H), scenario.stop)
-        outlook, ends = Outlook.of(scenario, start, stop), Ends.of(scenario, state)
+        outlook, ends = Outlook.of(scenario, start, stop), Ends.of(scenario, state, start)
         self._solver.gap = gap_in_money(scenario, outlook)
         park = formulate(scenario, outlook, ends, goes_on=stop < scenario.stop)
         solution = self._keep_tiers(park, start) if self._dutiful[part] else None
@@ -148,7 +150,7 @@ def _split(scenario: Scenario) -> list[int]:
     return [start, *(start + 1 + np.flatnonzero(scenario.month_ends[start : stop - 1])).tolist(), stop]
 
 
-def _reachable(scenario: Scenario, given: Ends) -> Ends:
+def _reachable(scenario: Scenario, given: Ends, row: int) -> Ends:
     """Every state in which some controller could begin a later month."""
     settings, hvac = scenario.settings, scenario.settings.hvac
     ess, ev, outdoor_c = settings.ess, settings.ev, scenario.outdoor_c[scenario.rows]
@@ -162,4 +164,4 @@ def _reachable(scenario: Scenario, given: Ends) -> Ends:
         Store(min(store.lowest_start, span.min()), max(store.highest_start, span.max()))
         for store, span in zip(given[:3], spans, strict=True)
     )
-    return Ends(ess_kwh, ev_kwh, indoor_c, 0.0)
+    return Ends(ess_kwh, ev_kwh, indoor_c, scenario.peaks.floor_kw[row], 0 * given.block_kwh, 0 * given.block_h)

@@ -84,9 +84,8 @@ class Planner:
         fine = self.outlook(now, start, stop)
         firsts = self._block_starts(fine, start, fixed=True)
         park = self._formulate(fine.merged(firsts), now, stop, state, np.inf)
-        if park.outlook.demand_rate_per_kw.any():
-            headroom_kw = self._caution * _PEAK_HEADROOM * park.outlook.load_spread_kw
-            hedges.allow_for_higher_peak(park, float(state.peak_kw[0]), headroom_kw)
+        for peak in park.peaks:
+            hedges.allow_for_higher_peak(park, peak, self._caution * _PEAK_HEADROOM * park.outlook.load_spread_kw)
         counts = np.diff(firsts, append=len(fine))
         return Plan(*(np.repeat(power, counts) for power in self._solve(park)))
 
@@ -108,7 +107,7 @@ class Planner:
         near_event = (outlook.dr_price > 0) & (np.cumsum(outlook.dt_h) <= _FINE_EVENTS_H)
         starts: Bools = clock_s % np.where(near_event | fixed, 900, 3600) == 0
         starts[: 1 if fixed else _FINE_STEPS] = True
-        for values in (outlook.dr_price > 0, outlook.ev_present, outlook.ev_arrives, outlook.month):
+        for values in (outlook.dr_price > 0, outlook.ev_present, outlook.ev_arrives, *outlook.peak_period.T):
             starts[1:] |= values[1:] != values[:-1]
         # A tariff's edges are kept. A market price that moves all the time is averaged.
         repriced = np.flatnonzero(np.diff(outlook.price)) + 1
@@ -117,15 +116,15 @@ class Planner:
 
     def _formulate(self, outlook: Outlook, now: int, stop: int, state: State, firm_h: float) -> Park:
         scenario, goes_on = self.scenario, stop < self.scenario.stop
-        ends = Ends.of(scenario, state)
+        ends = Ends.of(scenario, state, stop - round(outlook.dt_h.sum() / scenario.dt_h))
         if goes_on:
             # Energy left over is worth what it would cost to buy in the cheapest quarter of the time.
             worth = max(float(np.sort(outlook.price)[len(outlook) // 4]), 0.0)
             ends = ends._replace(ess=ends.ess._replace(end_price=worth))
         park = formulate(scenario, outlook, ends, goes_on=goes_on, firm_h=firm_h)
         levels_kw, chances = self._peak_to_come(outlook, now)
-        if len(levels_kw):
-            hedges.price_peak(park, ends.peak_kw, levels_kw, np.append((chances[:-1] + chances[1:]) / 2, 1.0))
+        if len(levels_kw) and park.peaks:
+            hedges.price_peak(park, park.peaks[0], levels_kw, np.append((chances[:-1] + chances[1:]) / 2, 1.0))
         limit_kw = scenario.settings.site.import_limit_kw
         if limit_kw is not None and self._caution:
             headroom_kw = self._caution * _LIMIT_HEADROOM * outlook.load_spread_kw
@@ -136,7 +135,7 @@ class Planner:
         return park
 
     def _peak_to_come(self, outlook: Outlook, now: int) -> PeakToCome:
-        if not outlook.demand_rate_per_kw[0]:
+        if not outlook.peak_rate_per_kw[0].any():
             return PeakToCome(np.zeros(0), np.zeros(0))
         return self._recent.peak_to_come(max(now, self.scenario.start), now)
 
@@ -152,7 +151,7 @@ class Planner:
         middle_kw = reserve.levels_kw + reserve.widths_kw / 2
         per_kw = _BREACH_WEIGHT * float(np.abs(park.outlook.price).max()) * (middle_kw > limit_kw)
         if len(levels_kw):
-            per_kw += park.outlook.demand_rate_per_kw[0] * np.interp(middle_kw, levels_kw, chances, right=1.0)
+            per_kw += park.outlook.peak_rate_per_kw[0].sum() * np.interp(middle_kw, levels_kw, chances, right=1.0)
         day = scenario.site.day[rows[1:]] - scenario.site.day[row]
         columns = rows[1:][day < 2] - reserve.first_row
         for needed_kwh, weight in zip(reserve.needed_kwh, reserve.weights, strict=True):

@@ -178,7 +178,7 @@ def test_no_controller_is_below_the_bound(seed, preset, market, overrides):
         plan = np.array([values[row - 24] for values in best.steps[:4]])[:, None]
         return Action(*plan + rng.normal(0, 5, (4, 200)) * (rng.random((4, 200)) < 0.02))
 
-    nudged = simulate(scenario, near_the_plan, initial_state(scenario.settings, 200)).objective(scenario.settings)
+    nudged = simulate(scenario, near_the_plan, initial_state(scenario, 200)).objective(scenario.settings)
     assert min(best.bill.objective, *others, nudged.sum(axis=0).min()) >= best.bound - 1e-5
     if not any("before money" in note for note in best.notes):
         assert best.bill.objective - best.bound < 2 + 24 * scenario.settings.ess.standby_kw * 0.3

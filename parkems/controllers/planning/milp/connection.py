@@ -1,11 +1,11 @@
-"""Constraints of the grid connection: the power balance, its limits and the demand charge."""
+"""Constraints of the grid connection: the power balance, its limits and its switches."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.config.market import Location
+from parkems.config import Settings
 from parkems.controllers.planning.milp.outlook import Outlook
 from parkems.controllers.planning.milp.program import Program, Term
 
@@ -27,16 +27,16 @@ class GridColumns(NamedTuple):
     curtailed_kw: Ints
 
 
-def add_balance(program: Program, site: Location, outlook: Outlook, flows: Flows, carbon_per_kwh: float) -> GridColumns:
+def add_balance(program: Program, outlook: Outlook, flows: Flows, carbon_per_kwh: float) -> GridColumns:
     """Import less export is what the park draws. Each is bounded as tightly as the devices allow."""
     count, dt_h, load_kw = len(outlook), outlook.dt_h, outlook.net_load_kw
     drawing = np.concatenate([flows.charging, flows.hvac], axis=1)
     discharge_kw = program.upper[flows.discharging].sum(axis=1)
     most_export_kw, most_curtailed_kw = np.maximum(discharge_kw - load_kw, 0.0), np.zeros(count)
-    if site.export_limit_kw is not None:
-        most_curtailed_kw = np.clip(-load_kw - site.export_limit_kw, 0.0, np.maximum(outlook.pv_kw, 0.0))
+    if np.isfinite(outlook.export_limit_kw).any():
+        most_curtailed_kw = np.clip(-load_kw - outlook.export_limit_kw, 0.0, np.maximum(outlook.pv_kw, 0.0))
         # A load that is negative without any PV cannot be curtailed.
-        beyond_kw = np.maximum(-load_kw - most_curtailed_kw, site.export_limit_kw)
+        beyond_kw = np.maximum(-load_kw - most_curtailed_kw, outlook.export_limit_kw)
         most_export_kw = np.minimum(most_export_kw, beyond_kw)
     most_import_kw = np.maximum(load_kw + program.upper[drawing].sum(axis=1), 0.0)
 
@@ -85,11 +85,12 @@ def _forbid_resale(program: Program, outlook: Outlook, flows: Flows, grid: GridC
     program.require(*terms, at_most=0.0)
 
 
-def add_curtailment(program: Program, limit_kw: float, flows: Flows, grid: GridColumns) -> None:
+def add_curtailment(program: Program, outlook: Outlook, flows: Flows, grid: GridColumns) -> None:
     """PV is curtailed only as the simulator does it: at the export limit, with no battery discharging."""
     at = np.flatnonzero(program.upper[grid.curtailed_kw] > 0)
     if not len(at):
         return
+    limit_kw = outlook.export_limit_kw[at]
     headroom = program.add(len(at), limit_kw + program.upper[grid.import_kw[at]])
     program.require((headroom, 1.0), (grid.export_kw[at], 1.0), (grid.import_kw[at], -1.0), at_least=limit_kw)
     for other in (headroom, *flows.discharging[at].T):
@@ -109,13 +110,15 @@ def add_import_limit(
     return excess, at
 
 
-def add_demand_charge(program: Program, outlook: Outlook, grid: GridColumns, peak_kw: float) -> Ints:
-    """For each step, the column of how far its month's peak rises above what is already paid for."""
-    month = outlook.month - outlook.month[0]
-    rates = np.zeros(month[-1] + 1)
-    rates[month] = outlook.demand_rate_per_kw
-    rise: Ints = program.add(len(rates), cost=rates)[month]
-    paid_kw = peak_kw * (month == 0)
-    at = np.flatnonzero((outlook.demand_rate_per_kw > 0) & (program.upper[grid.import_kw] > paid_kw))
-    program.require((grid.import_kw[at], 1.0), (rise[at], -1.0), at_most=paid_kw[at])
-    return rise
+def add_switches(program: Program, settings: Settings, outlook: Outlook, flows: Flows, grid: GridColumns) -> None:
+    """Batteries that may not export, and an ESS that may not charge from the grid."""
+    surplus_kw = np.maximum(-outlook.net_load_kw, 0.0)
+    if not settings.site.battery_export:
+        program.upper[grid.export_kw] = np.minimum(program.upper[grid.export_kw], surplus_kw)
+        for discharge in flows.discharging.T:
+            program.exclude(grid.export_kw, discharge)
+    if not settings.ess.grid_charging:
+        charge, from_ev = flows.charging[:, 0], flows.discharging[:, 1]
+        program.upper[charge] = np.minimum(program.upper[charge], surplus_kw + program.upper[from_ev])
+        program.require((charge, 1.0), (from_ev, -1.0), at_most=surplus_kw)
+        program.exclude(grid.import_kw, charge)

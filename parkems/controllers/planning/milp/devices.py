@@ -39,11 +39,12 @@ def add_battery(
     present: Bools,
     arrival: tuple[Bools, float] | None = None,
     leaks: bool = False,
+    discharges: bool = True,
 ) -> BatteryColumns:
     """Energy balance, rating and SoC band. `arrival` is where the energy is reset, and to how many kWh."""
     count, steps = len(dt_h), np.flatnonzero(present)
     charge = program.add(count, battery.rated_kw * present, wear_per_kwh * dt_h)
-    discharge = program.add(count, battery.rated_kw * present, wear_per_kwh * dt_h)
+    discharge = program.add(count, battery.rated_kw * present * discharges, wear_per_kwh * dt_h)
     program.exclude(charge, discharge)
 
     arrives, arrival_kwh = arrival or (np.zeros(count, dtype=bool), store.lowest_start)
@@ -122,7 +123,7 @@ def add_building(
     program.exclude(heating, cooling)
 
     start = program.add(1, store.highest_start, store.start_price, store.lowest_start)
-    within = program.add(count, hvac.comfort_max_c, lower=hvac.comfort_min_c)
+    within = program.add(count, outlook.comfort_max_c, lower=outlook.comfort_min_c)
     above = program.add(count, cost=penalty_per_c_h * dt_h)
     below = program.add(count, cost=penalty_per_c_h * dt_h)
     parts, signs = np.array([within, above, below]).T, np.array([1.0, 1.0, -1.0])

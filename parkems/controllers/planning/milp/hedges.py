@@ -6,14 +6,15 @@ from parkems.arrays import Floats, Ints
 from parkems.config import Settings
 from parkems.config.devices import Ev
 from parkems.controllers.planning.milp.park import Park
+from parkems.controllers.planning.milp.peaks import Peak
 
 
-def price_peak(park: Park, paid_kw: float, levels_kw: Floats, shares: Floats) -> None:
-    """From each level up, a kW of this month's peak costs only that share of the demand charge."""
-    program, rise = park.program, park.peak_rise_kw[0]
-    rate, program.cost[rise] = program.cost[rise], 0.0
-    beyond = program.add(len(levels_kw), cost=rate * np.diff(shares, prepend=0.0))
-    program.require((beyond, 1.0), (np.full(len(beyond), rise), -1.0), at_least=paid_kw - levels_kw)
+def price_peak(park: Park, peak: Peak, levels_kw: Floats, shares: Floats) -> None:
+    """From each level up, a kW of this peak costs only that share of its demand charge."""
+    program = park.program
+    program.cost[peak.rise] = 0.0
+    beyond = program.add(len(levels_kw), cost=peak.rate_per_kw * np.diff(shares, prepend=0.0))
+    program.require((beyond, 1.0), (np.full(len(beyond), peak.rise), -1.0), at_least=peak.paid_kw - levels_kw)
 
 
 def hold_reserve(
@@ -52,11 +53,11 @@ def keep_headroom(park: Park, limit_kw: float, headroom_kw: Floats, cost_per_kwh
     program.require((bought[at], 1.0), (used, -1.0), at_most=limit_kw - headroom_kw[at])
 
 
-def allow_for_higher_peak(park: Park, paid_kw: float, headroom_kw: Floats) -> None:
+def allow_for_higher_peak(park: Park, peak: Peak, headroom_kw: Floats) -> None:
     """A fixed schedule cannot shave a surprise, so its peak counts as if the load were this much higher."""
-    outlook = park.outlook
-    paid = paid_kw * (outlook.month == outlook.month[0])
-    park.program.require((park.grid.import_kw, 1.0), (park.peak_rise_kw, -1.0), at_most=paid - headroom_kw)
+    at = peak.steps[headroom_kw[peak.steps] > 0]
+    rise = np.full(len(at), peak.rise)
+    park.program.require((park.grid.import_kw[at], 1.0), (rise, -1.0), at_most=peak.paid_kw - headroom_kw[at])
 
 
 def charge_in_time(park: Park, ev: Ev, sure_kw: Floats, cost_per_kwh: float) -> None:

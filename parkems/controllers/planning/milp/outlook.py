@@ -27,8 +27,16 @@ class Outlook:
     """The standard deviation of the net load's error; 0 where it is known."""
     response_spread_kw: Floats
     """The same for the idle response."""
-    demand_rate_per_kw: Floats
-    month: Ints
+    comfort_min_c: Floats
+    comfort_max_c: Floats
+    export_limit_kw: Floats
+    peak_rate_per_kw: Floats
+    """A column a demand charge, like the next three; 0 where the step does not count."""
+    peak_floor_kw: Floats
+    peak_period: Ints
+    """Counted from 0."""
+    peak_block: Ints
+    """Equal within a metering interval."""
     ev_present: Bools
     ev_arrives: Bools
     ev_hours_left: Floats
@@ -40,7 +48,7 @@ class Outlook:
     @classmethod
     def of(cls, scenario: Scenario, start: int, stop: int) -> Self:
         """These rows as they truly are."""
-        rows = slice(start, stop)
+        rows, peaks, limit_kw = slice(start, stop), scenario.peaks, scenario.export_limit_kw
         return cls(
             dt_h=np.full(stop - start, scenario.dt_h),
             net_load_kw=scenario.net_load_kw[rows],
@@ -53,8 +61,13 @@ class Outlook:
             dr_idle_response_kw=scenario.dr_idle_response_kw[rows],
             load_spread_kw=np.zeros(stop - start),
             response_spread_kw=np.zeros(stop - start),
-            demand_rate_per_kw=scenario.demand_rate_per_kw[rows],
-            month=scenario.site.month[rows],
+            comfort_min_c=scenario.comfort_min_c[rows],
+            comfort_max_c=scenario.comfort_max_c[rows],
+            export_limit_kw=np.full(stop - start, np.inf) if limit_kw is None else limit_kw[rows],
+            peak_rate_per_kw=peaks.rate_per_kw[rows],
+            peak_floor_kw=peaks.floor_kw[rows],
+            peak_period=np.cumsum(peaks.closes[rows], axis=0) - peaks.closes[rows],
+            peak_block=peaks.block_left[rows] + np.arange(stop - start)[:, None],
             ev_present=scenario.ev_present[rows],
             ev_arrives=np.append(False, scenario.ev_arrives_next[start : stop - 1]),
             ev_hours_left=(scenario.ev_steps_left[rows] - 1).astype(float) * scenario.dt_h,
@@ -66,7 +79,7 @@ class Outlook:
             return self
         counts = np.diff(np.append(firsts, len(self)))
         merged: dict[str, Any] = {
-            name: np.add.reduceat(values, firsts) / counts if values.dtype.kind == "f" else values[firsts]
+            name: (np.add.reduceat(values, firsts).T / counts).T if values.dtype.kind == "f" else values[firsts]
             for name, values in vars(self).items()
         }
         merged["dt_h"] = np.add.reduceat(self.dt_h, firsts)
@@ -89,14 +102,20 @@ class Ends(NamedTuple):
     ess: Store
     ev: Store
     indoor: Store
-    peak_kw: float
-    """Import up to this adds nothing to the first month's demand charge."""
+    paid_kw: Floats
+    """For each demand charge, the import up to which its first period is already billed."""
+    block_kwh: Floats
+    """And the energy so far in its first metering interval."""
+    block_h: Floats
+    """And the time so far in it."""
 
     @classmethod
-    def of(cls, scenario: Scenario, state: State) -> Self:
-        """Start from the first park of `state`, and value nothing at the end."""
+    def of(cls, scenario: Scenario, state: State, row: int) -> Self:
+        """Start from the first park of `state` at `row`, and value nothing at the end."""
         settings = scenario.settings
-        ess_soc, ev_soc, indoor_c, peak_kw = (float(value[0]) for value in state)
+        ess_soc, ev_soc, indoor_c = (float(value[0]) for value in state[:3])
         starts = (ess_soc * settings.ess.capacity_kwh, ev_soc * settings.ev.capacity_kwh, indoor_c)
         ess, ev, indoor = (Store(start, start) for start in starts)
-        return cls(ess, ev, indoor, peak_kw)
+        ledger, peaks, dt_h = state.ledger, scenario.peaks, scenario.dt_h
+        gone_h = (peaks.block_length[row] - peaks.block_left[row]) * dt_h
+        return cls(ess, ev, indoor, ledger.paid_kw[0], ledger.block_sum_kw[0] * dt_h, gone_h)

@@ -8,6 +8,7 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.controllers.planning.milp import connection, devices, response, uncertain_response
 from parkems.controllers.planning.milp.outlook import Ends, Outlook
+from parkems.controllers.planning.milp.peaks import Peak, add_peaks
 from parkems.controllers.planning.milp.program import Program
 from parkems.controllers.planning.milp.solver import Solution, Solver
 from parkems.model.scenario import Scenario
@@ -38,7 +39,7 @@ class Park:
     ev: devices.BatteryColumns
     building: devices.BuildingColumns
     grid: connection.GridColumns
-    peak_rise_kw: Ints
+    peaks: list[Peak]
     dr: response.ResponseColumns
     duties: Ints
     """Columns of what must be avoided whatever it costs: EV shortfall, and import beyond the limit."""
@@ -119,6 +120,7 @@ def formulate(
         outlook.ev_present,
         (outlook.ev_arrives, settings.ev.arrival_soc * settings.ev.capacity_kwh),
         leaks=exact,
+        discharges=settings.ev.discharge,
     )
     penalty = settings.penalty
     duties, unavoidable = devices.add_departures(
@@ -130,13 +132,13 @@ def formulate(
         np.array([ess.discharge_kw, ev.discharge_kw]).T,
         np.array([building.heating_kw, building.cooling_kw]).T,
     )
-    grid = connection.add_balance(program, settings.site, outlook, flows, scenario.carbon_cost_per_kwh)
-    peak_rise = connection.add_demand_charge(program, outlook, grid, ends.peak_kw)
+    grid = connection.add_balance(program, outlook, flows, scenario.carbon_cost_per_kwh)
+    connection.add_switches(program, settings, outlook, flows, grid)
+    rises = add_peaks(program, outlook, grid.import_kw, ends)
     margin_kw = outlook.dr_target_kw * (0.0 if exact else _TIER_MARGIN)
     dr = response.add_response(program, settings.dr, outlook, flows, grid, margin_kw)
     uncertain_response.add_uncertain_response(program, settings.dr, outlook, flows, grid, firm_h)
-    if settings.site.export_limit_kw is not None:
-        connection.add_curtailment(program, settings.site.export_limit_kw, flows, grid)
+    connection.add_curtailment(program, outlook, flows, grid)
 
     weight = _above_any_saving(scenario, outlook, top_price)
     duty_costs = np.full(len(duties), weight)
@@ -145,7 +147,7 @@ def formulate(
         duties, unavoidable = np.append(duties, excess), np.append(unavoidable, np.zeros(len(at)))
         limit_weight = _LIMIT_FIRST * (weight + penalty.ev_shortfall_per_kwh)
         duty_costs = np.append(duty_costs, limit_weight * dt_h[at])
-    return Park(program, outlook, ess, ev, building, grid, peak_rise, dr, duties, unavoidable, duty_costs)
+    return Park(program, outlook, ess, ev, building, grid, rises, dr, duties, unavoidable, duty_costs)
 
 
 def gap_in_money(scenario: Scenario, outlook: Outlook) -> float:
@@ -160,7 +162,7 @@ def _above_any_saving(scenario: Scenario, outlook: Outlook, top_price: float) ->
     """A price per kWh well above what a kWh can earn or save in any other use."""
     settings, hvac = scenario.settings, scenario.settings.hvac
     comfort = settings.penalty.discomfort_per_c_h * hvac.efficiency / hvac.conductance_kw_per_c
-    demand = settings.tariff.demand_charge_per_kw / scenario.dt_h
+    demand = float(scenario.peaks.full_rate_per_kw.max(axis=0, initial=0.0).sum()) / scenario.dt_h
     event = float(outlook.dr_price.max()) * settings.dr.over_factor
     wear = scenario.ess_wear_per_kwh + scenario.ev_wear_per_kwh
     return 100 * (top_price + comfort + event + wear) + 2 * demand + 1.0

@@ -10,6 +10,8 @@ from parkems.arrays import Bools, Floats, Ints
 Numbers = NDArray[np.floating[Any]] | float
 Term = tuple[Ints, Numbers]
 """Columns and their coefficients: one column for each row, or a matrix with several for each."""
+Entries = tuple[Ints | int, Ints, Numbers]
+"""For each of some columns, its row among the new ones, and its coefficient."""
 
 
 class Matrix(NamedTuple):
@@ -29,7 +31,9 @@ class Program:
     def __init__(self, capacity: int = 1024) -> None:
         self.size = self.row_count = 0
         self._columns = np.zeros((3, capacity))
-        self._blocks: list[tuple[Ints, Floats, Floats]] = []
+        self._blocks: list[tuple[Ints, Ints, Floats, Floats]] = []
+        self.constant = 0.0
+        """The part of the objective that no column changes."""
         self.binaries: Ints = np.zeros(0, dtype=np.int64)
         self.pairs: list[Ints] = []
         """Columns of which only one may be above zero. They get a binary only if they turn out to need it."""
@@ -71,9 +75,23 @@ class Program:
             place = at if columns.ndim == 1 else slice(at, at + columns.shape[1])
             index[:, place], values[:, place] = columns, coefficients
             at += 1 if columns.ndim == 1 else columns.shape[1]
+        return self._add_rows(np.full(count, width), index.ravel(), values.ravel(), at_least, at_most)
+
+    def sum_up(self, count: int, *entries: Entries, at_least: Numbers = -np.inf, at_most: Numbers = np.inf) -> Ints:
+        """New rows of any lengths. Where a row names a column twice, the coefficients add up."""
+        rows, columns, values = (
+            np.concatenate([np.broadcast_to(each[part], each[1].shape).ravel() for each in entries])
+            for part in range(3)
+        )
+        cells, position = np.unique(rows * self.size + columns, return_inverse=True)
+        widths = np.bincount(cells // self.size, minlength=count)
+        return self._add_rows(widths, cells % self.size, np.bincount(position, values), at_least, at_most)
+
+    def _add_rows(self, widths: Ints, index: Ints, values: NDArray[Any], at_least: Numbers, at_most: Numbers) -> Ints:
+        count = len(widths)
         limits = np.empty((2, count))
         limits[0], limits[1] = at_least, at_most
-        self._blocks.append((index, values, limits))
+        self._blocks.append((widths, index, values, limits))
         self.row_count += count
         return np.arange(self.row_count - count, self.row_count)
 
@@ -86,9 +104,9 @@ class Program:
         self.pairs.append(np.array([first[possible], second[possible]]))
 
     def matrix(self) -> Matrix:
-        index, values, limits = zip(*self._blocks, strict=True)
-        widths = np.repeat([each.shape[1] for each in index], [len(each) for each in index])
-        row_lower, row_upper = np.concatenate(limits, axis=1)
+        widths, index, values, (row_lower, row_upper) = (
+            np.concatenate(part, axis=-1) for part in zip(*self._blocks, strict=True)
+        )
         cost, lower, upper = self._columns[:, : self.size]
         return Matrix(
             cost,
@@ -97,6 +115,6 @@ class Program:
             row_lower,
             row_upper,
             np.cumsum(widths) - widths,
-            np.concatenate([each.ravel() for each in index]),
-            np.concatenate([each.ravel() for each in values]),
+            index,
+            values,
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.config.market import DemandResponse
+from parkems.config.demand_response import DemandResponse
 from parkems.controllers.planning.milp.connection import Flows, GridColumns
 from parkems.controllers.planning.milp.outlook import Outlook
 from parkems.controllers.planning.milp.program import Program

@@ -7,12 +7,12 @@ tier's jump into a slope, and puts a margin above the edge that is as wide as is
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.config.market import DemandResponse
+from parkems.config.demand_response import DemandResponse
 from parkems.controllers.planning.milp.connection import Flows, GridColumns
 from parkems.controllers.planning.milp.outlook import Outlook
 from parkems.controllers.planning.milp.program import Program
 from parkems.controllers.planning.milp.response import tiers
-from parkems.model.billing.demand_response import paid_kw
+from parkems.model.billing.pay import paid_kw
 
 # Equally likely errors of a Laplace distribution with unit spread: loads are mostly steady, and sometimes jump.
 _CHANCES = (np.arange(61) - 30) / 30.5

@@ -1,20 +1,18 @@
-"""The DR baseline and the payment tiers."""
+"""The mean over earlier days of the same kind."""
 
 import numpy as np
 
-from parkems.arrays import Floats
-from parkems.config.market import DemandResponse
+from parkems.arrays import Floats, Ints
 from parkems.data.site import Site
 
-# A response that sits on a tier edge must not fall off it by rounding.
-_EDGE_TOLERANCE = 1e-9
 
-
-def similar_day_mean(site: Site, values: Floats, working_days: int, other_days: int) -> Floats:
+def similar_day_mean(
+    site: Site, values: Floats, working_days: int, other_days: int, without: Ints | None = None
+) -> Floats:
     """For each step, the mean at its wall-clock time over the last days of its kind. NaN with none.
 
     A day that lacks the time (a clock change, the file's first day, a NaN) is left out of the mean.
-    An hour that the clock shows twice counts as its mean.
+    An hour that the clock shows twice counts as its mean. The days in `without` are passed over.
     """
     day = site.day - site.day.min()
     slots = 86_400 // site.step_s
@@ -27,18 +25,12 @@ def similar_day_mean(site: Site, values: Floats, working_days: int, other_days: 
     means = np.full(table.shape, np.nan)
     for working, depth in ((True, working_days), (False, other_days)):
         days = np.unique(day[site.working_day == working])
+        usable = days if without is None else np.setdiff1d(days, without - site.day.min())
+        earlier = np.searchsorted(usable, days)
         total, found = np.zeros((2, len(days), slots))
         for lag in range(1, depth + 1):
-            total[lag:] += table[days[:-lag]]
-            found[lag:] += count[days[:-lag]] > 0
+            has = earlier >= lag
+            total[has] += table[usable[earlier[has] - lag]]
+            found[has] += count[usable[earlier[has] - lag]] > 0
         means[days] = np.where(found > 0, total / np.maximum(found, 1), np.nan)
     return np.asarray(means.ravel()[cell])
-
-
-def paid_kw(dr: DemandResponse, response_kw: Floats, target_kw: Floats) -> Floats:
-    """The part of a response that is paid at the event's price."""
-    ratio = response_kw / target_kw
-    over_kw = dr.over_factor * response_kw if dr.over_response == "double" else dr.over_ratio * target_kw
-    paid = np.where(ratio >= dr.partial_ratio - _EDGE_TOLERANCE, dr.partial_share * response_kw, 0.0)
-    paid = np.where(ratio > dr.full_ratio + _EDGE_TOLERANCE, response_kw, paid)
-    return np.where(ratio > dr.over_ratio + _EDGE_TOLERANCE, over_kw, paid)

@@ -1,0 +1,41 @@
+"""Public holidays by name, from the `holidays` package."""
+
+from collections.abc import Iterable
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+
+from parkems.arrays import Bools, Ints
+from parkems.data.calendar import holiday_calendar
+from parkems.errors import InputError
+
+
+@lru_cache(maxsize=8)
+def _named(country: str, first_year: int, last_year: int) -> dict[date, str]:
+    """Each holiday's names in English and in the country's own language, whatever the host's locale."""
+    years = list(range(first_year, last_year + 1))
+    own = holiday_calendar(country, years).default_language
+    calendars = [holiday_calendar(country, years, language) for language in ("en_US", own)]
+    return {day: "; ".join(dict.fromkeys(each[day] for each in calendars)) for day in calendars[0]}
+
+
+def on_holidays(day: Ints, country: str, names: Iterable[str] | None = None) -> Bools:
+    """Whether each day, counted from 1970, is a holiday with one of these in its name; by default, any."""
+    first, last = (each.year for each in day[[0, -1]].astype("datetime64[D]").tolist())
+    named = _named(country, first - 1, last + 1)
+    found = set(named) if names is None else set()
+    for name in names or ():
+        matches = {each for each, title in named.items() if _plain(name) in _plain(title)}
+        if not matches:
+            known = sorted({title.split("; ")[0] for title in named.values() if not any(map(str.isdigit, title))})
+            raise InputError(
+                f"The holiday {name} is not in the calendar of site.country = {country}. Set site.country, "
+                f"list the days under dates, or use a part of one of: {', '.join(known)}."
+            )
+        found |= matches
+    return np.isin(day, np.array(list(found), dtype="datetime64[D]").astype(np.int64))
+
+
+def _plain(name: str) -> str:
+    return name.casefold().replace("labour", "labor").replace("’", "'")

@@ -1,0 +1,36 @@
+"""Vehicles' stays at the chargers."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from parkems.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """One value a stay in each array. Times are seconds since 1970, and every stay has a length."""
+
+    name: str
+    number: Ints
+    """Its row in the sessions file, from 1."""
+    arrival_s: Floats
+    departure_s: Floats
+    stated_departure_s: Floats
+    """NaN where the driver stated none, and the true one is known."""
+    energy_kwh: Floats
+    max_kw: Floats
+    v2g_kwh: Floats
+    synthetic: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    def take(self, which: Ints | Bools) -> Self:
+        return replace(self, **{name: values[which] for name, values in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
