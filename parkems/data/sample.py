@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from parkems.config import Settings
+from parkems.data.sessions_file import with_sessions
 from parkems.data.site import Site
 from parkems.data.site_file import read_site
 from parkems.data.window import Window
@@ -25,11 +26,13 @@ def sample_path() -> Path:
 
 
 def load_site(data: str | Path | None, settings: Settings) -> Site:
-    """The site in the file `data`, or the sample site."""
+    """The site in the file `data`, or the sample site, with the sessions that the settings name."""
     if data is None:
-        return replace(read_site(sample_path(), settings), name="sample site", synthetic=True)
-    site = read_site(Path(data), settings)
-    return replace(site, synthetic=_is_sample(site))
+        site = replace(read_site(sample_path(), settings), name="sample site", synthetic=True)
+    else:
+        site = read_site(Path(data), settings)
+        site = replace(site, synthetic=_is_sample(site))
+    return with_sessions(site, settings)
 
 
 def _is_sample(site: Site) -> bool:
