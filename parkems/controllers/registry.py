@@ -13,11 +13,13 @@ BASELINES = {
     "mpc": "planning.mpc:ModelPredictive",
     "optimum": "planning.optimum:Optimum",
 }
+"""What `--baselines all` means."""
+CONTROLLERS = BASELINES | {"peak-shave": "peak_shave:PeakShave"}
 
 
 def controller_class(name: str) -> type[Controller]:
-    if name not in BASELINES:
-        raise InputError(f"There is no controller {name}. {suggest(name, [AGENT, *BASELINES])}")
-    module, _, attribute = BASELINES[name].partition(":")
+    if name not in CONTROLLERS:
+        raise InputError(f"There is no controller {name}. {suggest(name, [AGENT, *CONTROLLERS])}")
+    module, _, attribute = CONTROLLERS[name].partition(":")
     found: type[Controller] = getattr(import_module(f"parkems.controllers.{module}"), attribute)
     return found

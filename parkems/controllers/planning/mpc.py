@@ -3,6 +3,7 @@
 from parkems.controllers.base import Controller
 from parkems.controllers.planning.execution import planned_action, standby_notes
 from parkems.controllers.planning.planner import Planner
+from parkems.controllers.planning.storage.control import StorageControl
 from parkems.forecasting.inputs import history_notes, own_forecasts
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
@@ -14,10 +15,14 @@ class ModelPredictive(Controller):
         super().__init__(scenario, progress)
         own, notes = own_forecasts(scenario)
         self.notes += [*notes, *history_notes(scenario, scenario.start), *standby_notes(scenario.settings)]
-        self._planner = Planner(scenario, own)
+        settings = scenario.settings
+        battery_only = settings.ess.enabled and not (settings.hvac.enabled or settings.ev.enabled or scenario.chargers)
+        self._planner = StorageControl(scenario, own) if battery_only else Planner(scenario, own)
 
     def act(self, row: int, state: State) -> Action:
         scenario, settings = self.scenario, self.scenario.settings
+        if isinstance(self._planner, StorageControl):
+            return planned_action(scenario, row, state, self._planner.ess_kw(row, state), 0.0, 0.0)
         stop = min(row + scenario.steps_in(settings.mpc.horizon_h), scenario.stop)
         powers_kw = self._planner.next_step(row, stop, state)
         if row == scenario.stop - 1 and self._planner.timed_out:

@@ -1,0 +1,131 @@
+"""A site's draw as a Markov chain: a profile, a deviation that lasts for hours, and noise that does not.
+
+Deviation and noise add up to a normal score. The site's own errors turn a score into kW.
+"""
+
+from math import comb
+from statistics import NormalDist
+
+import numpy as np
+
+from parkems.arrays import Floats, Ints
+from parkems.forecasting.week import KINDS, Week
+
+_STATES = 7
+# With mean 0 and variance 1. The rare high value is the one that sets peaks.
+_NOISE, _NOISE_CHANCES = np.array([-0.5, 2.0]), np.array([0.8, 0.2])
+# The weight of each day against the one after it.
+_FADING = 0.98
+_SMOOTHING_H = 0.5
+# The autocorrelation is fitted over about as long as a battery lasts.
+_MEMORY_H = 6.0
+_SCORES = np.linspace(-4.0, 4.0, 81)
+_SHARES = np.array([NormalDist().cdf(score) for score in _SCORES])
+
+
+class Chain:
+    """Fitted to whole past days of the draw, by day and slot, the oldest first."""
+
+    def __init__(self, table_kw: Floats, week: Week, least_spread_kw: float) -> None:
+        days, slot_h = len(table_kw), 24 / table_kw.shape[1]
+        weights, recency = week.weights(_FADING), _FADING ** np.arange(days)[::-1]
+        self.mean_kw: Floats = weights @ table_kw
+        """By kind of day and slot."""
+        # Each day's error as if it had been left out of its own profile.
+        own = weights[week.kinds, np.arange(days)]
+        error_kw = (table_kw - self.mean_kw[week.kinds]) / np.maximum(1 - own, 0.25)[:, None]
+        sides = np.array([np.minimum(error_kw, 0.0), np.maximum(error_kw, 0.0)])
+        self._spread_kw = np.sqrt(_smoothed(weights @ (2 * sides**2), slot_h) + least_spread_kw**2)
+
+        below_kw, above_kw = self._spread_kw[:, week.kinds]
+        scaled = error_kw / np.where(error_kw > 0, above_kw, below_kw)
+        # Errors count where they are large in kW, so that quiet nights do not shape the busy hours.
+        matters = (below_kw + above_kw) * recency[:, None]
+        trust = (days - 1) / (days + 1)
+        self._shape = trust * _quantiles(scaled, matters) + (1 - trust) * _SCORES
+        lasting, carry = _persistence(np.interp(scaled, self._shape, _SCORES).ravel(), matters.ravel(), slot_h)
+        self._filter = _kalman_weights(lasting, carry, table_kw.shape[1])
+
+        self.levels: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * lasting)
+        """The lasting deviation in each state."""
+        self.chances: Floats = np.kron(_rouwenhorst(carry), _NOISE_CHANCES)
+        """From each state to each outcome of the next slot."""
+        self.states: Ints = np.repeat(np.arange(_STATES), len(_NOISE))
+        """The state that each outcome leaves."""
+        self.scores: Floats = (self.levels[:, None] + np.sqrt(1 - lasting) * _NOISE).ravel()
+        """Of each outcome."""
+
+        # A load has a ceiling that a profile plus an error knows nothing of, and the month's peak lies at it.
+        # So the chain's values over the past days are mapped onto the measured ones, quantile by quantile.
+        kinds, slots = np.divmod(np.arange(self.mean_kw.size), table_kw.shape[1])
+        usual = np.outer(_heads(_STATES - 1, 0.5), _NOISE_CHANCES).ravel()
+        shares = np.outer(np.bincount(week.kinds, recency, KINDS)[kinds], usual)
+        self._modelled_kw = _quantiles(self._unbounded_kw(kinds, slots, self.scores), shares)
+        self._amends_kw = trust * (_quantiles(table_kw, recency[:, None] + 0 * table_kw) - self._modelled_kw)
+
+    def draw_kw(self, kinds: Ints, slots: Ints, scores: Floats) -> Floats:
+        """By step and normal score."""
+        draw_kw = np.clip(self._unbounded_kw(kinds, slots, scores), self._modelled_kw[0], self._modelled_kw[-1])
+        return np.asarray(draw_kw + np.interp(draw_kw, self._modelled_kw, self._amends_kw))
+
+    def score(self, kinds: Ints, slots: Ints, error_kw: Floats) -> Floats:
+        """Of errors against the profile."""
+        return np.asarray(np.interp(error_kw / self._spread_kw[1 * (error_kw > 0), kinds, slots], self._shape, _SCORES))
+
+    def deviation(self, scores: Floats) -> float:
+        """Its lasting part, from the scores of up to a day of slots, the latest last."""
+        return float(scores @ self._filter[len(self._filter) - len(scores) :])
+
+    def _unbounded_kw(self, kinds: Ints, slots: Ints, scores: Floats) -> Floats:
+        scaled = np.interp(scores, _SCORES, self._shape)
+        below_kw, above_kw = self._spread_kw[:, kinds, slots, None]
+        return np.asarray(self.mean_kw[kinds, slots, None] + scaled * np.where(scaled > 0, above_kw, below_kw))
+
+
+def _quantiles(values: Floats, weights: Floats) -> Floats:
+    values, weights = values[weights > 0], weights[weights > 0]
+    order = np.argsort(values)
+    mass = weights[order]
+    return np.asarray(np.interp(_SHARES, (np.cumsum(mass) - mass / 2) / mass.sum(), values[order]))
+
+
+def _smoothed(values: Floats, slot_h: float) -> Floats:
+    """Along the day, since a surprise seen at ten may come at half past."""
+    slots = np.arange(values.shape[-1])
+    apart = abs(slots[:, None] - slots)
+    kernel = np.exp(-0.5 * (slot_h * np.minimum(apart, len(slots) - apart) / _SMOOTHING_H) ** 2)
+    return np.asarray(values @ (kernel / kernel.sum(axis=0)))
+
+
+def _persistence(scores: Floats, weights: Floats, slot_h: float) -> tuple[float, float]:
+    """The share of the variance that lasts, and how much of that carries over a slot."""
+    lags = np.arange(1, round(_MEMORY_H / slot_h) + 1)
+    weighted = scores * weights
+    seen = np.array([weighted[lag:] @ weighted[:-lag] / (weights[lag:] @ weights[:-lag]) for lag in lags])
+    # With little history, a deviation is taken to fade over four hours. That weighs as much as a day.
+    prior = 24 / slot_h / len(scores)
+    seen = (seen + prior * 0.8 * np.exp(-lags * slot_h / 4)) / (weighted @ weighted / (weights @ weights) + prior)
+    carries = np.exp(-slot_h / np.geomspace(0.25, 48, 60))
+    curves = carries[:, None] ** lags
+    shares = np.clip(curves @ seen / np.sum(curves**2, axis=1), 0.05, 0.99)
+    best = np.argmin(np.sum((shares[:, None] * curves - seen) ** 2, axis=1))
+    return float(shares[best]), float(carries[best])
+
+
+def _kalman_weights(lasting: float, carry: float, count: int) -> Floats:
+    """Of the last scores in the best estimate of the lasting deviation: a Kalman filter in its steady state."""
+    noise, fresh = 1 - lasting, lasting * (1 - carry**2)
+    half = (noise * (1 - carry**2) - fresh) / 2
+    doubt = np.sqrt(half**2 + fresh * noise) - half
+    gain = doubt / (doubt + noise)
+    return np.asarray(gain * (carry * (1 - gain)) ** np.arange(count)[::-1])
+
+
+def _rouwenhorst(carry: float) -> Floats:
+    """Rouwenhorst's chain, a sum of two-state ones, has an autoregression's exact variance and autocorrelation."""
+    stay = (1 + carry) / 2
+    return np.array([np.convolve(_heads(up, stay), _heads(_STATES - 1 - up, 1 - stay)) for up in range(_STATES)])
+
+
+def _heads(coins: int, chance: float) -> list[float]:
+    return [comb(coins, count) * chance**count * (1 - chance) ** (coins - count) for count in range(coins + 1)]

@@ -1,0 +1,117 @@
+"""The site's own week: which past days resemble a day to come, whatever the calendar calls them."""
+
+import numpy as np
+
+from parkems.arrays import Floats, Ints
+from parkems.data.site import Site
+from parkems.data.stamps import DAY_S
+
+HISTORY_DAYS = 56
+# A kind of day is its day of the week, as a rest day (0 to 6) or as a working day (7 to 13).
+KINDS = 14
+# A day is taken for another kind when that kind's profile leaves under this share of its squared error.
+_CLEARLY = 0.25
+# Today is judged once this share of what tells the two kinds apart has passed.
+_EVIDENCE = 0.1
+# Kinds less alike than this lend each other no days.
+_UNLIKE = 0.1
+
+
+class Days:
+    """A site's rows, laid out by calendar day and slot of the wall clock."""
+
+    def __init__(self, site: Site, slot_s: int) -> None:
+        self.slots = DAY_S // slot_s
+        self.day: Ints = site.day - site.day.min()
+        self.slot: Ints = site.local_s % DAY_S // slot_s
+        count = int(self.day.max()) + 1
+        self.first_row: Ints = np.searchsorted(np.maximum.accumulate(self.day), np.arange(count + 1))
+        middle = np.minimum((self.first_row[:-1] + self.first_row[1:]) // 2, len(site) - 1)
+        self.kind: Ints = (site.day[middle] + 3) % 7 + 7 * site.working_day[middle]
+
+    def table(self, values: Floats, first_day: int, stop_row: int) -> Floats:
+        """Means by day and slot, from `first_day` up to a row. NaN where nothing was measured."""
+        rows = slice(self.first_row[first_day], stop_row)
+        cell = (self.day[rows] - first_day) * self.slots + self.slot[rows]
+        size = (int(self.day[stop_row - 1]) - first_day + 1) * self.slots
+        count = np.bincount(cell, minlength=size)
+        means = np.bincount(cell, values[rows], size) / np.where(count > 0, count, np.nan)
+        return np.asarray(means.reshape(-1, self.slots))
+
+    def history(self, values: Floats, now: int) -> tuple[Floats, Ints]:
+        """The days before that of row `now`, with no gaps, and their kinds. On the first day, that day so far."""
+        today = int(self.day[now])
+        first = max(today - HISTORY_DAYS, 0)
+        table = self.table(values, first, int(self.first_row[today]) if today else now + 1)
+        known = ~np.isnan(table)
+        usual = np.where(known.any(axis=0), np.nansum(table, axis=0) / np.maximum(known.sum(axis=0), 1), values[now])
+        return np.where(known, table, usual), self.kind[first : first + len(table)]
+
+
+class Week:
+    """Learnt from whole past days of a load, by day and slot, the oldest first."""
+
+    def __init__(self, table: Floats, calendar_kinds: Ints) -> None:
+        self._profiles = _typical_days(table, calendar_kinds)
+        errors = np.mean((table[:, None] - self._profiles) ** 2, axis=2)
+        own = errors[np.arange(len(table)), calendar_kinds]
+        errors[:, np.bincount(calendar_kinds, minlength=KINDS) == 0] = np.inf
+        self.kinds: Ints = np.where(errors.min(axis=1) < _CLEARLY * own, errors.argmin(axis=1), calendar_kinds)
+        """What each past day turned out to be: an idle weekday counts as the rest day that it resembles."""
+        self._seen = np.bincount(self.kinds, minlength=KINDS) > 0
+        self._likeness = _likeness(table, self.kinds)
+
+    def weights(self, fading: float) -> Floats:
+        """By kind and past day, that day's share in the kind's forecast. Each day weighs `fading` times the next."""
+        weights = self._likeness[:, self.kinds] * fading ** np.arange(len(self.kinds))[::-1]
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+    def kind_today(self, calendar_kind: int, slots: Ints, values: Floats) -> int:
+        """The calendar's kind, unless the day's values so far clearly follow another."""
+        errors = np.sum((values - self._profiles[:, slots]) ** 2, axis=1)
+        apart = (self._profiles - self._profiles[calendar_kind]) ** 2
+        shown = apart[:, slots].mean(axis=1) * (slots[-1] + 1) > _EVIDENCE * apart.sum(axis=1)
+        unlike = self._likeness[calendar_kind] == 0
+        rivals = np.where(self._seen & shown & unlike, errors, np.inf)
+        return int(rivals.argmin()) if rivals.min() < _CLEARLY * errors[calendar_kind] else calendar_kind
+
+
+def _typical_days(table: Floats, kinds: Ints) -> Floats:
+    """Each kind's median day. That of all working days, or all rest days, has a vote in it."""
+    profiles = np.empty((KINDS, table.shape[1]))
+    for working in (0, 1):
+        group = kinds // 7 == working
+        common = _median(table[group] if group.any() else table)
+        for kind in range(7 * working, 7 * working + 7):
+            own = table[kinds == kind]
+            profiles[kind] = _median(np.vstack([own, common])) if len(own) > 1 else common
+    return profiles
+
+
+def _median(table: Floats) -> Floats:
+    ordered = np.sort(table, axis=0)
+    return np.asarray((ordered[len(table) // 2] + ordered[(len(table) - 1) // 2]) / 2)
+
+
+def _likeness(table: Floats, kinds: Ints) -> Floats:
+    """What a day of each kind (column) is worth in forecasting each kind (row), from 0 to 1.
+
+    Borrowed days cut the noise of a mean and add a bias. The weight balances the two, and takes as
+    bias only the part of the distance between two kinds' means that noise does not explain.
+    """
+    member = kinds == np.arange(KINDS)[:, None]
+    counts, working = member.sum(axis=1), np.arange(KINDS) // 7
+    same_group = working[:, None] == working
+    days = np.maximum(counts, 1)
+    means = member @ table / days[:, None]
+    squares = member @ np.mean((table - means[kinds]) ** 2, axis=1)
+    freedom = days - 1
+    in_group = same_group @ squares / np.maximum(same_group @ freedom, 1)
+    noise = (squares + 2 * in_group) / (freedom + 2) + 1e-9 * table.var() + 1e-30
+    distance = np.mean((means[:, None] - means) ** 2, axis=2)
+    bias = np.maximum(distance - (noise / days)[:, None] - noise / days, 0.0)
+    likeness = 1 / (1 + days[:, None] * bias / noise[:, None])
+    likeness *= likeness > _UNLIKE
+    # A kind seen once or never has only the calendar to go by.
+    by_calendar = same_group | (same_group @ counts == 0)[:, None]
+    return np.asarray(np.where((counts > 1)[:, None], likeness, by_calendar))
