@@ -7,6 +7,9 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 
+MOST_SESSIONS = 500_000
+LONGEST_STAY_DAYS = 31
+
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
@@ -24,6 +27,8 @@ class Sessions:
     v2g_kwh: Floats
     synthetic: bool = False
     notes: tuple[str, ...] = ()
+    since_s: Floats | None = None
+    """Of vehicles now plugged in, whose stays are counted from now: the true arrival, or NaN."""
 
     def __len__(self) -> int:
         return len(self.number)

@@ -51,7 +51,12 @@ class Site:
         """The name to show beside any result."""
         if self.synthetic:
             return f"{self.name} (synthetic)"
-        return f"{self.name} (synthetic sessions)" if self.sessions and self.sessions.synthetic else self.name
+        return f"{self.name} (synthetic sessions)" if self.partly_synthetic else self.name
+
+    @property
+    def partly_synthetic(self) -> bool:
+        """Whether anything is made up: the measurements, or only the sessions."""
+        return self.synthetic or (self.sessions is not None and self.sessions.synthetic)
 
     @cached_property
     def local_s(self) -> Ints:
