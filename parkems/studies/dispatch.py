@@ -12,8 +12,8 @@ from parkems.arrays import Floats
 from parkems.config import Overrides, Settings, load_settings
 from parkems.controllers.base import Controller
 from parkems.controllers.planning.execution import planned_action, standby_notes
-from parkems.controllers.planning.milp.park import Plan
 from parkems.controllers.planning.milp.uncertain_response import possible_paid_kw
+from parkems.controllers.planning.plan import Plan
 from parkems.controllers.planning.planner import Planner
 from parkems.controllers.registry import AGENT
 from parkems.data.stamps import format_stamps
@@ -187,7 +187,7 @@ class _Follower(Controller):
         self._plan, self.joins_dr = plan, joins_dr
 
     def act(self, row: int, state: State) -> Action:
-        ess_kw, ev_kw, hvac_kw = (float(power[row - self.scenario.start]) for power in self._plan)
+        ess_kw, ev_kw, hvac_kw = (float(power[row - self.scenario.start]) for power in self._plan[:3])
         return planned_action(self.scenario, row, state, ess_kw, ev_kw, hvac_kw)
 
 

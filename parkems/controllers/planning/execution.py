@@ -5,13 +5,21 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.config import Settings
 from parkems.config.devices import Battery
+from parkems.controllers.planning.plan import Plan
 from parkems.model.battery import power_range_kw, power_to_reach_kw
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import Action, State
+from parkems.model.simulator import Action, SessionAction, State
 
 # Standby loss applies only at exactly zero power.
 _TRICKLE_KW = 1e-10
 _NOISE_KW = 1e-9
+
+
+def follow(scenario: Scenario, plan: Plan, first: int, row: int, state: State) -> Action | SessionAction:
+    """The action of `row`, from a plan that begins at row `first`."""
+    ess_kw, ev_kw, hvac_kw = (float(power[row - first]) for power in (plan.ess_kw, plan.ev_kw, plan.hvac_kw))
+    action = planned_action(scenario, row, state, ess_kw, ev_kw, hvac_kw)
+    return action if plan.session_kw is None else SessionAction(action, plan.session_kw[row - first, None])
 
 
 def planned_action(scenario: Scenario, row: int, state: State, ess_kw: float, ev_kw: float, hvac_kw: float) -> Action:

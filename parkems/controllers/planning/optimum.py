@@ -1,24 +1,30 @@
 """The best that can be done with perfect foresight, and the proof of it."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from parkems.arrays import Floats
 from parkems.controllers.base import Controller
-from parkems.controllers.planning.execution import planned_action, standby_notes
+from parkems.controllers.planning.execution import follow, standby_notes
+from parkems.controllers.planning.milp.hindsight import Hindsight
 from parkems.controllers.planning.milp.outlook import Ends, Outlook, Store
-from parkems.controllers.planning.milp.park import Park, Plan, formulate, gap_in_money
+from parkems.controllers.planning.milp.park import Park, formulate, gap_in_money
+from parkems.controllers.planning.milp.sessions import Stays
 from parkems.controllers.planning.milp.solver import Solution, Solver
+from parkems.controllers.planning.plan import Plan
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import Action, State, initial_state
+from parkems.model.simulator import Action, SessionAction, State, initial_state, simulate
 from parkems.progress import Progress, silent
 
 # A window up to this long is solved whole, even across the end of a month.
 _WHOLE_H = 32 * 24
-# How far a month's plan looks into the next.
-_OVERLAP_H = 36
+# How far a month's plan looks into the next, and how far where that has events with a baseline on the meter.
+_OVERLAP_H, _EVENTS_OVERLAP_H = 36, 240
+# Where a rule is not linear, the plan is made again around the last one, up to so many times in all.
+_ROUNDS = 3
 
 
 class Optimum(Controller):
@@ -37,24 +43,31 @@ class Optimum(Controller):
         """For each event row, which way of being paid the exact programme chose."""
         self._running = np.zeros((len(scenario.site), 4, 2), dtype=bool)
         """For each row, in which direction the grid and each device ran in the exact programme."""
+        self._grid_kw = scenario.reference_kw.copy()
+        """For each row, its grid power in the exact programme."""
         self._dutiful: list[bool] = []
         """For each part, whether the exact programme met the duties of its own accord."""
-        self._plan, self._first = Plan(*np.zeros((3, 0))), 0
+        self._relaxed: set[str] = set()
+        self._plan: Plan | None = None
+        self._first = scenario.start
 
-    def act(self, row: int, state: State) -> Action:
+    def act(self, row: int, state: State) -> Action | SessionAction:
         if row == self.scenario.start:
-            self._prove(state)
-        if row in self._edges:
-            self._plan, self._first = self._plan_part(self._edges.index(row), state), row
-        ess_kw, ev_kw, hvac_kw = (float(power[row - self._first]) for power in self._plan)
-        return planned_action(self.scenario, row, state, ess_kw, ev_kw, hvac_kw)
+            self._plan = self._prove(state)
+        if self._plan is None or row in self._edges[1:]:
+            self._plan = self._best_plan(self._edges.index(row), state)
+        self._first = row if row in self._edges else self._first
+        return follow(self.scenario, self._plan, self._first, row, state)
 
-    def _prove(self, state: State) -> None:
-        """The parts' bounds add up, because each buys its starting state at the price the last sold it."""
+    def _prove(self, state: State) -> Plan | None:
+        """The parts' bounds add up, because each buys its starting state at the price the last sold it.
+
+        Returns the exact programme's own plan, where that needs no margin and breaks no duty.
+        """
         scenario, edges = self.scenario, self._edges
         given = Ends.of(scenario, state, scenario.start)
         prices = [np.zeros(3), *(self._state_prices(row) for row in edges[1:-1]), np.zeros(3)]
-        self.bound, self._dutiful = float((scenario.fixed_charge + scenario.peaks.floor_cost)[scenario.rows].sum()), []
+        self.bound, self._dutiful = 0.0, []
         for part, (start, stop) in enumerate(pairwise(edges)):
             self.progress("optimum: bound", part, len(edges) - 1)
             known = _reachable(scenario, given, start) if part else given
@@ -62,12 +75,15 @@ class Optimum(Controller):
                 store._replace(start_price=bought, end_price=sold)
                 for store, bought, sold in zip(known[:3], prices[part], prices[part + 1], strict=True)
             )
-            outlook = Outlook.of(scenario, start, stop)
-            park = formulate(scenario, outlook, Ends(ess, ev, indoor, *known[3:]), exact=True)
+            hindsight = Hindsight(start, stop, scenario.reference_kw, scenario.start, self._relaxed)
+            stays = _stays(scenario, start, stop, None if part else state)
+            ends = Ends(ess, ev, indoor, *known[3:])
+            park = formulate(scenario, Outlook.of(scenario, start, stop), ends, stays, exact=True, hindsight=hindsight)
             solution = self._solve_exact(park)
-            self.bound += solution.bound
+            self.bound += solution.bound + park.program.constant
             self._tiers |= dict(zip(park.dr.steps + start, solution.values[park.dr.chosen], strict=True))
             self._running[start:stop] = solution.values[park.opposites] > 1e-6
+            self._grid_kw[start:stop] = park.grid_kw(solution.values)
             self._dutiful.append(bool(np.all(solution.values[park.duties] <= park.unavoidable + 1e-6)))
         if not all(self._dutiful):
             self.notes.append(
@@ -78,6 +94,14 @@ class Optimum(Controller):
             self.notes.append(
                 "the window was solved month by month. The bound still holds for all of it, but is less tight."
             )
+        return park.plan(solution.values) if len(edges) == 2 and self._is_plain(park) else None
+
+    def _is_plain(self, park: Park) -> bool:
+        """Whether a plan's programme would be the exact one again: no tier, no leak and no tie to break."""
+        scenario, settings = self.scenario, self.scenario.settings
+        worn = (scenario.ess_wear_per_kwh or not settings.ess.enabled) and not scenario.ev_present.any()
+        edgeless = not (len(park.dr.steps) or self._relaxed or len(scenario.charges.sides) > 1)
+        return bool(all(self._dutiful) and worn and edgeless and not (settings.hvac.enabled or standby_notes(settings)))
 
     def _solve_exact(self, park: Park) -> Solution:
         self._solver.gap = gap_in_money(self.scenario, park.outlook)
@@ -93,10 +117,9 @@ class Optimum(Controller):
         reach = scenario.steps_in(_OVERLAP_H)
         start, stop = max(row - reach, scenario.start), min(row + reach, scenario.stop)
         ends = Ends.of(scenario, initial_state(scenario), start)
-        outlook = replace(
-            Outlook.of(scenario, start, stop), peak_rate_per_kw=0 * scenario.peaks.rate_per_kw[start:stop]
-        )
-        park = formulate(scenario, outlook, ends, exact=True)
+        outlook = Outlook.of(scenario, start, stop)
+        outlook = replace(outlook, peak_rate_per_kw=0 * outlook.peak_rate_per_kw)
+        park = formulate(scenario, outlook, ends, _stays(scenario, start, stop, None), exact=True)
         if self._solver.relax(park.program) is None:
             return np.zeros(3)
         rows = np.array([part.balance[row - start] for part in (park.ess, park.ev, park.building)])
@@ -104,18 +127,68 @@ class Optimum(Controller):
         carried = np.array([1.0, stays, scenario.settings.hvac.inertia**scenario.dt_h])
         return np.where(rows >= 0, -self._solver.row_prices()[rows] * carried, 0.0)
 
-    def _plan_part(self, part: int, state: State) -> Plan:
+    def _best_plan(self, part: int, state: State) -> Plan:
         scenario, start = self.scenario, self._edges[part]
-        stop = min(self._edges[part + 1] + scenario.steps_in(_OVERLAP_H), scenario.stop)
-        outlook, ends = Outlook.of(scenario, start, stop), Ends.of(scenario, state, start)
+        meter_kw = scenario.reference_kw.copy()
+        if state.ledger.meter_kw is not None:
+            meter_kw[:start] = state.ledger.meter_kw[0, :start]
+        plan, objective = self._plan_part(part, state, meter_kw), np.inf
+        if self._relaxed and len(self._edges) == 2:
+            plan, objective = self._improved(plan, state, meter_kw)
+        if self._relaxed and self.bound is not None and objective - self.bound > 2 * self._solver.gap:
+            self.notes.append(
+                f"the plan is not proven best, because of {' and '.join(sorted(self._relaxed))}. "
+                "The true optimum lies between it and the bound."
+            )
+        return plan
+
+    def _improved(self, plan: Plan, state: State, meter_kw: Floats) -> tuple[Plan, float]:
+        """The best of some plans, each made around the replay of the last, and its objective."""
+        scenario, best, lowest = self.scenario, plan, np.inf
+        for attempt in range(1, _ROUNDS + 1):
+            steps = simulate(scenario, partial(follow, scenario, plan, scenario.start), state)
+            objective = float(steps.objective(scenario.settings).sum())
+            gain = lowest - objective
+            best, lowest = (plan, objective) if gain > 0 else (best, lowest)
+            if attempt == _ROUNDS or min(gain, lowest - (self.bound or 0.0)) <= 2 * self._solver.gap:
+                break
+            meter_kw[scenario.rows] = steps.grid_kw[:, 0]
+            plan = self._plan_part(0, state, meter_kw)
+        return best, lowest
+
+    def _plan_part(self, part: int, state: State, meter_kw: Floats) -> Plan:
+        scenario, start, billed_until = self.scenario, *self._edges[part : part + 2]
+        stop = billed_until + scenario.steps_in(_OVERLAP_H)
+        if scenario.events:
+            soon = scenario.events.within(billed_until, billed_until + scenario.steps_in(_EVENTS_OVERLAP_H))
+            stop = max([stop, *(int(rows[-1]) + 1 for rows in soon)])
+        stop = min(stop, scenario.stop)
+        outlook = replace(Outlook.of(scenario, start, stop), peak_floor_kw=self._peaks_to_come_kw(part, stop))
         self._solver.gap = gap_in_money(scenario, outlook)
-        park = formulate(scenario, outlook, ends, goes_on=stop < scenario.stop)
-        solution = self._keep_tiers(park, start) if self._dutiful[part] else None
+
+        def fresh() -> Park:
+            ends, stays = Ends.of(scenario, state, start), _stays(scenario, start, stop, state)
+            hindsight = Hindsight(start, billed_until, meter_kw, start, self._relaxed)
+            return formulate(scenario, outlook, ends, stays, goes_on=stop < scenario.stop, hindsight=hindsight)
+
+        # The tiers of a bound that left a baseline out are no guide.
+        guided = self._dutiful[part] and not (scenario.events and (self._relaxed or len(self._edges) > 2))
+        solution = self._keep_tiers(park := fresh(), start) if guided else None
         if solution is None:
-            park = formulate(scenario, outlook, ends, goes_on=stop < scenario.stop)
-            solution = park.solve_dutifully(self._solver)
+            solution = (park := fresh()).solve_dutifully(self._solver)
         self._note_time_out(solution)
         return park.plan(solution.values)
+
+    def _peaks_to_come_kw(self, part: int, stop: int) -> Floats:
+        """The floors of a part's steps. The next month's are the peaks that it will pass anyway."""
+        start, edge, *later = self._edges[part:]
+        peaks = self.scenario.peaks
+        floor_kw = peaks.floor_kw[start:stop].copy()
+        for column, charge in enumerate(peaks.charges if later else ()):
+            if charge.rule.period == "month":
+                peak_kw = (charge.blocks.mean_import_kw(self._grid_kw) * charge.counted)[edge : later[0]].max()
+                floor_kw[edge - start :, column] = np.maximum(floor_kw[edge - start :, column], peak_kw)
+        return floor_kw
 
     def _keep_tiers(self, park: Park, start: int) -> Solution | None:
         """None if the exact programme's tiers leave no room for the margin or the duties."""
@@ -145,9 +218,14 @@ class Optimum(Controller):
 def _split(scenario: Scenario) -> list[int]:
     """The first row of each part, and the window's end."""
     start, stop = scenario.start, scenario.stop
-    if (stop - start) * scenario.dt_h <= _WHOLE_H:
+    if (stop - start) * scenario.dt_h <= _WHOLE_H or scenario.charges.spans_months:
         return [start, stop]
     return [start, *(start + 1 + np.flatnonzero(scenario.month_ends[start : stop - 1])).tolist(), stop]
+
+
+def _stays(scenario: Scenario, start: int, stop: int, state: State | None) -> Stays | None:
+    charged_kwh = None if state is None else state.charged_kwh[0]
+    return Stays.of(scenario.chargers, start, stop, charged_kwh) if scenario.chargers else None
 
 
 def _reachable(scenario: Scenario, given: Ends, row: int) -> Ends:

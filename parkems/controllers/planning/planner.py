@@ -8,8 +8,9 @@ import numpy as np
 from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.planning.milp import hedges
 from parkems.controllers.planning.milp.outlook import Ends, Outlook
-from parkems.controllers.planning.milp.park import Park, Plan, formulate, gap_in_money
+from parkems.controllers.planning.milp.park import Park, formulate, gap_in_money
 from parkems.controllers.planning.milp.solver import Solver
+from parkems.controllers.planning.plan import Plan
 from parkems.forecasting.peaks import PeakToCome, RecentDays
 from parkems.forecasting.series import Forecast, Forecaster, earlier_rows, last_known
 from parkems.model.scenario import Scenario
@@ -76,7 +77,7 @@ class Planner:
         park = self._formulate(fine.merged(firsts), row, stop, state, _FIRM_H)
         self._hold_reserve(park, row + firsts, float(state.peak_kw[0]))
         park.excuse_later_steps()
-        ess_kw, ev_kw, hvac_kw = (float(power[0]) for power in self._solve(park))
+        ess_kw, ev_kw, hvac_kw = (float(power[0]) for power in self._solve(park)[:3])
         return ess_kw, ev_kw, hvac_kw
 
     def schedule(self, now: int, start: int, stop: int, state: State) -> Plan:
@@ -87,7 +88,7 @@ class Planner:
         for peak in park.peaks:
             hedges.allow_for_higher_peak(park, peak, self._caution * _PEAK_HEADROOM * park.outlook.load_spread_kw)
         counts = np.diff(firsts, append=len(fine))
-        return Plan(*(np.repeat(power, counts) for power in self._solve(park)))
+        return Plan(*(np.repeat(power, counts) for power in self._solve(park)[:3]))
 
     def _series(self, now: int, start: int, stop: int) -> list[Forecast]:
         """Measurements up to `now`, then forecasts."""

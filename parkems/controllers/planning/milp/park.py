@@ -1,16 +1,21 @@
 """The whole park as one programme, and its solution as a plan."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parkems.arrays import Floats, Ints
 from parkems.controllers.planning.milp import connection, devices, response, uncertain_response
+from parkems.controllers.planning.milp.hindsight import Hindsight
+from parkems.controllers.planning.milp.metered_response import add_metered_response
 from parkems.controllers.planning.milp.outlook import Ends, Outlook
 from parkems.controllers.planning.milp.peaks import Peak, add_peaks
 from parkems.controllers.planning.milp.program import Program
+from parkems.controllers.planning.milp.sessions import SessionColumns, Stays, add_sessions
 from parkems.controllers.planning.milp.solver import Solution, Solver
+from parkems.controllers.planning.milp.tariff import TariffRows
+from parkems.controllers.planning.plan import Plan
+from parkems.model.billing.pay import pay_table
 from parkems.model.scenario import Scenario
 
 # Above the solver's tolerances and far below anything that costs money; a share of the DR target.
@@ -19,14 +24,6 @@ _TIER_MARGIN = 1e-6
 _TIE_BREAK = 1e-5
 # What a kWh beyond the import limit weighs against one missing at departure.
 _LIMIT_FIRST = 10.0
-
-
-class Plan(NamedTuple):
-    """Power in each step."""
-
-    ess_kw: Floats
-    ev_kw: Floats
-    hvac_kw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +44,8 @@ class Park:
     """What is known in advance to be left of each."""
     duty_costs: Floats
     """Weights above any saving, for when the duties cannot all be met."""
+    sessions: SessionColumns | None
+    slots: int
 
     @property
     def opposites(self) -> Ints:
@@ -58,13 +57,19 @@ class Park:
             values[self.ess.charge_kw] - values[self.ess.discharge_kw],
             values[self.ev.charge_kw] - values[self.ev.discharge_kw],
             values[self.building.heating_kw] - values[self.building.cooling_kw],
+            self.sessions.powers_kw(values, len(self.outlook), self.slots) if self.sessions else None,
         )
+
+    def grid_kw(self, values: Floats) -> Floats:
+        return values[self.grid.import_kw] - values[self.grid.export_kw]
 
     def excuse_later_steps(self) -> None:
         """Keep the exclusions of the first step only. The others are planned again before they are applied."""
         program = self.program
         first = np.zeros(program.size, dtype=bool)
         first[self.opposites[0]] = first[self.grid.curtailed_kw[0]] = True
+        if self.sessions:
+            first[self.sessions.charge_kw[self.sessions.stays.step == 0]] = True
         pairs = np.concatenate(program.pairs, axis=1)
         program.pairs = [pairs[:, first[pairs].any(axis=0)]]
 
@@ -86,16 +91,19 @@ def formulate(
     scenario: Scenario,
     outlook: Outlook,
     ends: Ends,
+    stays: Stays | None = None,
     *,
     exact: bool = False,
     goes_on: bool = False,
     firm_h: float = np.inf,
+    hindsight: Hindsight | None = None,
 ) -> Park:
     """Minimise the objective over the outlook. Only settings and rates are taken from `scenario`.
 
     `exact` admits everything that the simulator can do, at its true cost, as a bound must.
     Otherwise the programme keeps a margin at tier edges and breaks ties, as a plan should.
     `goes_on` says that time does not end with the outlook, and `firm_h` how far ahead forecast DR steps get binaries.
+    With `hindsight`, the tariff and the metered baseline are written whole, and not only at their margins.
     """
     settings, count, dt_h = scenario.settings, len(outlook), outlook.dt_h
     program = Program(24 * count + 64)
@@ -111,21 +119,8 @@ def formulate(
         np.full(count, settings.ess.enabled),
         leaks=exact,
     )
-    ev = devices.add_battery(
-        program,
-        settings.ev,
-        dt_h,
-        ends.ev,
-        max(scenario.ev_wear_per_kwh, nudge),
-        outlook.ev_present,
-        (outlook.ev_arrives, settings.ev.arrival_soc * settings.ev.capacity_kwh),
-        leaks=exact,
-        discharges=settings.ev.discharge,
-    )
+    ev, sessions, duties, unavoidable = _add_vehicles(program, scenario, outlook, ends, stays, nudge, exact, goes_on)
     penalty = settings.penalty
-    duties, unavoidable = devices.add_departures(
-        program, settings.ev, outlook, ends.ev, ev, penalty.ev_shortfall_per_kwh, goes_on
-    )
     building = devices.add_building(program, settings.hvac, outlook, ends.indoor, penalty.discomfort_per_c_h, nudge)
     flows = connection.Flows(
         np.array([ess.charge_kw, ev.charge_kw]).T,
@@ -134,9 +129,12 @@ def formulate(
     )
     grid = connection.add_balance(program, outlook, flows, scenario.carbon_cost_per_kwh)
     connection.add_switches(program, settings, outlook, flows, grid)
-    rises = add_peaks(program, outlook, grid.import_kw, ends)
-    margin_kw = outlook.dr_target_kw * (0.0 if exact else _TIER_MARGIN)
-    dr = response.add_response(program, settings.dr, outlook, flows, grid, margin_kw)
+    rises = _add_charges(program, scenario, outlook, ends, grid, exact, hindsight)
+    margin = 0.0 if exact else _TIER_MARGIN
+    if settings.dr.basis == "meter":
+        dr = add_metered_response(program, scenario, outlook, flows, grid, margin, hindsight)
+    else:
+        dr = response.add_response(program, settings.dr, outlook, flows, grid, margin * outlook.dr_target_kw)
     uncertain_response.add_uncertain_response(program, settings.dr, outlook, flows, grid, firm_h)
     connection.add_curtailment(program, outlook, flows, grid)
 
@@ -147,7 +145,56 @@ def formulate(
         duties, unavoidable = np.append(duties, excess), np.append(unavoidable, np.zeros(len(at)))
         limit_weight = _LIMIT_FIRST * (weight + penalty.ev_shortfall_per_kwh)
         duty_costs = np.append(duty_costs, limit_weight * dt_h[at])
-    return Park(program, outlook, ess, ev, building, grid, rises, dr, duties, unavoidable, duty_costs)
+    slots = scenario.chargers.slots if scenario.chargers else 0
+    return Park(program, outlook, ess, ev, building, grid, rises, dr, duties, unavoidable, duty_costs, sessions, slots)
+
+
+def _add_vehicles(
+    program: Program,
+    scenario: Scenario,
+    outlook: Outlook,
+    ends: Ends,
+    stays: Stays | None,
+    nudge: float,
+    exact: bool,
+    goes_on: bool,
+) -> tuple[devices.BatteryColumns, SessionColumns | None, Ints, Floats]:
+    """The sessions or the one fleet, with the columns of their shortfall and how much of each is unavoidable."""
+    ev, penalty_per_kwh = scenario.settings.ev, scenario.settings.penalty.ev_shortfall_per_kwh
+    wear_per_kwh = max(scenario.ev_wear_per_kwh, nudge)
+    if scenario.chargers and stays:
+        together, own = add_sessions(program, scenario.chargers, stays, outlook.dt_h, wear_per_kwh, penalty_per_kwh)
+        return together, own, own.shortfall_kwh, own.unavoidable_kwh
+    arrival = outlook.ev_arrives, ev.arrival_soc * ev.capacity_kwh
+    fleet = devices.add_battery(
+        program, ev, outlook.dt_h, ends.ev, wear_per_kwh, outlook.ev_present, arrival, exact, ev.discharge
+    )
+    return fleet, None, *devices.add_departures(program, ev, outlook, ends.ev, fleet, penalty_per_kwh, goes_on)
+
+
+def _add_charges(
+    program: Program,
+    scenario: Scenario,
+    outlook: Outlook,
+    ends: Ends,
+    grid: connection.GridColumns,
+    exact: bool,
+    hindsight: Hindsight | None,
+) -> list[Peak]:
+    if hindsight is None:
+        return add_peaks(program, outlook, grid.import_kw, ends)
+    rows = slice(hindsight.start, hindsight.billed_until)
+    if scenario.charges.is_linear:
+        program.constant += float((scenario.fixed_charge + scenario.peaks.floor_cost)[rows].sum())
+        return add_peaks(program, outlook, grid.import_kw, ends)
+    billed = np.arange(len(outlook)) < rows.stop - rows.start
+    program.cost[grid.import_kw[billed]] = outlook.dt_h[billed] * scenario.carbon_cost_per_kwh
+    program.cost[grid.export_kw[billed]] = 0.0
+    # Buying what is sold again would fill a tier or pass a threshold.
+    program.exclude(grid.import_kw, grid.export_kw)
+    TariffRows(program, scenario.charges, hindsight, grid, exact).add()
+    later = replace(outlook, peak_rate_per_kw=outlook.peak_rate_per_kw * ~billed[:, None])
+    return add_peaks(program, later, grid.import_kw, ends)
 
 
 def gap_in_money(scenario: Scenario, outlook: Outlook) -> float:
@@ -163,6 +210,6 @@ def _above_any_saving(scenario: Scenario, outlook: Outlook, top_price: float) ->
     settings, hvac = scenario.settings, scenario.settings.hvac
     comfort = settings.penalty.discomfort_per_c_h * hvac.efficiency / hvac.conductance_kw_per_c
     demand = float(scenario.peaks.full_rate_per_kw.max(axis=0, initial=0.0).sum()) / scenario.dt_h
-    event = float(outlook.dr_price.max()) * settings.dr.over_factor
+    event = float(outlook.dr_price.max()) * max(settings.dr.over_factor, pay_table(settings.dr).slope.max())
     wear = scenario.ess_wear_per_kwh + scenario.ev_wear_per_kwh
     return 100 * (top_price + comfort + event + wear) + 2 * demand + 1.0

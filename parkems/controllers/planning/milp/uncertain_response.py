@@ -12,7 +12,7 @@ from parkems.controllers.planning.milp.connection import Flows, GridColumns
 from parkems.controllers.planning.milp.outlook import Outlook
 from parkems.controllers.planning.milp.program import Program
 from parkems.controllers.planning.milp.response import tiers
-from parkems.model.billing.pay import paid_kw
+from parkems.model.billing.pay import edge_ratios, paid_kw
 
 # Equally likely errors of a Laplace distribution with unit spread: loads are mostly steady, and sometimes jump.
 _CHANCES = (np.arange(61) - 30) / 30.5
@@ -35,14 +35,17 @@ def add_uncertain_response(
     if not len(at):
         return
     charging, discharging, curtailed = flows.charging[at], flows.discharging[at], grid.curtailed_kw[at]
+    if dr.basis == "meter":
+        charging = np.append(charging, flows.hvac[at], axis=1)
     idle_kw, spread_kw = outlook.dr_idle_response_kw[at, None], outlook.response_spread_kw[at, None]
     target_kw = outlook.dr_target_kw[at, None]
     charge_kw = program.upper[charging].sum(axis=1, keepdims=True)
     highest_kw, ess_kw = program.upper[discharging].sum(axis=1, keepdims=True), program.upper[discharging[:, :1]]
     # Under the production basis, a ratio of 0 leaves any charging out.
     lowest_kw = -charge_kw * (dr.basis != "production")
-    edges_kw = tiers(dr)[0] * target_kw - idle_kw
-    kinks_kw = np.concatenate([edges_kw, dr.over_ratio * target_kw - idle_kw], axis=1)
+    kinks_kw = edges_kw = np.array(edge_ratios(dr)) * target_kw - idle_kw
+    if not dr.pay_table:
+        edges_kw = tiers(dr)[0] * target_kw - idle_kw
     levels_kw = np.concatenate(
         [
             lowest_kw + _EVEN_LEVELS * (highest_kw - lowest_kw),

@@ -1,0 +1,112 @@
+"""Constraints of charging sessions: a power for each stay in each of its steps."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from parkems.arrays import Floats, Ints
+from parkems.controllers.planning.milp.devices import BatteryColumns
+from parkems.controllers.planning.milp.program import Program
+from parkems.model.chargers import Chargers
+
+
+class Stays(NamedTuple):
+    """The first four have a value for each step of each stay, in that order. The rest have one a stay."""
+
+    stay: Ints
+    step: Ints
+    rating_kw: Floats
+    risk_per_kwh: Floats
+    """What it costs to leave a kWh until that step."""
+    owed_kwh: Floats
+    """Like the next two, counted from what it has as the plan begins."""
+    room_kwh: Floats
+    least_kwh: Floats
+    slot: Ints
+    """-1 for a vehicle that is only expected."""
+
+    @classmethod
+    def of(cls, chargers: Chargers, start: int, stop: int, charged_kwh: Floats | None) -> Self:
+        """Those of rows start to stop, as they are. With no `charged_kwh`, those under way may have had anything."""
+        which = chargers.within(start, stop)
+        firsts, stops = np.maximum(chargers.first_row[which], start), np.minimum(chargers.last_row[which] + 1, stop)
+        stay = np.repeat(np.arange(len(which)), stops - firsts)
+        rows = np.arange(len(stay)) - np.searchsorted(stay, stay) + firsts[stay]
+        begun, slot = chargers.first_row[which] < start, chargers.slot[which]
+        energy_kwh, least_kwh = chargers.energy_kwh[which], chargers.least_kwh[which]
+        fewest_kwh, most_kwh = (
+            begun * (charged_kwh[slot] if charged_kwh is not None else kwh) for kwh in (least_kwh, energy_kwh)
+        )
+        later_kwh = chargers.max_kw[which] * np.maximum(chargers.departure_h[which] - stop * chargers.dt_h, 0.0)
+        owed_kwh = np.maximum(chargers.owed_kwh[which] - later_kwh, least_kwh) - most_kwh
+        # Only a vehicle that may be drawn on has a floor.
+        floor_kwh = (least_kwh - most_kwh) * (least_kwh < 0)
+        room_kwh = np.maximum(energy_kwh - fewest_kwh, 0.0)
+        rating_kw = chargers.rating_kw(which[stay], rows)
+        return cls(stay, rows - start, rating_kw, np.zeros(len(stay)), owed_kwh, room_kwh, floor_kwh, slot)
+
+
+class SessionColumns(NamedTuple):
+    stays: Stays
+    charge_kw: Ints
+    giving: Ints
+    """Which of the stays' steps may discharge."""
+    discharge_kw: Ints
+    shortfall_kwh: Ints
+    unavoidable_kwh: Floats
+
+    def powers_kw(self, values: Floats, steps: int, slots: int) -> Floats:
+        """A row a step and a column a slot."""
+        power_kw, table_kw = values[self.charge_kw], np.zeros((steps, slots))
+        power_kw[self.giving] -= values[self.discharge_kw]
+        slot = self.stays.slot[self.stays.stay]
+        table_kw[self.stays.step[slot >= 0], slot[slot >= 0]] = power_kw[slot >= 0]
+        return table_kw
+
+
+def add_sessions(
+    program: Program, chargers: Chargers, stays: Stays, dt_h: Floats, wear_per_kwh: float, penalty_per_kwh: float
+) -> tuple[BatteryColumns, SessionColumns]:
+    """The chargers together, shaped like one battery without a store, and each stay's own columns."""
+    count, hours, kept = len(dt_h), dt_h[stays.step], chargers.round_trip
+    charge = program.add(len(hours), stays.rating_kw, stays.risk_per_kwh * hours)
+    giving = np.flatnonzero(stays.least_kwh[stays.stay] < 0)
+    discharge_cost = (wear_per_kwh * (1 + 1 / kept) - stays.risk_per_kwh[giving] / kept) * hours[giving]
+    discharge = program.add(len(giving), stays.rating_kw[giving], discharge_cost)
+    shortfall = program.add(len(stays.slot), cost=penalty_per_kwh)
+    program.sum_up(
+        len(shortfall),
+        (stays.stay, charge, hours),
+        (stays.stay[giving], discharge, -hours[giving] / kept),
+        (np.arange(len(shortfall)), shortfall, 1.0),
+        at_least=stays.owed_kwh,
+        at_most=stays.room_kwh,
+    )
+    if len(giving):
+        stay = stays.stay[giving]
+        energy = program.add(len(giving), stays.room_kwh[stay], lower=stays.least_kwh[stay])
+        carried = np.diff(stay, prepend=-1) == 0
+        before = np.where(carried, np.roll(energy, 1), shortfall[stay])
+        program.equate(
+            (energy, 1.0), (before, -1.0 * carried), (charge[giving], -hours[giving]), (discharge, hours[giving] / kept)
+        )
+        program.exclude(charge[giving], discharge)
+
+    taken, given = (
+        program.add(count, np.minimum(np.bincount(stays.step[at], stays.rating_kw[at], count), chargers.limit_kw))
+        for at in (slice(None), giving)
+    )
+    steps = np.arange(count)
+    program.sum_up(
+        count,
+        (stays.step, charge, 1.0),
+        (stays.step[giving], discharge, -1.0),
+        (steps, taken, -1.0),
+        (steps, given, 1.0),
+        at_least=0.0,
+        at_most=0.0,
+    )
+    possible_kwh = np.bincount(stays.stay, stays.rating_kw * hours, len(shortfall))
+    unavoidable_kwh = np.maximum(stays.owed_kwh - possible_kwh, 0.0)
+    together = BatteryColumns(taken, given, program.add(count, 0.0), np.full(count, -1))
+    return together, SessionColumns(stays, charge, giving, discharge, shortfall, unavoidable_kwh)
