@@ -59,7 +59,7 @@ class Chain:
         # So the chain's values over the past days are mapped onto the measured ones, quantile by quantile.
         kinds, slots = np.divmod(np.arange(self.mean_kw.size), table_kw.shape[1])
         usual = np.outer(_heads(_STATES - 1, 0.5), _NOISE_CHANCES).ravel()
-        shares = np.outer(np.bincount(week.kinds, recency, KINDS)[kinds], usual)
+        shares = np.outer((recency @ np.eye(KINDS)[week.kinds])[kinds], usual)
         self._modelled_kw = _quantiles(self._unbounded_kw(kinds, slots, self.scores), shares)
         self._amends_kw = trust * (_quantiles(table_kw, recency[:, None] + 0 * table_kw) - self._modelled_kw)
 
