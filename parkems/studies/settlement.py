@@ -1,21 +1,23 @@
 """Demand response as the grid operator sees it: the load against its baseline, and each event's pay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Floats
-from parkems.model.billing.baseline import similar_day_mean
+from parkems.arrays import Floats, Ints
+from parkems.data.site import Site
+from parkems.data.stamps import format_day, format_stamps
+from parkems.model.billing.events import Events, event_price
 from parkems.model.billing.pay import paid_kw
 from parkems.studies.evaluation import Result
-from parkems.studies.excerpt import Span
 
 
 class Loads(NamedTuple):
     """The load of dr.basis, over the window. In an event, the response is baseline less after."""
 
     before_kw: Floats
+    """On the meter, that of the park with no control."""
     after_kw: Floats
     baseline_kw: Floats
     """NaN where there is none."""
@@ -29,62 +31,114 @@ class Event:
     end: str
     hours: float
     price: float
+    """Per paid kWh. A capacity price is spread over the hours of the month's events."""
     target_kw: float
     baseline_kw: float | None
     load_kw: float | None
     response_kw: float | None
     unpaid_h: float
-    """Hours that earned nothing."""
+    """Hours that earned nothing, or a penalty."""
     paid_kwh: float
     revenue: float
+    unearned: float = 0.0
+    """The part of the revenue that comes from a raised baseline. From here on: on the meter only."""
+    baseline_days: tuple[str, ...] = ()
+    unadjusted_baseline_kw: float | None = None
+    adjustment: float | None = None
+    """The factor, or the kW added, by dr.adjustment. None without one."""
+
+
+class _Steps(NamedTuple):
+    """What an event is summed up from. One value a row of the site."""
+
+    price: Floats
+    target_kw: Floats
+    baseline_kw: Floats
+    load_kw: Floats
+    revenue: Floats
+    unearned: Floats
 
 
 def dr_loads(result: Result) -> Loads:
     scenario, steps = result.scenario, result.steps
-    site, dr, rows = scenario.site, scenario.settings.dr, scenario.rows
+    site, basis, rows = scenario.site, scenario.settings.dr.basis, scenario.rows
+    if basis == "meter":
+        return Loads(scenario.reference_kw[rows], steps.grid_kw, result.dr_baseline_kw[rows])
     batteries_kw = steps.ess_kw + steps.ev_kw
-    if dr.basis == "production":
+    if basis == "production":
         measured_kw, change_kw = site.production_kw, steps.distribution_ratio * batteries_kw - site.pv_kw[rows]
     else:
         measured_kw, change_kw = scenario.net_load_kw, batteries_kw
-    # The scenario's own baseline reads 0 where there is none, which a plot must not show.
-    baseline_kw = similar_day_mean(site, measured_kw, dr.baseline_working_days, dr.baseline_other_days)
-    return Loads(measured_kw[rows], measured_kw[rows] + change_kw + steps.curtailed_kw, baseline_kw[rows])
+    return Loads(measured_kw[rows], measured_kw[rows] + change_kw + steps.curtailed_kw, result.dr_baseline_kw[rows])
 
 
 def settle(result: Result) -> list[Event]:
-    """The window's events in order. Their revenues add up to the bill's."""
-    scenario, loads = result.scenario, dr_loads(result)
-    site, revenue = scenario.site, result.steps.dr_revenue
-    price, target_kw = site.dr_price[scenario.rows], scenario.dr_target_kw[scenario.rows]
-    events = []
-    for first, stop in np.flatnonzero(np.diff(price > 0, prepend=False, append=False)).reshape(-1, 2).tolist():
-        steps = np.arange(first, stop)
-        settled = steps[~np.isnan(loads.baseline_kw[steps])]
-        start, end = Span(scenario.start + first, scenario.start + stop).times(site)
-        events.append(
-            Event(
-                start=start,
-                end=end,
-                hours=len(steps) * site.dt_h,
-                price=float(price[steps].mean()),
-                target_kw=float(target_kw[steps].mean()),
-                baseline_kw=_mean(loads.baseline_kw[settled]),
-                load_kw=_mean(loads.after_kw[settled]),
-                response_kw=_mean(result.steps.dr_response_kw[settled]),
-                unpaid_h=int((revenue[steps] == 0).sum()) * site.dt_h,
-                paid_kwh=float((revenue[steps] / price[steps]).sum()),
-                revenue=float(revenue[steps].sum()),
-            )
-        )
-    return events
+    """The window's events in order. Their revenues and `retainer(result)` add up to the bill's."""
+    scenario, site, loads = result.scenario, result.scenario.site, dr_loads(result)
+    price = scenario.events.price if scenario.events else event_price(scenario.settings.dr, site.dr_price)
+    in_window = (loads.baseline_kw, loads.after_kw, result.steps.dr_revenue, result.steps.dr_unearned)
+    outside = (scenario.start, len(site) - scenario.stop)
+    steps = _Steps(price, scenario.dr_target_kw, *(np.pad(each, outside) for each in in_window))
+    if scenario.events:
+        return _metered(scenario.events, result.meter_kw, steps)
+    edges = np.flatnonzero(np.diff(price[scenario.rows] > 0, prepend=False, append=False)) + scenario.start
+    return [_event(site, np.arange(*pair), steps) for pair in edges.reshape(-1, 2)]
+
+
+def settle_meter(events: Events, grid_kw: Floats) -> list[Event]:
+    """The window's events for a meter as it was. `grid_kw` spans the site."""
+    frame = events.frame
+    baseline_kw = events.baselines_kw(grid_kw, frame.start, frame.stop)
+    revenue = np.pad(events.settle(grid_kw, baseline_kw).revenue, (frame.start, len(grid_kw) - frame.stop))
+    return _metered(events, grid_kw, _Steps(events.price, events.target_kw, baseline_kw, grid_kw, revenue, 0 * revenue))
+
+
+def retainer(result: Result) -> float:
+    """The capacity pay of months without events, which belongs to no event."""
+    return float(result.steps.dr_revenue[result.scenario.site.dr_price[result.scenario.rows] <= 0].sum())
 
 
 def revenue_if_enrolled(result: Result) -> float:
     """What a controller's response would earn, whether or not it takes part in DR."""
     scenario, rows = result.scenario, result.scenario.rows
+    if scenario.events:
+        return float(scenario.events.settle(result.meter_kw, scenario.dr_baseline_kw).revenue.sum())
     paid = paid_kw(scenario.settings.dr, result.steps.dr_response_kw, scenario.dr_target_kw[rows])
     return float(scenario.dr_price[rows] @ paid) * scenario.dt_h
+
+
+def _metered(events: Events, grid_kw: Floats, steps: _Steps) -> list[Event]:
+    frame, found = events.frame, []
+    for rows in events.within(frame.start, frame.stop):
+        baseline, inside = events.baseline(rows, grid_kw), (rows >= frame.start) & (rows < frame.stop)
+        found.append(
+            replace(
+                _event(frame.site, rows[inside], steps),
+                baseline_days=tuple(format_day(day) for day in sorted(baseline.days.tolist())),
+                unadjusted_baseline_kw=_mean(baseline.plain_kw[inside & ~np.isnan(baseline.plain_kw)]),
+                adjustment=baseline.adjustment if len(baseline.adjusting_rows) else None,
+            )
+        )
+    return found
+
+
+def _event(site: Site, rows: Ints, steps: _Steps) -> Event:
+    settled, revenue = rows[~np.isnan(steps.baseline_kw[rows])], steps.revenue[rows]
+    start, end = format_stamps(site.utc_s[rows[[0, -1]]] + [0, site.step_s], site.timezone)
+    return Event(
+        start=start,
+        end=end,
+        hours=len(rows) * site.dt_h,
+        price=float(steps.price[rows].mean()),
+        target_kw=float(steps.target_kw[rows].mean()),
+        baseline_kw=_mean(steps.baseline_kw[settled]),
+        load_kw=_mean(steps.load_kw[settled]),
+        response_kw=_mean(steps.baseline_kw[settled] - steps.load_kw[settled]),
+        unpaid_h=int((revenue <= 0).sum()) * site.dt_h,
+        paid_kwh=float((revenue / steps.price[rows]).sum()),
+        revenue=float(revenue.sum()),
+        unearned=float(steps.unearned[rows].sum()),
+    )
 
 
 def _mean(values: Floats) -> float | None:
