@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from parkems.cli import evaluating, importing, planning, plotting, reporting, starting, sweeping, training
+from parkems.cli import evaluating, importing, planning, plotting, reporting, sizing, starting, sweeping, training
 from parkems.cli.output import printable, tell
 from parkems.errors import InputError
 from parkems.files import one_command
@@ -77,7 +77,7 @@ _register("plot", plotting.plot_command)
 _register("report", reporting.report_command)
 _register("import", importing.import_command)
 _register("dispatch", planning.dispatch_command)
-_register("size", planning.size_command)
+_register("size", sizing.size_command)
 _register("forecast", planning.forecast_command)
 _register("sweep", sweeping.sweep_command)
 _register("init", starting.init_command)
