@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -39,20 +39,20 @@ class _Plot(NamedTuple):
 @with_inputs()
 def plot_command(
     inputs: Inputs,
-    kind: Annotated[str, Argument(metavar="KIND", help="schedule, temperature, training, costs, ageing or data.")],
+    kind: Annotated[str, Argument(metavar="KIND", help="schedule, temperature, sessions, training, costs, ageing or data.")],
     window: Annotated[
         str | None,
-        Option(metavar="LENGTH", help="schedule, temperature: how much to show, as 48h (default), 3d or 1w."),
+        Option(metavar="LENGTH", help="schedule, temperature, sessions: how much to show, as 48h (default), 3d or 1w."),
     ] = None,
     start: Annotated[
         str | None,
-        Option(metavar="DATE", help="schedule, temperature: the first day shown. Default: a DR event's."),
+        Option(metavar="DATE", help="schedule, temperature, sessions: the first day shown. Default: a DR event's."),
     ] = None,
     controller: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="schedule, temperature: agent (default), dr-rule, tou, no-storage, mpc or optimum.",
+            help="schedule, temperature, sessions: agent (default), or another name as in `evaluate`.",
         ),
     ] = None,
     baselines: Annotated[
@@ -63,7 +63,7 @@ def plot_command(
     out: Annotated[Path | None, Option(metavar="FILE", help="A .png, .svg or .pdf. Default: KIND.png.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Draw a figure: schedule, temperature, training, costs, ageing or data."""
+    """Draw a figure: schedule, temperature, sessions, training, costs, ageing or data."""
     if kind not in _KINDS:
         raise InputError(f"There is no plot {kind}. {suggest(kind, _KINDS)}")
     request = _Request(kind, inputs, window, start, controller, baselines, run, no_agent)
@@ -100,9 +100,12 @@ def _one_run(request: _Request) -> Path | None:
 
 def _excerpt(request: _Request) -> _Plot:
     from parkems.data.window import parse_date
+    from parkems.studies.comparison import REFERENCE
     from parkems.studies.evaluation import describe, run_named
     from parkems.studies.excerpt import DEFAULT_HOURS, Excerpt, choose_span, parse_hours, scenario_for
+    from parkems.studies.stays import check_has_sessions
     from parkems.views.schedule_figure import check_has_hvac, schedule_figure, temperature_figure
+    from parkems.views.sessions_figure import sessions_figure
 
     hours = DEFAULT_HOURS if request.window is None else parse_hours(request.window)
     first_day = None if request.start is None else parse_date(request.start, "--start")
@@ -112,12 +115,18 @@ def _excerpt(request: _Request) -> _Plot:
     span = choose_span(scenario, hours, first_day)
     if request.kind == "temperature":
         check_has_hvac(scenario)
+    if request.kind == "sessions":
+        check_has_sessions(scenario, "plot sessions")
     with progress_bar() as progress:
         result = run_named(scenario, name, study.runs[0] if study.runs else None, progress)
-    draw = temperature_figure if request.kind == "temperature" else schedule_figure
+    excerpt = Excerpt(result, span)
+    if request.kind == "sessions":
+        figure = sessions_figure(excerpt, result if name == REFERENCE else run_named(scenario, REFERENCE))
+    else:
+        figure = (temperature_figure if request.kind == "temperature" else schedule_figure)(excerpt)
     start, end = span.times(scenario.site)
     about = {"controller": name, "start": start, "end": end} | describe(scenario)
-    return _Plot(draw(Excerpt(result, span)), about, (*result.notes, *span.notes))
+    return _Plot(figure, about, (*result.notes, *span.notes))
 
 
 def _training(request: _Request) -> _Plot:
@@ -160,7 +169,8 @@ def _data(request: _Request) -> _Plot:
 
     run = _one_run(request)
     study = request.inputs.study([run] if run else None)
-    site = study.site
+    # The figure is of the site file alone, whatever sessions the settings name.
+    site = replace(study.site, sessions=None)
     start, stop = (study.window or Window()).rows(site)
     shown = Window.of_rows(site, start, stop)
     about = {"site": site.name, "synthetic": site.synthetic, "from": str(shown.first), "to": str(shown.last)}
@@ -168,14 +178,16 @@ def _data(request: _Request) -> _Plot:
 
 
 _SETTINGS = ("runs", "preset", "config", "overrides")
-_STUDY = (*_SETTINGS, "data", "month", "first_day", "last_day")
+_SITE = (*_SETTINGS, "data", "month", "first_day", "last_day")
+_STUDY = (*_SITE, "tariff", "sessions")
 _EXCERPT = (*_STUDY, "window", "start", "controller")
 # Each kind, with the options that it takes.
 _KINDS: dict[str, tuple[Callable[[_Request], _Plot], tuple[str, ...]]] = {
     "schedule": (_excerpt, _EXCERPT),
     "temperature": (_excerpt, _EXCERPT),
+    "sessions": (_excerpt, _EXCERPT),
     "training": (_training, ("runs",)),
     "costs": (_costs, (*_STUDY, "baselines", "no_agent")),
     "ageing": (_ageing, _SETTINGS),
-    "data": (_data, _STUDY),
+    "data": (_data, _SITE),
 }

@@ -45,6 +45,8 @@ def sweep_command(
             month=inputs.month,
             preset=inputs.preset,
             config=inputs.config,
+            tariff=inputs.tariff,
+            sessions=inputs.sessions,
             overrides=inputs.overrides or (),
             progress=progress,
         )

@@ -4,31 +4,95 @@ import inspect
 import runpy
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from parkems.arrays import Floats
 from parkems.controllers.base import Controller
 from parkems.errors import InputError, suggest
+from parkems.model.assembly import baseline_of
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 
 MEASURED = ("production_kw", "office_kw", "pv_kw", "outdoor_c", "dr_baseline_kw")
-CALENDAR = ("price", "export_price", "hour", "working_day", "ev_present", "ev_steps_left")
+FLEET = ("ev_present", "ev_steps_left")
+CALENDAR = ("price", "export_price", "hour", "working_day", "comfort_min_c", "comfort_max_c", *FLEET)
 EVENTS = ("dr_price", "dr_target_kw")
+
+
+class Vehicle(NamedTuple):
+    """A charging session, from the step of its arrival on. Hours count from this step's start."""
+
+    session: int
+    arrival_h: float
+    """Negative if it came in an earlier step."""
+    departure_h: float
+    """As its driver stated it, where one did; so it may have passed."""
+    charged_kwh: float
+    wanted_kwh: float
+    """Still to be charged."""
+    max_kw: float
+    laxity_h: float
+    """How long it could wait and still be full at that departure."""
+    drawable_kwh: float
+    """What it may give back, at the plug."""
+
+
+class DemandLevel(NamedTuple):
+    name: str
+    paid_kw: float
+    """The import up to which this charge's period is billed already."""
+    rate_per_kw: float
+    """What a rise above that costs; 0 if this step does not count."""
 
 
 class View:
     """One step as a controller sees it. There is no way to ask it for future load, PV or weather."""
 
-    def __init__(self, scenario: Scenario, row: int, state: State) -> None:
-        self._scenario, self._row = scenario, row
+    def __init__(self, scenario: Scenario, row: int, state: State, earlier: "View | None" = None) -> None:
+        self._scenario, self._row, self._state = scenario, row, state
+        # A metered baseline can change only as a day or an event begins.
+        same_day = earlier and earlier._row == row - 1 and scenario.site.day[row] == scenario.site.day[row - 1]
+        begins = scenario.site.dr_price[row] > 0 >= scenario.site.dr_price[row - 1]
+        self._baseline_kw: Floats | None = earlier._baseline_kw if earlier and same_day and not begins else None
         self.settings = scenario.settings
         self.dt_h = scenario.dt_h
         self.ess_soc, self.ev_soc, self.indoor_c, self.peak_kw = (
             float(value[0]) for value in (*state[:3], state.peak_kw)
         )
+
+    @cached_property
+    def vehicles(self) -> tuple[Vehicle, ...]:
+        """The charging sessions of this step, by least laxity, which is the order in which ev_kw is shared out."""
+        chargers, row = self._scenario.chargers, self._row
+        if chargers is None:
+            return ()
+        charged_kwh, now_h = self._state.charged_kwh[0], row * self.dt_h
+        laxity_h, stays = chargers.laxity_h(row, charged_kwh), chargers.stay[row]
+        return tuple(
+            Vehicle(
+                session=int(chargers.number[stay]),
+                arrival_h=float(chargers.arrival_h[stay] - now_h),
+                departure_h=float(chargers.stated_h[stay] - now_h),
+                charged_kwh=float(charged_kwh[slot]),
+                wanted_kwh=max(float(chargers.energy_kwh[stay] - charged_kwh[slot]), 0.0),
+                max_kw=float(chargers.max_kw[stay]),
+                laxity_h=float(laxity_h[slot]),
+                drawable_kwh=max(float(charged_kwh[slot] - chargers.least_kwh[stay]) * chargers.round_trip, 0.0),
+            )
+            for slot in np.argsort(laxity_h, kind="stable")
+            if (stay := stays[slot]) >= 0
+        )
+
+    @property
+    def demand(self) -> tuple[DemandLevel, ...]:
+        """One for each demand charge of the tariff."""
+        peaks = self._scenario.peaks
+        paid_kw, rates = self._state.ledger.paid_kw[0].tolist(), peaks.rate_per_kw[self._row].tolist()
+        return tuple(map(DemandLevel, peaks.names, paid_kw, rates))
 
     def now(self, name: str) -> float:
         return float(self._series(name, MEASURED + CALENDAR + EVENTS)[self._row])
@@ -51,6 +115,13 @@ class View:
             raise InputError(f"{name} is not known ahead. Forecast it from view.past({name!r}, hours).")
         if name not in allowed:
             raise InputError(f"There is no series {name}. {suggest(name, allowed)}")
+        if name in FLEET and self._scenario.site.sessions is not None:
+            raise InputError(f"{name} is of the one fleet battery, which the sessions replace. Use view.vehicles.")
+        meter_kw = self._state.ledger.meter_kw
+        if name == "dr_baseline_kw" and self.settings.dr.basis == "meter" and meter_kw is not None:
+            if self._baseline_kw is None:
+                self._baseline_kw = np.nan_to_num(baseline_of(self._scenario, meter_kw[0]))
+            return self._baseline_kw
         owner = self._scenario if hasattr(self._scenario, name) else self._scenario.site
         series: Floats = getattr(owner, name)
         return series
@@ -59,11 +130,14 @@ class View:
 class OwnController(Controller):
     """Subclass this and write `decide`."""
 
+    __view: View | None = None
+
     @abstractmethod
     def decide(self, view: View) -> Action: ...
 
     def act(self, row: int, state: State) -> Action:
-        action = self.decide(View(self.scenario, row, state))
+        self.__view = View(self.scenario, row, state, self.__view)
+        action = self.decide(self.__view)
         if not isinstance(action, Action):
             raise InputError(
                 f"{type(self).__name__}.decide returned {type(action).__name__}, not an action. "

@@ -14,7 +14,7 @@ BASELINES = {
     "optimum": "planning.optimum:Optimum",
 }
 """What `--baselines all` means."""
-CONTROLLERS = BASELINES | {"peak-shave": "peak_shave:PeakShave"}
+CONTROLLERS = BASELINES | {"peak-shave": "peak_shave:PeakShave", "llf": "llf:LeastLaxityFirst"}
 
 
 def controller_class(name: str) -> type[Controller]:

@@ -6,11 +6,12 @@ from typing import Any
 
 from parkems.controllers.base import Controller
 from parkems.controllers.own import Maker, make_own
-from parkems.controllers.registry import AGENT, BASELINES, controller_class
+from parkems.controllers.registry import AGENT, BASELINES, CONTROLLERS, controller_class
 from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
 from parkems.studies.evaluation import Result, describe, make_controller, run_controller, run_named
+from parkems.studies.opening_charge import opening_charge_notes, opening_charge_worth
 from parkems.studies.study import Study
 
 REFERENCE, OPTIMUM = "no-storage", "optimum"
@@ -48,6 +49,9 @@ class Comparison:
     @property
     def notes(self) -> tuple[str, ...]:
         notes = [note for result in self.results for note in result.notes]
+        for result in self.results:
+            saving, currency = self.reference.bill.total_cost - result.bill.total_cost, self.scenario.settings.site.currency
+            notes += opening_charge_notes(result.controller, opening_charge_worth(result), saving, currency)
         if self.optimum and self.optimum.bound is not None:
             floor = self.optimum.bound - _NEGLIGIBLE - 1e-6 * abs(self.optimum.bound)
             notes += [
@@ -86,7 +90,7 @@ def compare(
     names = baseline_names(baselines)
     if AGENT in names and not study.runs:
         make_controller(scenario, AGENT)  # refuses, and says how to get one
-    taken = [name for name in own or {} if name == AGENT or name in BASELINES]
+    taken = [name for name in own or {} if name == AGENT or name in BASELINES or (name in CONTROLLERS and name in names)]
     if taken:
         raise InputError(f"The name {taken[0]} belongs to a built-in controller. Give yours another.")
 

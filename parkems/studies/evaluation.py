@@ -17,6 +17,7 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, Outcome, SessionAction, State, simulate
 from parkems.model.totals import Bill, add_up
 from parkems.progress import Progress, silent
+from parkems.studies import stays
 from parkems.studies.study import Study
 
 
@@ -76,12 +77,20 @@ class Result:
             | {name: values[scenario.rows] for name, values in inputs.items()}
         )
 
+    def session_trace(self) -> pd.DataFrame:
+        """One row for each step of each charging session: timestamp, session and ev_kw."""
+        return stays.session_trace(self.scenario, self.session_kw)
+
+    def stays(self) -> pd.DataFrame:
+        """One row a charging session: its times, and the energy asked, owed, delivered and short."""
+        return stays.stays_table(self.scenario, self.session_kw)
+
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """What a result is of, for JSON."""
     return {
         "site": scenario.site.name,
-        "synthetic": scenario.site.synthetic,
+        "synthetic": scenario.site.partly_synthetic,
         "from": str(scenario.window.first),
         "to": str(scenario.window.last),
         "preset": scenario.settings.preset,
@@ -130,13 +139,13 @@ def run_controller(
     if not controller.joins_dr:
         steps = steps._replace(dr_revenue=0 * steps.grid_kw + 0.0, dr_unearned=0 * steps.grid_kw + 0.0)
     bill = add_up(scenario, steps)
-    notes = [f"{name}: {note}" for note in (*controller.notes, *_given_up(scenario, steps, bill))]
     session_kw = np.concatenate([each.session_kw for each in states]) if scenario.chargers else None
+    notes = [f"{name}: {note}" for note in (*controller.notes, *_given_up(scenario, steps, bill, session_kw))]
     all_notes = (*scenario.notes, *dict.fromkeys(notes))
     return Result(name, scenario, steps, bill, controller.bound, all_notes, session_kw, states[-1])
 
 
-def _given_up(scenario: Scenario, steps: Outcome, bill: Bill) -> list[str]:
+def _given_up(scenario: Scenario, steps: Outcome, bill: Bill, session_kw: Floats | None) -> list[str]:
     limits = scenario.settings.site
     notes = []
     if bill.import_excess_kwh > 1e-3:
@@ -151,7 +160,9 @@ def _given_up(scenario: Scenario, steps: Outcome, bill: Bill) -> list[str]:
         )
         causes += ["negative export prices"] if negative else []
         notes.append(f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at {' or '.join(causes)}.")
-    if bill.ev_shortfall_kwh > 1e-3:
-        short = np.count_nonzero(steps.ev_shortfall_kwh)
+    if bill.ev_shortfall_kwh > stays.SHORT_KWH:
+        # Several sessions can end in one step.
+        by_stay = steps.ev_shortfall_kwh if session_kw is None else stays.stays_table(scenario, session_kw)["short_kwh"]
+        short = max(np.count_nonzero(by_stay > stays.SHORT_KWH), 1)
         notes.append(f"the EVs left {bill.ev_shortfall_kwh:,.1f} kWh short, over {short} departure(s).")
     return notes

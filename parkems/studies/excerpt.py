@@ -101,12 +101,18 @@ def choose_span(scenario: Scenario, hours: float = DEFAULT_HOURS, first_day: dat
 
 
 def _default_day(scenario: Scenario, steps: int) -> date:
-    """The paper's day on the sample site, else the first event's. Earlier, if the plot would not fit."""
+    """The paper's day on the sample site, else the first event's, else the chargers' busiest.
+
+    Earlier, if the plot would not fit.
+    """
     site = scenario.site
     days = site.day[scenario.rows]
     paper_day = (sample.SCHEDULE_DAY - EPOCH).days
     # With no event, argmax gives the first day.
     day = paper_day if site.synthetic and paper_day in days else days[np.argmax(site.dr_price[scenario.rows] > 0)]
+    if (chargers := scenario.chargers) and not site.synthetic and not site.dr_price[scenario.rows].any():
+        stays = chargers.within(scenario.start, scenario.stop)
+        day += np.argmax(np.bincount(site.day[chargers.first_row[stays]] - day, chargers.owed_kwh[stays], 1))
     return EPOCH + timedelta(int(min(day, days[max(len(days) - steps, 0)])))
 
 

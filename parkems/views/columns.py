@@ -37,9 +37,15 @@ OBJECTIVE = Column("objective", "Objective")
 CHARGES = (
     Column("grid_cost", "Energy"),
     Column("demand_charge", "Demand"),
+    Column("fixed_charge", "Fixed"),
+    Column("minimum_charge", "Minimum"),
     Column("carbon_cost", "Carbon"),
     Column("ageing_cost", "Ageing"),
 )
+UNEARNED = Column("dr_unearned", "DR unearned")
+UNREACHABLE = Column("ev_unreachable_kwh", "EV unreachable", "kWh")
+# Most parks have none of these.
+_UNLESS_ZERO = ("fixed_charge", "minimum_charge", UNEARNED.key, UNREACHABLE.key)
 REVENUE = Column("dr_revenue", "DR revenue")
 PEAK = Column("peak_import_kw", "Peak", "kW", 1)
 LIMITS = (
@@ -58,14 +64,19 @@ def limits_met(rows: Sequence[Mapping[str, Any]]) -> list[Column]:
     return [column for column in LIMITS if any(row[column.key] > 1e-3 for row in rows)]
 
 
+def worth_showing(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> list[Column]:
+    return [c for c in columns if c.key not in _UNLESS_ZERO or any(abs(row[c.key]) >= 0.005 for row in rows)]
+
+
 def column_groups(comparison: Comparison) -> list[list[Column]]:
     """The outcome, the split of the cost, and the grid limits if any was met."""
+    rows = comparison.rows()
     groups = [
-        [TOTAL, SAVING, *([CAPTURED] if comparison.optimum else []), *COMFORT, OBJECTIVE],
+        [TOTAL, SAVING, *([CAPTURED] if comparison.optimum else []), *COMFORT, UNREACHABLE, UNEARNED, OBJECTIVE],
         [*CHARGES, REVENUE, PEAK],
-        limits_met(comparison.rows()),
+        limits_met(rows),
     ]
-    return [in_currency(group, comparison.scenario) for group in groups if group]
+    return [in_currency(worth_showing(group, rows), comparison.scenario) for group in groups if group]
 
 
 def body(comparison: Comparison, columns: Sequence[Column]) -> list[list[str]]:
@@ -76,11 +87,19 @@ def body(comparison: Comparison, columns: Sequence[Column]) -> list[list[str]]:
 def explanations(comparison: Comparison) -> list[str]:
     """What a reader needs to take the columns the right way."""
     currency = comparison.scenario.settings.site.currency
+    shown = {column.key for group in column_groups(comparison) for column in group}
+    others = "".join(f"{key.replace('_', ' ')}, " for key in ("fixed_charge", "minimum_charge") if key in shown)
     lines = [
-        "Total cost is energy, demand charge, carbon and ageing, less DR revenue.",
+        f"Total cost is energy, demand charge, {others}carbon and ageing, less DR revenue.",
         f"Saving is on total cost, against {REFERENCE} ({number(comparison.reference.bill.total_cost)} {currency}).",
         "Objective adds the penalties for discomfort and EV shortfall.",
     ]
+    if "minimum_charge" in shown:
+        lines.append("The minimum charge is what brings a month's bill up to the tariff's minimum.")
+    if UNEARNED.key in shown:
+        lines.append(f"Objective also takes back DR unearned: pay that came from a baseline above that of {REFERENCE}.")
+    if UNREACHABLE.key in shown:
+        lines.append("EV unreachable is what was asked beyond a charger's power over the stay. It bears no penalty.")
     if comparison.optimum:
         lines += [
             "Captured is the share of the optimum's gain in objective.",

@@ -13,9 +13,16 @@ from parkems.views.text import number, one_line
 _TERMS = (
     ("grid_cost", "Energy", 1, style.SKY),
     ("demand_charge", "Demand charge", 1, style.ORANGE),
+    ("fixed_charge", "Fixed charge", 1, style.GREY),
+    ("minimum_charge", "Minimum charge", 1, style.YELLOW),
     ("carbon_cost", "Carbon", 1, style.BLUE),
     ("ageing_cost", "Ageing", 1, style.PURPLE),
     ("dr_revenue", "DR revenue", -1, style.GREEN),
+)
+_BESIDE = (
+    ("discomfort_c_h", "°C·h discomfort"),
+    ("ev_shortfall_kwh", "kWh EV shortfall"),
+    ("dr_unearned", "of DR unearned"),
 )
 _NAME_LENGTH = 22
 
@@ -25,7 +32,11 @@ def cost_figure(comparison: Comparison) -> Figure:
     """Charges run right and earnings left; the diamond is their sum. The dearest is at the top."""
     rows = sorted(comparison.rows(), key=lambda row: -row["total_cost"])
     scenario = comparison.scenario
-    figure = style.new_figure(f"Operating cost, and saving against {REFERENCE}", scenario.label, 1.4 + 0.45 * len(rows))
+    about, unreachable_kwh = scenario.label, comparison.reference.bill.ev_unreachable_kwh
+    if unreachable_kwh >= 0.05:
+        about += f"; {number(unreachable_kwh, 1)} kWh that EVs asked for were out of any controller's reach"
+    row_in = 0.15 * max(3, *(1 + _summary(row).count("\n") for row in rows))
+    figure = style.new_figure(f"Operating cost, and saving against {REFERENCE}", about, 1.4 + row_in * len(rows))
     axes = figure.subplots()
     places = np.arange(len(rows))
     right, left = np.zeros((2, len(rows)))
@@ -55,7 +66,7 @@ def cost_figure(comparison: Comparison) -> Figure:
     for each, side in ((axes, "left"), (summary, "right")):
         each.tick_params(axis="y", length=0)
         each.spines[side].set_visible(False)
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles) if len(handles) <= 7 else 5)
     return figure
 
 
@@ -73,5 +84,4 @@ def _summary(row: Mapping[str, Any]) -> str:
     total, saving = number(row["total_cost"], 0), row["saving_pct"]
     if saving is not None and row["controller"] != REFERENCE:
         total += f", {number(abs(saving), 1)}% {'less' if saving >= 0 else 'more'}"
-    given_up = (("discomfort_c_h", "°C·h discomfort"), ("ev_shortfall_kwh", "kWh EV shortfall"))
-    return "\n".join([total, *(f"{number(row[key], 1)} {what}" for key, what in given_up if row[key] >= 0.05)])
+    return "\n".join([total, *(f"{number(row[key], 1)} {what}" for key, what in _BESIDE if row[key] >= 0.05)])

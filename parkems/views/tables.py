@@ -71,7 +71,7 @@ def result_table(result: Result) -> RenderableType:
     row = result.to_dict()
     discomfort, shortfall = columns.COMFORT
     settings = result.scenario.settings
-    charges = ("Grid energy", "Demand charge", "Carbon", "Battery ageing")
+    charges = ("Grid energy", "Demand charge", "Fixed charge", "Minimum charge", "Carbon", "Battery ageing")
     groups = [
         [
             *(replace(column, title=title) for column, title in zip(columns.CHARGES, charges, strict=True)),
@@ -81,6 +81,8 @@ def result_table(result: Result) -> RenderableType:
         [
             discomfort,
             replace(shortfall, title="EV shortfall"),
+            columns.UNREACHABLE,
+            columns.UNEARNED,
             replace(columns.OBJECTIVE, title="Objective, with penalties"),
             *([] if result.bound is None else [Column("bound", "Bound on any objective")]),
         ],
@@ -97,7 +99,7 @@ def result_table(result: Result) -> RenderableType:
     table.add_column(overflow="fold")
     for group in groups:
         table.add_row()
-        for column in columns.in_currency(group, result.scenario):
+        for column in columns.in_currency(columns.worth_showing(group, [row]), result.scenario):
             cells = (column.title, column.cell(row), one_line(column.unit))
             table.add_row(*map(Text, cells), style="bold" if column.key == columns.TOTAL.key else None)
     return Group(heading(f"{result.controller}: {result.scenario.label}"), table)

@@ -45,9 +45,15 @@ def training_figure(runs: Sequence[Run]) -> Figure:
     return figure
 
 
+def trained_on(run: Run) -> str:
+    record = run.record
+    sessions = " (synthetic sessions)" if record.settings.sessions.vehicles else ""
+    return record.data_name + (" (synthetic)" if record.synthetic else sessions)
+
+
 def _about(run: Run) -> str:
     record, agent = run.record, run.record.settings.agent
     return (
-        f"{record.data_name}{' (synthetic)' * record.synthetic}, {record.first_day} to {record.last_day}, "
+        f"{trained_on(run)}, {record.first_day} to {record.last_day}, "
         f"preset {record.settings.preset}, {agent.algorithm.upper()}, recipe {agent.recipe}"
     )

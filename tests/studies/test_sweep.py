@@ -181,3 +181,45 @@ def test_the_experiments_are_valid(request, real_data, monkeypatch, name):
     for trained, evaluated in ((cell.training.window, cell.study.window) for cell in cells if cell.training):
         # Only the ablation also looks at months before its training days.
         assert trained.last < evaluated.first or (name == "ablation" and evaluated.last < trained.first)
+
+
+LOG = "arrival,departure,energy_kwh,max_kw\n2025-09-02 08:00,2025-09-02 18:00,{},11\n"
+BRIEF = 'controllers = ["no-storage"]\nmonths = ["2025-09"]\n'
+NO_DEVICES = "[set]\nhvac.enabled = false\ness.enabled = false\n"
+
+
+def costs(file, **options):
+    found = parkems.sweep(file, jobs=1, **options)
+    return [cell["total_cost"] for cell in found.cells], found
+
+
+def cost_of(**options):
+    overrides = {"hvac.enabled": False, "ess.enabled": False} | options.pop("overrides", {})
+    return parkems.evaluate(parkems.prepare(overrides=overrides, **options), "no-storage").bill.total_cost
+
+
+def test_tariffs_and_sessions_are_found_from_the_sweep_file_and_name_its_results(cli, monkeypatch):
+    Path("in").mkdir()
+    monkeypatch.setenv("LOGS", str(Path("in").resolve()))
+    for name, kwh in (("a", 10), ("b", 50)):
+        write(LOG.format(kwh), f"in/{name}.csv")
+    write("[[energy]]\nprice = 2\n", "in/flat.toml")
+    file = write(
+        f'{BRIEF}tariff = "flat.toml"\n{NO_DEVICES}[grid]\nsessions = ["a.csv", "$LOGS/b.csv"]\n', "in/s.toml"
+    )
+    (small, large), _ = costs(file)
+    assert small == approx(cost_of(tariff="in/flat.toml", sessions="in/a.csv")) and large > small + 79
+    write(LOG.format(10), "in/b.csv")
+    assert costs(file)[0] == approx([small, small])
+    assert "--sessions does not apply" in cli("sweep", file, "--sessions", "in/a.csv", status=2).stderr
+
+
+def test_sessions_by_flag_by_site_and_made_up(cli):
+    write(LOG.format(10), "a.csv")
+    by_flag = json.loads(cli("sweep", write(BRIEF + NO_DEVICES), "--sessions", "a.csv", "--jobs", 1, "--json").stdout)
+    assert by_flag["cells"][0]["total_cost"] == approx(cost_of(sessions="a.csv"))
+    by_site, found = costs(write(f'{BRIEF}{NO_DEVICES}[sites.x]\nsessions = "a.csv"\n'))
+    assert by_site == [by_flag["cells"][0]["total_cost"]] and found.reused == 1
+    made_up, _ = costs(write(f"{BRIEF}{NO_DEVICES}sessions.vehicles = 2\n[variants.a]\n[variants.b]\nsessions.seed = 1"))
+    assert made_up == approx([cost_of(overrides={"sessions.vehicles": 2, "sessions.seed": seed}) for seed in (0, 1)])
+    assert "llf" in cli("sweep", write('controllers = ["llf"]'), status=2).stderr

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,8 +12,9 @@ from typing import Any
 
 from parkems.config import Settings
 from parkems.config.loading import Layer, flatten, from_layers
+from parkems.config.sessions import SessionSource
 from parkems.config.settings import MODEL_SECTIONS
-from parkems.config.toml_file import read_toml
+from parkems.controllers.llf import check_has_sessions
 from parkems.controllers.registry import AGENT
 from parkems.data.sample import load_site
 from parkems.data.site import Site
@@ -25,10 +25,16 @@ from parkems.files import read_bytes
 from parkems.studies.comparison import REFERENCE, baseline_names
 from parkems.studies.study import Study, note_named_files
 from parkems.studies.sweep.file import SiteEntry, SweepFile, read_sweep_file
+from parkems.studies.sweep.layers import check_flags_hold, located, resolve, site_layers
 from parkems.studies.training import training_scenario
 from parkems.version import __version__
 
 MOST_CELLS = 10_000
+_LLF = "llf"
+_HOW_READ = {
+    "site": {"timezone", "country", "date_format"},
+    "sessions": set(SessionSource.model_fields) - {"limit_kw", "llf_cap_kw"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +72,8 @@ class Cell:
         if self.training:
             return _key(self.study, MODEL_SECTIONS, self.run_key)
         forecasts = hashlib.sha256(self.forecasts or b"").hexdigest()
-        return _key(self.study, MODEL_SECTIONS | {"solver", "mpc"}, self.controller + forecasts)
+        cap = str(self.study.settings.sessions.llf_cap_kw) if self.controller == _LLF else ""
+        return _key(self.study, MODEL_SECTIONS | {"solver", "mpc"}, self.controller + forecasts + cap)
 
 
 def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[Layer]) -> list[Cell]:
@@ -84,25 +91,24 @@ def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[La
     if math.prod(map(len, grid.values())) * max(len(file.variants), 1) * len(file.seeds) > MOST_CELLS:
         raise _too_many(path)
 
+    check_flags_hold(path, file, layers)
+
     cells: list[Cell] = []
     loaded: dict[tuple[Path | None, str], Site] = {}
     for site_name, own in (file.sites or {"": SiteEntry()}).items():
         entry = file.model_copy(update=own.model_dump(exclude_none=True))
-        site_path, config = data or _resolve(path, entry.data), _resolve(path, entry.config)
-        fixed: list[Layer] = [(str(path), {"preset": file.preset} if file.preset else {})]
-        fixed += [(str(config), read_toml(config))] if config else []
-        fixed += [(f"{path} [set]", file.set), *layers]
+        site_path, fixed = data or resolve(path, entry.data), [*site_layers(path, entry), *layers]
         for (variant, changes), values in product((file.variants or {"": {}}).items(), product(*grid.values())):
             point = dict(zip(grid, values, strict=True))
-            stack = [*fixed, (f"{path} [variants.{variant}]", changes), (f"{path} [grid]", point)]
+            stack = [*fixed, (f"{path} [variants.{variant}]", located(path, changes)), (f"{path} [grid]", located(path, point))]
             settings = from_layers(stack)
             note_named_files(settings)
-            how_read = site_path, settings.model_dump_json(include={"site": {"timezone", "country", "date_format"}})
+            how_read = site_path, settings.model_dump_json(include=_HOW_READ)
             site = loaded[how_read] = loaded.get(how_read) or load_site(site_path, settings)
             base = Study(settings, site, data=site_path)
             given = Window(entry.train_from, entry.train_to) if entry.train_from or entry.train_to else None
             training = replace(base, window=given or base.training_window())
-            labels = {"site": site_name or site.name, "synthetic": site.synthetic}
+            labels = {"site": site_name or site.name, "synthetic": site.partly_synthetic}
             labels |= ({"variant": variant} if file.variants else {}) | point
             for text in [month] if month else dict.fromkeys(entry.months or [""]):
                 study = replace(base, window=replace(base, window=parse_window(text or None)).scenario().window)
@@ -122,6 +128,8 @@ def _baseline_cells(path: Path, file: SweepFile, labels: dict[str, Any], study: 
         raise InputError(f'{path}: no controller is named. Add a line such as controllers = ["tou", "mpc"].')
     try:
         names = [name for name in baseline_names(file.controllers or [AGENT]) if name != AGENT]
+        if _LLF in names:
+            check_has_sessions(study.site)
     except InputError as error:
         raise InputError(f"{path}: controllers: {error}") from None
     # Savings need the reference, whether or not it was asked for.
@@ -146,22 +154,13 @@ def _agents(path: Path, file: SweepFile, site: str, stack: list[Layer]) -> Itera
             yield name if name == AGENT else f"{AGENT}:{name}", from_layers(layers)
 
 
-def _resolve(sweep_file: Path, name: str | None) -> Path | None:
-    """Relative to the sweep file, after filling in $VARIABLES."""
-    if name is None:
-        return None
-    expanded = os.path.expandvars(name)
-    if expanded.startswith("$"):
-        raise InputError(f"{sweep_file}: {name} uses an environment variable that is not set. Set it.")
-    return sweep_file.parent / expanded
-
-
 def _key(study: Study, sections: set[str], extra: str | Mapping[str, Any]) -> str:
     parts = [
         __version__,
         study.site.fingerprint(),
         str(study.window),
-        study.settings.model_dump(include=sections),
+        # The sessions' content is in the fingerprint, and only one controller reads the cap.
+        study.settings.model_dump(include=sections, exclude={"sessions": {"file", "llf_cap_kw"}}),
         extra,
     ]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:20]

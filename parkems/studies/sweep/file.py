@@ -20,6 +20,9 @@ class SiteEntry(BaseModel):
     train_from: date | None = None
     train_to: date | None = None
     config: str | None = None
+    tariff: str | None = None
+    programme: str | None = None
+    sessions: str | None = None
 
 
 class SweepFile(SiteEntry):

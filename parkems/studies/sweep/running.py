@@ -16,9 +16,10 @@ from parkems.learning import runs
 from parkems.model.totals import Bill
 from parkems.progress import Progress, silent
 from parkems.studies.comparison import OPTIMUM, REFERENCE, captured, saving_pct
+from parkems.studies.opening_charge import opening_charge_notes
 from parkems.studies.sweep import workers
 from parkems.studies.sweep.cells import Cell, plan_cells
-from parkems.studies.sweep.jobs import Failure, Job
+from parkems.studies.sweep.jobs import OPENING_WORTH, Failure, Job
 from parkems.studies.sweep.summary import summarise
 
 STORE = Path("sweeps")
@@ -55,12 +56,15 @@ def sweep(
     preset: str | None = None,
     config: str | Path | None = None,
     overrides: Overrides = (),
+    tariff: str | Path | None = None,
+    sessions: str | Path | None = None,
     progress: Progress = silent,
 ) -> Sweep:
     """Run the cells of a sweep file that `store` does not hold yet, on `jobs` processes or a Dask scheduler."""
     if jobs is not None and (scheduler or not 1 <= jobs <= 1024):
         raise InputError(f"--jobs {jobs}: give from 1 to 1024 local processes, or --scheduler, and not both.")
-    cells = plan_cells(Path(file), Path(data) if data else None, month, user_layers(preset, config, overrides))
+    layers = user_layers(preset, config, overrides, tariff, sessions)
+    cells = plan_cells(Path(file), Path(data) if data else None, month, layers)
     store = Path(store)
     remove_partials(store)
     outcomes: dict[str, Mapping[str, Any] | Failure] = {}
@@ -109,7 +113,7 @@ def _stored_result(store: Path, key: str) -> dict[str, Any] | None:
     """None if it is absent or damaged: either way it is computed again."""
     try:
         result = json.loads(read_bytes(store / "cells" / f"{key}.json", 2**20))
-        return {name: float(result[name]) for name in _BILL} | {"notes": list(result["notes"])}
+        return {name: float(result[name]) for name in (*_BILL, OPENING_WORTH)} | {"notes": list(result["notes"])}
     except (ValueError, KeyError, TypeError):
         return None
 
@@ -146,6 +150,8 @@ def _tabulate(cells: list[Cell], outcomes: Mapping[str, Mapping[str, Any] | Fail
             ]
             if reference := bills.get((case, REFERENCE)):
                 row["saving_pct"] = saving_pct(reference["total_cost"], row["total_cost"])
+                saving, currency = reference["total_cost"] - row["total_cost"], cell.study.settings.site.currency
+                notes += opening_charge_notes(f"{place}: {cell.name}", outcome[OPENING_WORTH], saving, currency)
                 if best := bills.get((case, OPTIMUM)):
                     row["captured"] = captured(reference["objective"], row["objective"], best["objective"])
         if cell.shown:
