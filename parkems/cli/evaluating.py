@@ -48,7 +48,9 @@ def evaluate_command(
         raise InputError("--own and --controller both name the controller. Give only one of them.")
     study = inputs.study_for(own or controller, run)
     _note_sources([own] if own else [])
-    _check_tables({"--trace": trace, "--session-trace": session_trace, "--stays": stays}, study.site.sessions is not None)
+    _check_tables(
+        {"--trace": trace, "--session-trace": session_trace, "--stays": stays}, study.site.sessions is not None
+    )
     # What a user's controller prints must not spoil the JSON.
     with progress_bar() as progress, redirect_stdout(sys.stderr):
         result = evaluate(study, load_own([own]).popitem()[1] if own else controller, progress=progress)
@@ -108,7 +110,9 @@ def _check_tables(paths: dict[str, Path | None], has_sessions: bool) -> None:
         if path.suffix.lower() != ".csv":
             raise InputError(f"{flag} {path}: a trace is written as CSV. End the name in .csv.")
         if flag != "--trace" and not has_sessions:
-            raise InputError(f"{flag} needs charging sessions, and there are none. Give --sessions FILE, or leave it out.")
+            raise InputError(
+                f"{flag} needs charging sessions, and there are none. Give --sessions FILE, or leave it out."
+            )
         protect_inputs(path)
         if (other := flags.setdefault(path.resolve(), flag)) != flag:
             raise InputError(f"{other} and {flag} both name {path}. Give each a file of its own.")

@@ -39,7 +39,9 @@ class _Plot(NamedTuple):
 @with_inputs()
 def plot_command(
     inputs: Inputs,
-    kind: Annotated[str, Argument(metavar="KIND", help="schedule, temperature, sessions, training, costs, ageing or data.")],
+    kind: Annotated[
+        str, Argument(metavar="KIND", help="schedule, temperature, sessions, training, costs, ageing or data.")
+    ],
     window: Annotated[
         str | None,
         Option(metavar="LENGTH", help="schedule, temperature, sessions: how much to show, as 48h (default), 3d or 1w."),

@@ -42,7 +42,8 @@ class LeastLaxityFirst(NoStorage):
             self.cap_kw = cap_kw
             self.notes.append(
                 f"from {format_day(scenario.site.day[row])} the chargers are capped at {cap_kw:,.1f} kW, the least "
-                f"that would have given {_SERVED:.0%} of the energy in the weeks before. sessions.llf_cap_kw sets another."
+                f"that would have given {_SERVED:.0%} of the energy in the weeks before. "
+                "sessions.llf_cap_kw sets another."
             )
         elif self.cap_kw is None and row == scenario.start:
             self.notes.append(

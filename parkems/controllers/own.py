@@ -72,6 +72,7 @@ class View:
             return ()
         charged_kwh, now_h = self._state.charged_kwh[0], row * self.dt_h
         laxity_h, stays = chargers.laxity_h(row, charged_kwh), chargers.stay[row]
+        drawable_kwh = chargers.drawable_kwh(stays, charged_kwh)
         return tuple(
             Vehicle(
                 session=int(chargers.number[stay]),
@@ -81,7 +82,7 @@ class View:
                 wanted_kwh=max(float(chargers.energy_kwh[stay] - charged_kwh[slot]), 0.0),
                 max_kw=float(chargers.max_kw[stay]),
                 laxity_h=float(laxity_h[slot]),
-                drawable_kwh=max(float(charged_kwh[slot] - chargers.least_kwh[stay]) * chargers.round_trip, 0.0),
+                drawable_kwh=max(float(drawable_kwh[slot]), 0.0),
             )
             for slot in np.argsort(laxity_h, kind="stable")
             if (stay := stays[slot]) >= 0

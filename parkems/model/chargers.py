@@ -33,7 +33,7 @@ class Chargers:
     owed_kwh: Floats
     max_kw: Floats
     least_kwh: Floats
-    """How far it may be drawn down: 0 or less."""
+    """How far it may be drawn down: below 0, or 0 if it never gives energy back."""
     first_row: Ints
     last_row: Ints
     slot: Ints
@@ -98,11 +98,16 @@ class Chargers:
         plugged_h = np.minimum(self.departure_h[stay], opens_h + self.dt_h) - np.maximum(self.arrival_h[stay], opens_h)
         return np.asarray(self.max_kw[stay] * np.maximum(plugged_h, 0.0) / self.dt_h)
 
+    def drawable_kwh(self, stay: Ints, charged_kwh: Floats) -> Floats:
+        """What each may give back at the plug. Without v2g that is nothing, however much it has had."""
+        least_kwh = self.least_kwh[stay]
+        return np.asarray((charged_kwh - least_kwh) * (least_kwh < 0) * self.round_trip)
+
     def range_kw(self, row: Rows, charged_kwh: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest power of each slot. They betray a departure within the step."""
         stay = self.stay[row]
         rating_kw = self.rating_kw(stay, _column(row))
-        lowest_kw = np.maximum((self.least_kwh[stay] - charged_kwh) * (self.round_trip / self.dt_h), -rating_kw)
+        lowest_kw = np.maximum(self.drawable_kwh(stay, charged_kwh) / -self.dt_h, -rating_kw)
         highest_kw = np.minimum((self.energy_kwh[stay] - charged_kwh) / self.dt_h, rating_kw)
         return np.minimum(lowest_kw, 0.0), np.maximum(highest_kw, 0.0)
 

@@ -50,7 +50,10 @@ class Comparison:
     def notes(self) -> tuple[str, ...]:
         notes = [note for result in self.results for note in result.notes]
         for result in self.results:
-            saving, currency = self.reference.bill.total_cost - result.bill.total_cost, self.scenario.settings.site.currency
+            saving, currency = (
+                self.reference.bill.total_cost - result.bill.total_cost,
+                self.scenario.settings.site.currency,
+            )
             notes += opening_charge_notes(result.controller, opening_charge_worth(result), saving, currency)
         if self.optimum and self.optimum.bound is not None:
             floor = self.optimum.bound - _NEGLIGIBLE - 1e-6 * abs(self.optimum.bound)
@@ -90,7 +93,9 @@ def compare(
     names = baseline_names(baselines)
     if AGENT in names and not study.runs:
         make_controller(scenario, AGENT)  # refuses, and says how to get one
-    taken = [name for name in own or {} if name == AGENT or name in BASELINES or (name in CONTROLLERS and name in names)]
+    taken = [
+        name for name in own or {} if name == AGENT or name in BASELINES or (name in CONTROLLERS and name in names)
+    ]
     if taken:
         raise InputError(f"The name {taken[0]} belongs to a built-in controller. Give yours another.")
 

@@ -26,7 +26,9 @@ class Service(NamedTuple):
 
     @classmethod
     def of(cls, stays: pd.DataFrame) -> "Service":
-        asked, owed, delivered, short = (float(stays[f"{k}_kwh"].sum()) for k in ("asked", "owed", "delivered", "short"))
+        asked, owed, delivered, short = (
+            float(stays[f"{k}_kwh"].sum()) for k in ("asked", "owed", "delivered", "short")
+        )
         return cls(len(stays), asked, owed, delivered, int((stays["short_kwh"] > SHORT_KWH).sum()), short)
 
 
@@ -58,7 +60,16 @@ def stays_table(scenario: Scenario, session_kw: Floats | None) -> pd.DataFrame:
     """A row a stay, by arrival. One that the window cuts has the times and the share of its part inside."""
     check_has_sessions(scenario, "A table of stays")
     site, chargers = scenario.site, scenario.chargers
-    names = ["session", "arrival", "departure", "stated_departure", "asked_kwh", "owed_kwh", "delivered_kwh", "short_kwh"]
+    names = [
+        "session",
+        "arrival",
+        "departure",
+        "stated_departure",
+        "asked_kwh",
+        "owed_kwh",
+        "delivered_kwh",
+        "short_kwh",
+    ]
     if chargers is None or session_kw is None:
         return pd.DataFrame(columns=names)
     which, stay = chargers.within(scenario.start, scenario.stop), chargers.stay[scenario.rows]

@@ -81,7 +81,7 @@ def test_energy_given_back_bears_both_losses_and_wear():
     assert result.bill.ageing_cost == approx(scenario.ev_wear_per_kwh * (9 + 12.5))
     assert result.stays()["delivered_kwh"].tolist() == approx([5]) and result.bill.ev_shortfall_kwh == 0
     barred = make_scenario(site, **ONLY_CHARGERS, ev__discharge=False)
-    assert not scripted(barred, lambda row: Action(ev_kw=-50)).steps.ev_kw.any()
+    assert powers(scripted(barred, lambda row: Action(ev_kw=50 if row < 9 else -50)), 1) == approx([5, 0, 0, 0])
 
 
 def test_llf_keeps_its_cap_and_needs_sessions():

@@ -204,9 +204,7 @@ def test_tariffs_and_sessions_are_found_from_the_sweep_file_and_name_its_results
     for name, kwh in (("a", 10), ("b", 50)):
         write(LOG.format(kwh), f"in/{name}.csv")
     write("[[energy]]\nprice = 2\n", "in/flat.toml")
-    file = write(
-        f'{BRIEF}tariff = "flat.toml"\n{NO_DEVICES}[grid]\nsessions = ["a.csv", "$LOGS/b.csv"]\n', "in/s.toml"
-    )
+    file = write(f'{BRIEF}tariff = "flat.toml"\n{NO_DEVICES}[grid]\nsessions = ["a.csv", "$LOGS/b.csv"]\n', "in/s.toml")
     (small, large), _ = costs(file)
     assert small == approx(cost_of(tariff="in/flat.toml", sessions="in/a.csv")) and large > small + 79
     write(LOG.format(10), "in/b.csv")
@@ -220,6 +218,8 @@ def test_sessions_by_flag_by_site_and_made_up(cli):
     assert by_flag["cells"][0]["total_cost"] == approx(cost_of(sessions="a.csv"))
     by_site, found = costs(write(f'{BRIEF}{NO_DEVICES}[sites.x]\nsessions = "a.csv"\n'))
     assert by_site == [by_flag["cells"][0]["total_cost"]] and found.reused == 1
-    made_up, _ = costs(write(f"{BRIEF}{NO_DEVICES}sessions.vehicles = 2\n[variants.a]\n[variants.b]\nsessions.seed = 1"))
+    made_up, _ = costs(
+        write(f"{BRIEF}{NO_DEVICES}sessions.vehicles = 2\n[variants.a]\n[variants.b]\nsessions.seed = 1")
+    )
     assert made_up == approx([cost_of(overrides={"sessions.vehicles": 2, "sessions.seed": seed}) for seed in (0, 1)])
     assert "llf" in cli("sweep", write('controllers = ["llf"]'), status=2).stderr

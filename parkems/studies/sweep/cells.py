@@ -100,7 +100,11 @@ def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[La
         site_path, fixed = data or resolve(path, entry.data), [*site_layers(path, entry), *layers]
         for (variant, changes), values in product((file.variants or {"": {}}).items(), product(*grid.values())):
             point = dict(zip(grid, values, strict=True))
-            stack = [*fixed, (f"{path} [variants.{variant}]", located(path, changes)), (f"{path} [grid]", located(path, point))]
+            stack = [
+                *fixed,
+                (f"{path} [variants.{variant}]", located(path, changes)),
+                (f"{path} [grid]", located(path, point)),
+            ]
             settings = from_layers(stack)
             note_named_files(settings)
             how_read = site_path, settings.model_dump_json(include=_HOW_READ)
