@@ -158,7 +158,7 @@ def _schedule(
             columns[series] = getattr(site, series).copy()
             columns[series][ahead] = forecast.mean
     expected = _scenario(settings, replace(history, site=replace(site, **columns)), stop)
-    spread_kw = planner.outlook(now, start, stop).response_spread_kw
+    spread_kw = planner.outlook(now, start, stop, state).response_spread_kw
 
     if name == "mpc":
         plan = planner.schedule(now, start, horizon, state)

@@ -17,12 +17,18 @@ _NOISE_KW = 1e-9
 
 def follow(scenario: Scenario, plan: Plan, first: int, row: int, state: State) -> Action | SessionAction:
     """The action of `row`, from a plan that begins at row `first`."""
-    ess_kw, ev_kw, hvac_kw = (float(power[row - first]) for power in (plan.ess_kw, plan.ev_kw, plan.hvac_kw))
-    action = planned_action(scenario, row, state, ess_kw, ev_kw, hvac_kw)
-    return action if plan.session_kw is None else SessionAction(action, plan.session_kw[row - first, None])
+    return planned_action(scenario, row, state, *plan.at(row - first))
 
 
-def planned_action(scenario: Scenario, row: int, state: State, ess_kw: float, ev_kw: float, hvac_kw: float) -> Action:
+def planned_action(
+    scenario: Scenario,
+    row: int,
+    state: State,
+    ess_kw: float,
+    ev_kw: float,
+    hvac_kw: float,
+    session_kw: Floats | None = None,
+) -> Action | SessionAction:
     """The plan, with the solver's rounding taken out and the best distribution ratio put in."""
     settings = scenario.settings
     ess, ev, hvac = (np.array([kw if abs(kw) > _NOISE_KW else 0.0]) for kw in (ess_kw, ev_kw, hvac_kw))
@@ -36,7 +42,8 @@ def planned_action(scenario: Scenario, row: int, state: State, ess_kw: float, ev
         ess = _keep_awake(settings.ess, state.ess_soc, ess, scenario.dt_h, may_charge)
         ev = _keep_awake(settings.ev, state.ev_soc, ev, scenario.dt_h, may_charge)
     charging = settings.dr.basis == "production" and scenario.dr_price[row] > 0 and ess[0] + ev[0] > _NOISE_KW
-    return Action(ess, ev, hvac, 0.0 if charging else 1.0)
+    action = Action(ess, ev, hvac, 0.0 if charging else 1.0)
+    return action if session_kw is None else SessionAction(action, session_kw[None])
 
 
 def standby_notes(settings: Settings) -> list[str]:

@@ -10,8 +10,11 @@ from parkems.controllers.planning.milp import hedges
 from parkems.controllers.planning.milp.outlook import Ends, Outlook
 from parkems.controllers.planning.milp.park import Park, formulate, gap_in_money
 from parkems.controllers.planning.milp.solver import Solver
-from parkems.controllers.planning.plan import Plan
-from parkems.forecasting.peaks import PeakToCome, RecentDays
+from parkems.controllers.planning.peak_prices import PeakPrice, PeakPrices
+from parkems.controllers.planning.plan import Plan, Powers
+from parkems.controllers.planning.vehicles import Vehicles
+from parkems.forecasting.bad_days import WEIGHTS, BadDays, Reserve
+from parkems.forecasting.events import MeterOutlook
 from parkems.forecasting.series import Forecast, Forecaster, earlier_rows, last_known
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
@@ -26,6 +29,8 @@ _HEADROOM_WEIGHT, _BREACH_WEIGHT = 1.5, 100.0
 _FINE_STEPS, _FINE_EVENTS_H = 3, 4.0
 # DR steps this near commit to a payment tier.
 _FIRM_H = 5.0
+# Reserves guard the level of peak from which a kW costs this share of its rate.
+_LIKELY = 0.1
 
 
 class Planner:
@@ -35,16 +40,19 @@ class Planner:
         self.scenario = scenario
         self.timed_out = False
         self.forecaster = Forecaster(scenario, own)
-        self._recent = RecentDays(scenario)
+        self._bad_days = BadDays(scenario)
+        self._meter = MeterOutlook(scenario) if scenario.events else None
+        self._vehicles = Vehicles(scenario, scenario.chargers) if scenario.chargers else None
+        self._peak_prices = PeakPrices(scenario, self._vehicles)
         self._earlier = earlier_rows(scenario, scenario.site.working_day)
         self._solver = Solver(scenario.settings.solver.time_limit_s, 0.0)
         self._caution = scenario.settings.mpc.caution
 
-    def outlook(self, now: int, start: int, stop: int) -> Outlook:
+    def outlook(self, now: int, start: int, stop: int, state: State) -> Outlook:
         """Rows start to stop, as they look from `now`."""
         scenario, settings = self.scenario, self.scenario.settings
         production, office, pv, outdoor = self._series(now, start, stop)
-        net_load_kw = production.mean + office.mean - pv.mean
+        net_load_kw = production.mean + office.mean - pv.mean + settings.ess.auxiliary_kw * settings.ess.enabled
         counted_kw = production.mean - pv.mean if settings.dr.basis == "production" else net_load_kw
         spread_kw = np.sqrt(production.spread**2 + office.spread**2 + pv.spread**2)
 
@@ -57,6 +65,12 @@ class Planner:
         hedge = self._caution * np.interp((rows - start) * scenario.dt_h, *_HARSHER_WEATHER)
         harsher_c = hedge * outdoor.spread * np.sign(outdoor.mean - middle_c)
         true = Outlook.of(scenario, start, stop)
+        if self._meter:
+            meter_kw = None if state.ledger.meter_kw is None else state.ledger.meter_kw[0]
+            own_kw = self._meter.baseline_kw(meter_kw, max(start, now), rows)
+            baseline_kw = np.where(np.isnan(own_kw), counted_kw, own_kw)
+            upkeep_price, usual_kw = self._meter.upkeep(max(start, now), rows), self._meter.usual_draw_kw(now, rows)
+            true = replace(true, upkeep_price=upkeep_price, usual_draw_kw=usual_kw)
         return replace(
             true,
             net_load_kw=net_load_kw,
@@ -70,25 +84,26 @@ class Planner:
             * (announced & (rows > now)),
         )
 
-    def next_step(self, row: int, stop: int, state: State) -> tuple[float, float, float]:
-        """ESS, EV and HVAC power for `row`, which is measured, from a plan up to `stop`."""
-        fine = self.outlook(row, row, stop)
+    def next_step(self, row: int, stop: int, state: State) -> Powers:
+        """Those of `row`, which is measured, from a plan up to `stop`."""
+        fine = self.outlook(row, row, stop, state)
         firsts = self._block_starts(fine, row, fixed=False)
-        park = self._formulate(fine.merged(firsts), row, stop, state, _FIRM_H)
-        self._hold_reserve(park, row + firsts, float(state.peak_kw[0]))
+        park, prices = self._formulate(fine, firsts, row, row, state, _FIRM_H)
+        if self.scenario.settings.ess.enabled and self._caution:
+            self._hold_reserves(park, row + firsts, prices)
         park.excuse_later_steps()
-        ess_kw, ev_kw, hvac_kw = (float(power[0]) for power in self._solve(park)[:3])
-        return ess_kw, ev_kw, hvac_kw
+        return self._solve(park).at(0)
 
     def schedule(self, now: int, start: int, stop: int, state: State) -> Plan:
         """Power for each of rows start to stop, to be followed whatever then happens."""
-        fine = self.outlook(now, start, stop)
+        fine = self.outlook(now, start, stop, state)
         firsts = self._block_starts(fine, start, fixed=True)
-        park = self._formulate(fine.merged(firsts), now, stop, state, np.inf)
+        park, _ = self._formulate(fine, firsts, now, start, state, np.inf)
         for peak in park.peaks:
             hedges.allow_for_higher_peak(park, peak, self._caution * _PEAK_HEADROOM * park.outlook.load_spread_kw)
-        counts = np.diff(firsts, append=len(fine))
-        return Plan(*(np.repeat(power, counts) for power in self._solve(park)[:3]))
+        plan, counts = self._solve(park), np.diff(firsts, append=len(fine))
+        ess_kw, ev_kw, hvac_kw = (np.repeat(power, counts) for power in (plan.ess_kw, plan.ev_kw, plan.hvac_kw))
+        return Plan(ess_kw, ev_kw, hvac_kw, None if plan.session_kw is None else plan.session_kw.repeat(counts, axis=0))
 
     def _series(self, now: int, start: int, stop: int) -> list[Forecast]:
         """Measurements up to `now`, then forecasts."""
@@ -104,28 +119,46 @@ class Planner:
 
     def _block_starts(self, outlook: Outlook, start: int, fixed: bool) -> Ints:
         """Where each step of the plan begins: on the clock, and wherever something announced changes."""
-        clock_s = self.scenario.site.local_s[start : start + len(outlook)]
+        scenario, peaks = self.scenario, self.scenario.peaks
+        clock_s = scenario.site.local_s[start : start + len(outlook)]
         near_event = (outlook.dr_price > 0) & (np.cumsum(outlook.dt_h) <= _FINE_EVENTS_H)
         starts: Bools = clock_s % np.where(near_event | fixed, 900, 3600) == 0
-        starts[: 1 if fixed else _FINE_STEPS] = True
-        for values in (outlook.dr_price > 0, outlook.ev_present, outlook.ev_arrives, *outlook.peak_period.T):
+        # A mean over steps hides a breach of the limit, and a vehicle's last minutes.
+        starts |= fixed and (scenario.settings.site.import_limit_kw is not None or scenario.chargers is not None)
+        fine = 1 if fixed else _FINE_STEPS
+        starts[:fine] = True
+        # The metering interval under way ends with a step of the plan.
+        ends = fine - 1 + peaks.block_left[min(start + fine - 1, len(scenario.site) - 1)][peaks.block_steps > 1]
+        starts[ends[ends < len(starts)]] = True
+        changing = (outlook.dr_price > 0, outlook.ev_present, outlook.ev_arrives, outlook.comfort_max_c)
+        for values in (*changing, outlook.export_limit_kw, *outlook.peak_period.T, *outlook.peak_rate_per_kw.T):
             starts[1:] |= values[1:] != values[:-1]
         # A tariff's edges are kept. A market price that moves all the time is averaged.
         repriced = np.flatnonzero(np.diff(outlook.price)) + 1
         starts[repriced[: np.count_nonzero(starts)]] = True
         return np.flatnonzero(starts)
 
-    def _formulate(self, outlook: Outlook, now: int, stop: int, state: State, firm_h: float) -> Park:
-        scenario, goes_on = self.scenario, stop < self.scenario.stop
-        ends = Ends.of(scenario, state, stop - round(outlook.dt_h.sum() / scenario.dt_h))
+    def _formulate(
+        self, fine: Outlook, firsts: Ints, now: int, start: int, state: State, firm_h: float
+    ) -> tuple[Park, list[PeakPrice | None]]:
+        """The programme with its hedges, and the price of each of its peaks."""
+        scenario, outlook, stop = self.scenario, fine.merged(firsts), start + len(fine)
+        ends, goes_on = Ends.of(scenario, state, start), stop < scenario.stop
         if goes_on:
-            # Energy left over is worth what it would cost to buy in the cheapest quarter of the time.
-            worth = max(float(np.sort(outlook.price)[len(outlook) // 4]), 0.0)
-            ends = ends._replace(ess=ends.ess._replace(end_price=worth))
-        park = formulate(scenario, outlook, ends, goes_on=goes_on, firm_h=firm_h)
-        levels_kw, chances = self._peak_to_come(outlook, now)
-        if len(levels_kw) and park.peaks:
-            hedges.price_peak(park, park.peaks[0], levels_kw, np.append((chances[:-1] + chances[1:]) / 2, 1.0))
+            ends = ends._replace(ess=ends.ess._replace(end_price=self._worth_per_kwh(outlook)))
+        edges_h = np.append(start + firsts, stop) * scenario.dt_h
+        stays = self._vehicles.ahead(start, edges_h, state.charged_kwh[0]) if self._vehicles else None
+        park = formulate(scenario, outlook, ends, stays, goes_on=goes_on, firm_h=firm_h)
+        hedges.keep_baseline_up(park)
+        hedges.store_surplus_early(park)
+        spread_kw = float(fine.load_spread_kw.max())
+        prices = [
+            self._peak_prices.of(each.charge, start + firsts[each.steps[0]], now, spread_kw) for each in park.peaks
+        ]
+        for peak, price in zip(park.peaks, prices, strict=True):
+            if price:
+                shares = np.append((price.shares[:-1] + price.shares[1:]) / 2, 1.0)
+                hedges.price_peak(park, peak, price.levels_kw, shares)
         limit_kw = scenario.settings.site.import_limit_kw
         if limit_kw is not None and self._caution:
             headroom_kw = self._caution * _LIMIT_HEADROOM * outlook.load_spread_kw
@@ -133,31 +166,34 @@ class Planner:
             hedges.keep_headroom(park, limit_kw, headroom_kw, weight)
             sure_kw = limit_kw - outlook.net_load_kw - 1.5 * headroom_kw
             hedges.charge_in_time(park, scenario.settings.ev, sure_kw, 5 * weight)
-        return park
+        return park, prices
 
-    def _peak_to_come(self, outlook: Outlook, now: int) -> PeakToCome:
-        if not outlook.peak_rate_per_kw[0].any():
-            return PeakToCome(np.zeros(0), np.zeros(0))
-        return self._recent.peak_to_come(max(now, self.scenario.start), now)
+    def _worth_per_kwh(self, outlook: Outlook) -> float:
+        """Energy left over costs the cheapest quarter's price to replace, and is never worth more than using it."""
+        prices, scenario = np.sort(outlook.price), self.scenario
+        earned = (prices[-1] - scenario.ess_wear_per_kwh) * scenario.settings.ess.discharge_efficiency
+        return max(min(float(prices[len(prices) // 4]), 0.99 * float(earned)), 0.0)
 
-    def _hold_reserve(self, park: Park, rows: Ints, paid_kw: float) -> None:
-        """Keep energy for holding the peak, or the import limit, if today turns out a bad day."""
-        scenario, settings, row = self.scenario, self.scenario.settings, int(rows[0])
-        limit_kw = np.inf if settings.site.import_limit_kw is None else settings.site.import_limit_kw
-        levels_kw, chances = self._peak_to_come(park.outlook, row)
-        held_kw = min(limit_kw, max(paid_kw, levels_kw[1])) if len(levels_kw) else limit_kw
-        if held_kw == np.inf or not settings.ess.enabled or not self._caution:
-            return
-        reserve = self._recent.reserve(row, held_kw)
-        middle_kw = reserve.levels_kw + reserve.widths_kw / 2
-        per_kw = _BREACH_WEIGHT * float(np.abs(park.outlook.price).max()) * (middle_kw > limit_kw)
-        if len(levels_kw):
-            per_kw += park.outlook.peak_rate_per_kw[0].sum() * np.interp(middle_kw, levels_kw, chances, right=1.0)
-        day = scenario.site.day[rows[1:]] - scenario.site.day[row]
+    def _hold_reserves(self, park: Park, rows: Ints, prices: list[PeakPrice | None]) -> None:
+        """Keep energy for holding each peak, and the import limit, if today turns out a bad day."""
+        limit_kw, row = self.scenario.settings.site.import_limit_kw, int(rows[0])
+        if limit_kw is not None:
+            weight = _BREACH_WEIGHT * float(np.abs(park.outlook.price).max())
+            self._hold(park, rows, self._bad_days.reserve(row, limit_kw, None), weight)
+        for peak, price in zip(park.peaks, prices, strict=True):
+            if price and not park.outlook.peak_period[peak.steps[0], peak.charge]:
+                reserve = self._bad_days.reserve(row, max(peak.paid_kw, price.likely_kw(_LIKELY)), peak.charge)
+                shares = np.interp(reserve.levels_kw + reserve.widths_kw / 2, *price, right=1.0)
+                self._hold(park, rows, reserve, peak.rate_per_kw * shares)
+
+    def _hold(self, park: Park, rows: Ints, reserve: Reserve, per_kw: Floats | float) -> None:
+        day = self.scenario.site.day[rows[1:]] - self.scenario.site.day[rows[0]]
         columns = rows[1:][day < 2] - reserve.first_row
-        for needed_kwh, weight in zip(reserve.needed_kwh, reserve.weights, strict=True):
+        for needed_kwh, weight in zip(reserve.needed_kwh, WEIGHTS, strict=True):
             costs = self._caution * weight * per_kw * reserve.widths_kw
-            hedges.hold_reserve(park, settings, needed_kwh[:, columns], costs, day, self._recent.ev_mean_kw)
+            hedges.hold_reserve(
+                park, self.scenario.settings, needed_kwh[:, columns], costs, day, self._bad_days.ev_mean_kw
+            )
 
     def _solve(self, park: Park) -> Plan:
         self._solver.gap = gap_in_money(self.scenario, park.outlook)

@@ -20,6 +20,8 @@ class BatteryColumns(NamedTuple):
     """At the end of each step."""
     balance: Ints
     """The row of each step's energy balance; -1 where it has none."""
+    start_kwh: Ints
+    """One column."""
 
 
 class BuildingColumns(NamedTuple):
@@ -81,7 +83,7 @@ def add_battery(
             same_stay = np.flatnonzero((np.diff(at) == 1) & ~arrives[at[1:]])
             program.require((outside[same_stay + 1], 1.0), (outside[same_stay], -1.0), at_most=0.0)
             program.exclude(outside, barred[at])
-    return BatteryColumns(charge, discharge, energy, balance)
+    return BatteryColumns(charge, discharge, energy, balance, start)
 
 
 def add_departures(

@@ -17,6 +17,25 @@ def price_peak(park: Park, peak: Peak, levels_kw: Floats, shares: Floats) -> Non
     program.require((beyond, 1.0), (np.full(len(beyond), peak.rise), -1.0), at_least=peak.paid_kw - levels_kw)
 
 
+def keep_baseline_up(park: Park) -> None:
+    """Pay for drawing less than the park with no control would. Drawing more earns nothing."""
+    program, outlook = park.program, park.outlook
+    at = np.flatnonzero(outlook.upkeep_price > 0)
+    if len(at):
+        under = program.add(len(at), cost=(outlook.upkeep_price * outlook.dt_h)[at])
+        usual_kw = (outlook.net_load_kw + outlook.usual_draw_kw)[at]
+        program.require(
+            (under, 1.0), (park.grid.import_kw[at], 1.0), (park.grid.export_kw[at], -1.0), at_least=usual_kw
+        )
+
+
+def store_surplus_early(park: Park) -> None:
+    """Of equal plans, take the one that curtails later: a surplus that is only forecast may not come."""
+    outlook, curtailed = park.outlook, park.grid.curtailed_kw
+    left = 1 - np.cumsum(outlook.dt_h) / outlook.dt_h.sum()
+    park.program.cost[curtailed] += 1e-3 * np.abs(outlook.price).max() * outlook.dt_h * left
+
+
 def hold_reserve(
     park: Park, settings: Settings, needed_kwh: Floats, breach_costs: Floats, day: Ints, ev_mean_kw: float
 ) -> None:

@@ -23,6 +23,9 @@ class Outlook:
     dr_price: Floats
     dr_target_kw: Floats
     dr_idle_response_kw: Floats
+    upkeep_price: Floats
+    """What a kWh by which the devices draw less than `usual_draw_kw` costs in later DR baselines."""
+    usual_draw_kw: Floats
     load_spread_kw: Floats
     """The standard deviation of the net load's error; 0 where it is known."""
     response_spread_kw: Floats
@@ -59,6 +62,8 @@ class Outlook:
             dr_price=scenario.dr_price[rows],
             dr_target_kw=scenario.dr_target_kw[rows],
             dr_idle_response_kw=scenario.dr_idle_response_kw[rows],
+            upkeep_price=np.zeros(stop - start),
+            usual_draw_kw=np.zeros(stop - start),
             load_spread_kw=np.zeros(stop - start),
             response_spread_kw=np.zeros(stop - start),
             comfort_min_c=scenario.comfort_min_c[rows],

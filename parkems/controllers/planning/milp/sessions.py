@@ -108,5 +108,5 @@ def add_sessions(
     )
     possible_kwh = np.bincount(stays.stay, stays.rating_kw * hours, len(shortfall))
     unavoidable_kwh = np.maximum(stays.owed_kwh - possible_kwh, 0.0)
-    together = BatteryColumns(taken, given, program.add(count, 0.0), np.full(count, -1))
+    together = BatteryColumns(taken, given, program.add(count, 0.0), np.full(count, -1), program.add(1, 0.0))
     return together, SessionColumns(stays, charge, giving, discharge, shortfall, unavoidable_kwh)
