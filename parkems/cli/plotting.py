@@ -102,7 +102,6 @@ def _one_run(request: _Request) -> Path | None:
 
 def _excerpt(request: _Request) -> _Plot:
     from parkems.data.window import parse_date
-    from parkems.studies.comparison import REFERENCE
     from parkems.studies.evaluation import describe, run_named
     from parkems.studies.excerpt import DEFAULT_HOURS, Excerpt, choose_span, parse_hours, scenario_for
     from parkems.studies.stays import check_has_sessions
@@ -121,14 +120,10 @@ def _excerpt(request: _Request) -> _Plot:
         check_has_sessions(scenario, "plot sessions")
     with progress_bar() as progress:
         result = run_named(scenario, name, study.runs[0] if study.runs else None, progress)
-    excerpt = Excerpt(result, span)
-    if request.kind == "sessions":
-        figure = sessions_figure(excerpt, result if name == REFERENCE else run_named(scenario, REFERENCE))
-    else:
-        figure = (temperature_figure if request.kind == "temperature" else schedule_figure)(excerpt)
+    draw = {"schedule": schedule_figure, "temperature": temperature_figure, "sessions": sessions_figure}[request.kind]
     start, end = span.times(scenario.site)
     about = {"controller": name, "start": start, "end": end} | describe(scenario)
-    return _Plot(figure, about, (*result.notes, *span.notes))
+    return _Plot(draw(Excerpt(result, span)), about, (*result.notes, *span.notes))
 
 
 def _training(request: _Request) -> _Plot:

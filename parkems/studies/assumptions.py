@@ -10,11 +10,14 @@ from typing import Any
 from parkems.config import Settings, load_settings
 from parkems.config.loading import sections
 from parkems.config.section import Section
+from parkems.config.sessions import GENERATOR, SessionSource
 from parkems.config.sources import EventSource, Source
 from parkems.learning.runs import Run
 
 # The first is shown from each run's own record, and no bill depends on the second.
 _LEFT_OUT = ("agent", "finance")
+_RULES = ("energy", "demand", "fixed", "minimum")
+_TABLES = ("threshold",)
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ def topics(settings: Settings, runs: Sequence[Run] = ()) -> list[Topic]:
     found = [
         _topic(name, attrgetter(name)(settings), attrgetter(name)(preset))
         for name, model in sections()
-        if name.split(".")[0] not in _LEFT_OUT and not issubclass(model, Source | EventSource)
+        if name.split(".")[0] not in _LEFT_OUT
+        and not issubclass(model, Source | EventSource)
+        and (name != "sessions" or settings.sessions.given)
     ]
     for run in runs:
         agent = run.record.settings.agent
@@ -51,15 +56,27 @@ def topics(settings: Settings, runs: Sequence[Run] = ()) -> list[Topic]:
 def _topic(name: str, section: Section, default: Section, meaning: str | None = None) -> Topic:
     values, defaults = section.model_dump(mode="json"), default.model_dump(mode="json")
     assumptions = tuple(
-        Assumption(f"{name}.{key}", _shown(values[key]), field.description or "", values[key] != defaults[key])
+        Assumption(
+            f"{name}.{key}", _shown(values[key], key in _RULES), field.description or "", values[key] != defaults[key]
+        )
         for key, field in type(section).model_fields.items()
-        if not isinstance(getattr(section, key), Section)
+        if not isinstance(getattr(section, key), Section) or key in _TABLES
+        if not isinstance(section, SessionSource) or _applies(section, key)
     )
     return Topic(name, meaning or inspect.getdoc(section) or "", assumptions)
 
 
-def _shown(value: Any) -> str:
-    """As it would be written after --set."""
+def _applies(source: SessionSource, key: str) -> bool:
+    """The generator's keys, or those of a file that were set."""
+    return getattr(source, key) is not None or key in ("max_kw", "limit_kw", *(GENERATOR if source.vehicles else ()))
+
+
+def _shown(value: Any, counted: bool = False) -> str:
+    """As it would be written after --set. The tariff's rules are only `counted`, since they are told in words."""
+    if counted and value:
+        return f"{len(value)} table(s), told in words above"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {_shown(each)}' for key, each in value.items() if each not in (None, []))}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"
     if isinstance(value, float):

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from parkems.data.window import EPOCH, Window, month_window
 from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome, initial_state
-from parkems.studies.evaluation import Result
+from parkems.studies.comparison import REFERENCE
+from parkems.studies.evaluation import Result, run_named
+from parkems.studies.settlement import Event, settle
 from parkems.studies.study import Study
 
 DEFAULT_HOURS = 48.0
@@ -49,6 +52,37 @@ class Excerpt:
     @property
     def steps(self) -> Outcome:
         return Outcome(*map(self.cut, self.result.steps))
+
+    @cached_property
+    def uncontrolled(self) -> Outcome:
+        """The steps of the park with no control, over the whole window."""
+        result = self.result
+        return (result if result.controller == REFERENCE else run_named(result.scenario, REFERENCE)).steps
+
+    @property
+    def metered_events(self) -> list[Event]:
+        """Those that the span touches, as they were settled."""
+        scenario = self.result.scenario
+        if scenario.events is None:
+            return []
+        pairs = zip(scenario.events.within(scenario.start, scenario.stop), settle(self.result), strict=True)
+        return [event for rows, event in pairs if rows[0] < self.span.stop and rows[-1] >= self.span.start]
+
+    def billed_peaks_kw(self) -> list[tuple[str, Floats]]:
+        """Each demand charge that counts in the span, the dearest first: its billed kW, and NaN outside its hours."""
+        scenario, meter_kw = self.result.scenario, self.result.meter_kw
+        peaks, levels = scenario.peaks, []
+        rates = peaks.full_rate_per_kw[self.span.rows]
+        for column in np.argsort(-rates.max(axis=0), kind="stable"):
+            charge, level_kw = peaks.charges[column], np.full(len(meter_kw), np.nan)
+            mean_kw = charge.blocks.mean_import_kw(meter_kw)
+            for period in charge.spans:
+                level_kw[period.rows] = (mean_kw * charge.counted)[period.rows].max(
+                    initial=charge.floor(period, mean_kw).kw
+                )
+            if rates[:, column].any():
+                levels.append((charge.name, np.where(rates[:, column] > 0, level_kw[self.span.rows], np.nan)))
+        return levels
 
     def cut(self, values: Floats) -> Floats:
         """The span's part of an array over the window."""

@@ -13,9 +13,13 @@ from parkems.studies.comparison import OPTIMUM, REFERENCE, Comparison, baseline_
 from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Excerpt, choose_span
 from parkems.studies.settlement import Event, revenue_if_enrolled, settle
+from parkems.studies.stays import SHORT_KWH, Service
 from parkems.studies.study import Study
 
-_SIGNS = {"grid_cost": 1, "demand_charge": 1, "carbon_cost": 1, "ageing_cost": 1, "dr_revenue": -1}
+_UNLESS_ZERO = ("fixed_charge", "minimum_charge")
+_SIGNS = dict.fromkeys(("grid_cost", "demand_charge", *_UNLESS_ZERO, "carbon_cost", "ageing_cost"), 1) | {
+    "dr_revenue": -1
+}
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,8 @@ class Report:
     def parts(self) -> list[Part]:
         """They add up to `total` exactly, in each column."""
         columns = (_terms_cents(result.bill) for result in (self.comparison.reference, self.featured))
-        return [Part(*cells) for cells in zip(_SIGNS, *columns, strict=True)]
+        parts = [Part(*cells) for cells in zip(_SIGNS, *columns, strict=True)]
+        return [part for part in parts if part.key not in _UNLESS_ZERO or part.reference_cents or part.own_cents]
 
     @property
     def total(self) -> Part:
@@ -63,6 +68,20 @@ class Report:
     @property
     def events(self) -> list[Event]:
         return settle(self.featured)
+
+    @property
+    def services(self) -> list[Service]:
+        """How the reference and the featured controller served the sessions; nothing without any."""
+        results = (self.comparison.reference, self.featured) if self.featured.scenario.site.sessions is not None else ()
+        return [Service.of(result.stays()) for result in results]
+
+    @property
+    def short_stays(self) -> list[dict[str, Any]]:
+        """The sessions that left short under the featured controller, the shortest first."""
+        if self.featured.scenario.chargers is None:
+            return []
+        stays = self.featured.stays().sort_values("short_kwh", ascending=False, kind="stable")
+        return [{str(k): v for k, v in row.items()} for row in stays[stays["short_kwh"] > SHORT_KWH].to_dict("records")]
 
     @property
     def enrolment_revenue(self) -> float:
@@ -94,6 +113,7 @@ class Report:
             "saving_pct": self.saving_pct,
             "saving_parts": {part.key: part.saving_cents / 100 for part in self.parts},
             "events": [asdict(event) for event in self.events],
+            "short_stays": self.short_stays,
         } | self.comparison.to_dict()
 
 

@@ -10,17 +10,25 @@ from parkems.model.building import outside_band_c
 from parkems.studies.assumptions import topics
 from parkems.studies.evaluation import Result
 from parkems.studies.report import Report, whole_cents
+from parkems.studies.settlement import retainer
 from parkems.version import __version__
-from parkems.views import columns, report_wording, style
+from parkems.views import columns, event_wording, report_wording, style
 from parkems.views.cost_figure import cost_figure
 from parkems.views.schedule_figure import schedule_figure, temperature_figure
+from parkems.views.sessions_figure import sessions_figure
 from parkems.views.text import number, one_line
+from parkems.views.training_figure import trained_on
+
+_MOST_STAYS = 20
 
 
 def report_html(report: Report) -> str:
     comparison, featured = report.comparison, report.featured
     scenario = featured.scenario
     events = report.events
+    *event_cents, retainer_cents = whole_cents(
+        [*(e.revenue for e in events), retainer(featured)], featured.bill.dr_revenue
+    )
     has_hvac = scenario.settings.hvac.enabled
     environment = Environment(
         loader=PackageLoader("parkems.views"),
@@ -43,13 +51,18 @@ def report_html(report: Report) -> str:
         tables=[(group, columns.body(comparison, group)) for group in columns.column_groups(comparison)],
         explanations=columns.explanations(comparison),
         span=report.excerpt.span.times(scenario.site),
-        events=list(zip(events, whole_cents([e.revenue for e in events], featured.bill.dr_revenue), strict=True)),
+        events=list(zip(events, event_cents, strict=True)),
+        retainer_cents=retainer_cents,
+        event_wording=event_wording,
+        most_stays=_MOST_STAYS,
+        trained_on=trained_on,
         comfort=[_comfort(result) for result in (comparison.reference, featured)],
         topics=topics(scenario.settings, report.runs),
         figures={
             "costs": _embedded(cost_figure(comparison)),
             "schedule": _embedded(schedule_figure(report.excerpt)),
             "temperature": _embedded(temperature_figure(report.excerpt)) if has_hvac else None,
+            "sessions": _embedded(sessions_figure(report.excerpt)) if scenario.chargers else None,
         },
         version=__version__,
     )
@@ -66,9 +79,9 @@ def _embedded(figure: Figure) -> str:
 
 def _comfort(result: Result) -> dict[str, float]:
     scenario, steps = result.scenario, result.steps
-    hvac = scenario.settings.hvac
+    band_c = scenario.comfort_min_c[scenario.rows], scenario.comfort_max_c[scenario.rows]
     # A plan that rides the band's edge crosses it by rounding.
-    outside = outside_band_c(steps.indoor_c, hvac.comfort_min_c, hvac.comfort_max_c) > 0.01
+    outside = outside_band_c(steps.indoor_c, *band_c) > 0.01
     return {
         "outside_h": float(outside.sum()) * scenario.dt_h,
         "discomfort_c_h": result.bill.discomfort_c_h,

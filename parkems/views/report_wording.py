@@ -4,6 +4,7 @@ import numpy as np
 
 from parkems.controllers.registry import AGENT
 from parkems.studies.comparison import OPTIMUM, REFERENCE
+from parkems.studies.opening_charge import opening_charge_worth
 from parkems.studies.report import Report
 from parkems.views.text import number
 
@@ -12,22 +13,34 @@ CONTROLLERS = {
     "mpc": "Plans ahead from forecasts, and plans again as the day unfolds (model predictive control).",
     "tou": "A fixed rule: charge the battery when power is cheap, discharge when it is dear.",
     "dr-rule": "A fixed rule: charge the battery when power is cheap, discharge in DR events.",
+    "peak-shave": "A fixed rule: discharge the battery above a level of import, and recharge it below.",
+    "llf": "A fixed rule: cap the chargers, and serve first the vehicles that can wait least. The battery idles.",
     REFERENCE: "The reference: battery idle, no DR, a plain thermostat, and EVs charged on arrival.",
     OPTIMUM: "The best plan with perfect knowledge of the future. A yardstick: it cannot be run.",
 }
 TERMS = {
     "grid_cost": "Energy bought, less energy sold",
     "demand_charge": "Demand charge on the monthly peak",
+    "fixed_charge": "Fixed charges",
+    "minimum_charge": "Top-up to the minimum bill",
     "carbon_cost": "Carbon",
     "ageing_cost": "Battery wear",
     "dr_revenue": "Demand response (DR) payments",
 }
 
 
+def term(report: Report, key: str) -> str:
+    periods = [each.period for each in report.featured.scenario.settings.tariff.all_demand]
+    if key == "demand_charge" and periods not in ([], ["month"]):
+        return "Demand charges on the peaks"
+    return TERMS[key]
+
+
 def headline(report: Report) -> str:
     name, total = report.featured.controller, report.total
     site = report.featured.scenario.site
-    where = f"On synthetic data, over {_days(report)}" if site.synthetic else f"Over {_days(report)}"
+    made_up = "On synthetic data" if site.synthetic else "With synthetic charging sessions"
+    where = f"{made_up}, over {_days(report)}" if site.partly_synthetic else f"Over {_days(report)}"
     if name == REFERENCE:
         return f"{where}, the park without storage would have cost {_money(report, total.own_cents / 100)}."
     amount = _money(report, abs(total.saving_cents) / 100)
@@ -60,6 +73,11 @@ def cautions(report: Report) -> list[str]:
             f"The office was less comfortable: {number(own.discomfort_c_h, 1)} degree-hours outside the "
             f"comfort band, against {number(reference.discomfort_c_h, 1)} under a plain thermostat."
         )
+    if own.dr_unearned >= 0.5:
+        lines.append(
+            f"Of the DR payments, {_money(report, own.dr_unearned)} comes from a baseline above that of the park "
+            "without storage. Programmes forbid raising a baseline, so do not count on it."
+        )
     if own.import_excess_kwh > 1e-3:
         lines.append(f"The park drew {number(own.import_excess_kwh, 1)} kWh beyond its import limit.")
     if better := report.better:
@@ -75,7 +93,8 @@ def qualifications(report: Report) -> list[str]:
     own, settings = report.featured.bill, report.featured.scenario.settings
     lines = []
     steps, plain = report.featured.steps, report.comparison.reference.steps
-    if not (np.allclose(steps.hvac_kw, plain.hvac_kw) and np.allclose(steps.ev_kw, plain.ev_kw)):
+    same = np.allclose(steps.hvac_kw, plain.hvac_kw) and np.allclose(steps.ev_kw, plain.ev_kw)
+    if steps.ess_kw.any() and not same:
         lines.append(
             "The HVAC or the EV charging is run differently too, so the difference is not the battery's alone."
         )
@@ -88,26 +107,28 @@ def qualifications(report: Report) -> list[str]:
     if own.dr_revenue > 0 and settings.dr.basis == "production":
         lines.append(
             "These DR rules count PV output as a response, so they pay for ordinary sunshine. "
-            "Check them against the park's contract; the realistic preset settles on net load."
+            "Check them against the park's contract; the realistic preset settles on the meter."
         )
     scenario = report.featured.scenario
     over = steps.dr_response_kw > settings.dr.over_ratio * scenario.dr_target_kw[scenario.rows]
-    if own.dr_revenue > 0 and settings.dr.over_response == "double" and over.any():
+    if own.dr_revenue > 0 and settings.dr.over_response == "double" and not settings.dr.pay_table and over.any():
         lines.append(
             f"A response above {settings.dr.over_ratio:.0%} of the target is paid {settings.dr.over_factor:g} "
             "times over. The park's contract may cap it instead."
         )
-    if not settings.tariff.demand_charge_per_kw:
+    if not settings.tariff.all_demand:
         lines.append(
             "No demand charge is billed here. If the park pays one, mind the peak import: "
             f"{number(own.peak_import_kw, 0)} kW, against "
             f"{number(report.comparison.reference.bill.peak_import_kw, 0)} kW without storage."
         )
     used_kwh = (settings.ess.initial_soc - own.final_ess_soc) * settings.ess.capacity_kwh
+    worth = opening_charge_worth(report.featured)
+    priced = f"That energy is not paid for, and lowers the cost by about {_money(report, worth)}."
     if settings.ess.enabled and abs(used_kwh) >= 0.5:
         lines.append(
             f"The battery ends with {number(abs(used_kwh), 0)} kWh {'less' if used_kwh > 0 else 'more'} "
-            "than it began with. That energy is not priced."
+            f"than it began with. {priced if worth >= 0.005 else 'That energy is not priced.'}"
         )
     lines.append(
         "These are simulated operating costs for these days alone. They include battery wear, but not "

@@ -12,26 +12,28 @@ from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.studies.comparison import OPTIMUM
 from parkems.studies.excerpt import Excerpt
-from parkems.studies.settlement import dr_loads
 from parkems.views import style
+from parkems.views.load_panel import draw_load, event_lines
 from parkems.views.text import one_line
 
 _CROWDED_DAYS = 6
-_LOAD_NAMES = {"production": "Production load", "net_load": "Net load, without HVAC", "meter": "Grid power"}
 
 
 @style.styled
 def schedule_figure(excerpt: Excerpt) -> Figure:
     """Battery power with the price, state of charge, and the load that DR is settled on."""
     scenario, span = excerpt.result.scenario, excerpt.span
-    figure = excerpt_figure("Schedule", excerpt, 6.6)
+    settled = event_lines(excerpt)
+    figure = excerpt_figure("Schedule", excerpt, 6.6 + 0.15 * len(settled))
+    if settled:
+        figure.supxlabel("\n".join(settled), x=0.008, ha="left", fontsize=7.5, linespacing=1.4)
     power, charge, load = panels = figure.subplots(3, sharex=True, height_ratios=(1.1, 0.85, 1.1))
     edges = style.step_edges(scenario.site, span.start, span.stop)
     _draw_power(power, excerpt, edges)
     price = draw_price(power, excerpt, edges)
     _draw_charge(charge, excerpt, edges)
     twins = {power: [price], charge: [_draw_vehicles(charge, excerpt, edges)] if scenario.chargers else [], load: []}
-    _draw_load(load, excerpt, edges)
+    draw_load(load, excerpt, edges)
     if edges[-1] - edges[0] > _CROWDED_DAYS:
         _thin_lines(figure)
     for axes, letter in zip(panels, "abc", strict=True):
@@ -158,7 +160,7 @@ def _draw_vehicles(axes: Axes, excerpt: Excerpt, edges: Floats) -> Axes:
     twin.stairs(present, edges, fill=True, color=style.RED, alpha=0.15, lw=0, label="Vehicles plugged in")
     twin.stairs(charging, edges, baseline=None, color=style.RED, lw=1.1, label="Charging")
     twin.set(ylim=(0, 1.05 * max(present.max(), 1)), ylabel="Vehicles")
-    twin.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    twin.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     twin.grid(False)
     twin.spines.right.set_visible(True)
     axes.yaxis.set_visible(excerpt.result.scenario.settings.ess.enabled)
@@ -179,20 +181,3 @@ def _ev_line(excerpt: Excerpt, edges: Floats) -> tuple[list[float], list[float]]
         times.append(edges[step + 1])
         values.append(soc[step + 1])
     return times, values
-
-
-def _draw_load(axes: Axes, excerpt: Excerpt, edges: Floats) -> None:
-    scenario, rows = excerpt.result.scenario, excerpt.span.rows
-    basis = scenario.settings.dr.basis
-    before_kw, after_kw, baseline_kw = map(excerpt.cut, dr_loads(excerpt.result))
-    after = "After PV and batteries" if basis == "production" else "After batteries"
-    axes.stairs(before_kw, edges, fill=True, color=style.GREY, alpha=0.3, lw=0, label="Before")
-    axes.stairs(after_kw, edges, baseline=None, color=style.BLUE, lw=1.3, label=after, zorder=2)
-    if not np.isnan(baseline_kw).all():
-        axes.stairs(baseline_kw, edges, baseline=None, color=style.INK, lw=0.9, ls=":", label="Baseline", zorder=3)
-    settled = scenario.dr_price[rows] > 0
-    if settled.any():
-        aim_kw = np.where(settled, baseline_kw - scenario.dr_target_kw[rows], np.nan)
-        axes.stairs(aim_kw, edges, baseline=None, color=style.RED, lw=1.3, label="Baseline less target", zorder=3)
-    axes.set_ylabel(f"{_LOAD_NAMES[basis]} (kW)")
-    axes.yaxis.set_major_formatter(style.thousands())

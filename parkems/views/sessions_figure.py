@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 
 from parkems.arrays import Floats
 from parkems.model.chargers import Chargers
-from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Excerpt
 from parkems.studies.stays import SHORT_KWH
 from parkems.views import style
@@ -20,8 +19,8 @@ _HALF_LANE = 0.4
 
 
 @style.styled
-def sessions_figure(excerpt: Excerpt, reference: Result) -> Figure:
-    """A bar a stay, over the chargers' power and that of charging on arrival, which `reference` does."""
+def sessions_figure(excerpt: Excerpt) -> Figure:
+    """A bar a stay, over the chargers' power and that of charging on arrival."""
     scenario, span = excerpt.result.scenario, excerpt.span
     figure = excerpt_figure("Charging", excerpt, 6.0)
     stays, power = figure.subplots(2, sharex=True, height_ratios=(2, 1))
@@ -36,7 +35,7 @@ def sessions_figure(excerpt: Excerpt, reference: Result) -> Figure:
     style.legend_above(stays)
 
     power.stairs(excerpt.steps.ev_kw, edges, fill=True, color=style.BLUE, alpha=0.55, lw=0, label="All chargers")
-    on_arrival_kw = excerpt.cut(reference.steps.ev_kw)
+    on_arrival_kw = excerpt.cut(excerpt.uncontrolled.ev_kw)
     if not np.allclose(on_arrival_kw, excerpt.steps.ev_kw):
         power.stairs(on_arrival_kw, edges, baseline=None, color=style.INK, lw=0.9, label="Charged on arrival")
     if limit_kw := scenario.settings.sessions.limit_kw:
@@ -78,7 +77,7 @@ def _draw_stays(axes: Axes, excerpt: Excerpt, chargers: Chargers, edges: Floats)
     if len(short := short[chargers.last_row[short] < span.stop]):
         axes.plot(leaves[short], lane[short], "X", color=style.RED, mec="white", mew=0.4, ms=6, label="Left short")
     axes.set_ylim(0.3, lane[shown].max() + 0.7)
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 
 
 def _bars(left: Floats, right: Floats, lane: Floats, **looks: object) -> PolyCollection:

@@ -6,6 +6,7 @@ or leaves rcParams changed. Text is never read as mathtext, so a log axis needs 
 
 import functools
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Callable
@@ -41,6 +42,8 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW = PALETTE = (
 INK, GREY = "#222222", "#777777"
 WIDTH_IN = 7.16  # both columns of an IEEE page
 FORMATS = (".png", ".svg", ".pdf")
+# The widths of a legend's row and of one handle with its gaps, in characters.
+_ROW_SIGNS, _HANDLE_SIGNS = 100, 6
 
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
@@ -108,11 +111,13 @@ def _wrap(text: str, width: int) -> list[str]:
 
 
 def legend_above(axes: Axes, *others: Axes) -> None:
-    """One row over the panel, where it hides no data. `others` are its twins."""
+    """Over the panel, where it hides no data, in one row if that fits. `others` are its twins."""
     pairs = [pair for each in (axes, *others) for pair in zip(*each.get_legend_handles_labels(), strict=True)]
     handles, labels = [handle for handle, _ in pairs], [label for _, label in pairs]
     if pairs:
-        axes.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(pairs), borderaxespad=0)
+        rows = math.ceil(sum(len(label) + _HANDLE_SIGNS for label in labels) / _ROW_SIGNS)
+        ncols = math.ceil(len(pairs) / rows)
+        axes.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=ncols, borderaxespad=0)
 
 
 def thousands() -> FuncFormatter:

@@ -98,7 +98,9 @@ def test_events_by_hand(page):
 
 @pytest.mark.parametrize("preset", ["paper", "realistic"])
 def test_events_add_up_to_the_bill_in_a_window_that_cuts_one(preset):
-    result = run_named(make_scenario(random_site(2, 4, 15), preset, start=96 + 64), "dr-rule")
+    site = random_site(2, 4, 15)
+    site.dr_price[:96] = 0  # a metered baseline needs a day without an event
+    result = run_named(make_scenario(site, preset, start=96 + 64), "dr-rule")
     events = settle(result)
     assert [(event.start, event.hours) for event in events[:2]] == [("2025-09-02 16:00", 1), ("2025-09-03 15:00", 2)]
     assert sum(event.revenue for event in events) == pytest.approx(result.bill.dr_revenue)

@@ -52,16 +52,24 @@ def test_schedule_by_hand():
     assert at_15 == {"Before": 100, "After PV and batteries": 0, "Baseline": 100, "Baseline less target": 0}
 
 
-@pytest.mark.parametrize(("preset", "after"), [("paper", "After PV and batteries"), ("realistic", "After batteries")])
-def test_the_gap_to_the_baseline_is_the_response_that_was_settled(preset, after):
+@pytest.mark.parametrize(
+    ("basis", "after"),
+    [("production", "After PV and batteries"), ("net_load", "After batteries"), ("meter", "At the meter")],
+)
+def test_the_gap_to_the_baseline_is_the_response_that_was_settled(basis, after):
     site = random_site(1, step_min=15, pv_kw=lambda h: 500 * (h == 15.5))
-    result = run_controller("own", Restless(make_scenario(site, preset, site__export_limit_kw=0)))
+    site.dr_price[:96] = 0
+    result = run_controller("own", Restless(make_scenario(site, dr__basis=basis, site__export_limit_kw=0)))
     lines = drawn(schedule_figure(Excerpt(result, Span(0, 192))).axes[2])
-    event = np.flatnonzero(site.dr_price[:192])[8:]
+    event = np.flatnonzero(site.dr_price[:192])
     assert result.steps.curtailed_kw[event].any()
     np.testing.assert_allclose((lines["Baseline"] - lines[after])[event], result.steps.dr_response_kw[event])
-    before_kw = site.production_kw if preset == "paper" else site.production_kw + site.office_kw - site.pv_kw
-    np.testing.assert_allclose(lines["Before"], before_kw[:192])
+    before_kw = {
+        "production": site.production_kw,
+        "net_load": site.production_kw + site.office_kw - site.pv_kw,
+        "meter": run_named(result.scenario, "no-storage").steps.grid_kw,
+    }[basis]
+    np.testing.assert_allclose(lines["No control" if basis == "meter" else "Before"], before_kw[:192])
     assert np.isnan(lines["Baseline"][:96]).all()
 
 
