@@ -14,7 +14,7 @@ def _file(text: str) -> Any:
     return Option(metavar="FILE", help=text)
 
 
-@with_inputs(without=("data",))
+@with_inputs(without=("data", "tariff", "sessions"))
 def import_command(
     inputs: Inputs,
     production: Annotated[list[Path], _file("The production load: a table, Green Button or NEM12.")],

@@ -36,22 +36,30 @@ def dispatch_command(
     ] = None,
     indoor_c: Annotated[float | None, Option(metavar="X", help="Indoor °C. Default: hvac.initial_c.")] = None,
     peak_kw: Annotated[
-        float | None, Option(metavar="X", help="This month's peak import. Default: its highest net load so far.")
+        list[str] | None,
+        Option(metavar="X|NAME=X", help="This month's peak import, or one demand charge's; may be repeated."),
+    ] = None,
+    plugged_in: Annotated[
+        Path | None, Option(metavar="FILE", help="The vehicles on site: energy_kwh still wanted, and a departure.")
     ] = None,
     controller: Annotated[str, Option(metavar="NAME", help="mpc, agent, dr-rule, tou or no-storage.")] = "mpc",
     run: AgentRun = None,
     forecast: OwnForecast = None,
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the schedule, one row a step.")] = None,
+    session_trace: Annotated[Path | None, Option(metavar="FILE.csv", help="Write each vehicle's schedule.")] = None,
     as_json: Json = False,
 ) -> None:
     """Plan the next 24 hours from the history, the present state and the announced events."""
     from parkems.studies.dispatch import dispatch
     from parkems.views.dispatch_table import dispatch_table
 
-    if out and out.suffix.lower() != ".csv":
-        raise InputError(f"--out {out}: a schedule is written as CSV. End the name in .csv, or use --json.")
-    if out:
-        protect_inputs(out)
+    for flag, path in (("--out", out), ("--session-trace", session_trace)):
+        if path and path.suffix.lower() != ".csv":
+            raise InputError(f"{flag} {path}: a schedule is written as CSV. End the name in .csv, or use --json.")
+        if path:
+            protect_inputs(path)
+    if out and session_trace and out.resolve() == session_trace.resolve():
+        raise InputError(f"{out}: --out and --session-trace name the same file. Choose two names.")
     planned = dispatch(
         inputs.data,
         at,
@@ -59,18 +67,21 @@ def dispatch_command(
         ess_soc=ess_soc,
         ev_soc=ev_soc,
         indoor_c=indoor_c,
-        peak_kw=peak_kw,
+        peak_kw=_peaks(peak_kw or []),
         forecast=forecast,
         preset=inputs.preset,
         config=inputs.config,
         overrides=inputs.overrides or (),
         run=run,
+        tariff=inputs.tariff,
+        sessions=inputs.sessions,
+        plugged_in=plugged_in,
     )
     warn(planned.notes)
-    if out:
-        protect_inputs(out, *planned.files)
-        write_atomic(out, planned.trace().to_csv(index=False, lineterminator="\n"))
-        tell(f"Wrote {out}")
+    tables = [(path, make()) for path, make in ((out, planned.trace), (session_trace, planned.session_trace)) if path]
+    for path, table in tables:
+        write_atomic(path, table.to_csv(index=False, lineterminator="\n"))
+        tell(f"Wrote {path}")
     if as_json:
         print_json(planned.to_dict())
     else:
@@ -94,3 +105,13 @@ def forecast_command(inputs: Inputs, forecast: OwnForecast = None, as_json: Json
         print_json(accuracy.to_dict())
     else:
         show(forecast_table(accuracy))
+
+
+def _peaks(texts: list[str]) -> dict[str, float]:
+    """By the charge's name; the month's own under the empty one."""
+    try:
+        return {name: float(kw) for name, _, kw in (text.rpartition("=") for text in texts)}
+    except ValueError:
+        raise InputError(
+            f"--peak-kw {' '.join(texts)}: not a number of kW. Write it like 420, or on-peak=310."
+        ) from None

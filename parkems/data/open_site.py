@@ -34,7 +34,7 @@ def read_forecasts(
 
 
 def extended(site: Site, settings: Settings, rows: int, used_rows: int) -> Site:
-    """The site with at least so many rows. New ones have blank measurements and no DR event.
+    """The site with at least so many rows. New ones have blank measurements and prices, and no DR event.
 
     Its notes say what had to be assumed within the first `used_rows`.
     """
@@ -50,21 +50,15 @@ def extended(site: Site, settings: Settings, rows: int, used_rows: int) -> Site:
     used = max(used_rows - len(site), 0)
     if used:
         end = format_stamps(utc_s[len(site) : len(site) + 1], site.timezone)[0]
-        prices = "" if site.price is None and site.export_price is None else ", its last day's prices repeat"
         kinds = {int(each): "a" if worked else "no" for each, worked in zip(day[:used], working, strict=False)}
         days = ", ".join(f"{format_day(each)} is {kind} working day" for each, kind in kinds.items())
-        notes = [f"{site.name} ends at {end}. After it there is no DR event{prices}, and {days}.", *warnings]
+        notes = [f"{site.name} ends at {end}. After it there is no DR event, and {days}.", *warnings]
 
-    def longer(values: Floats | None, filler: float | None) -> Floats | None:
-        if values is None:
-            return None
-        last_day = values[-DAY_S // site.step_s :]
-        return np.append(values, np.resize(last_day, added) if filler is None else np.full(added, filler))
-
-    fillers = dict.fromkeys(("production_kw", "office_kw", "pv_kw", "outdoor_c", "dr_target_kw"), np.nan)
+    blank = ("production_kw", "office_kw", "pv_kw", "outdoor_c", "dr_target_kw", "price", "export_price", "grid_kw")
     columns = {
-        name: longer(getattr(site, name), filler)
-        for name, filler in (*fillers.items(), ("dr_price", 0.0), ("price", None), ("export_price", None))
+        name: np.append(values, np.full(added, filler))
+        for name, filler in (dict.fromkeys(blank, np.nan) | {"dr_price": 0.0}).items()
+        if (values := getattr(site, name)) is not None
     }
     return replace(
         site,
@@ -73,3 +67,15 @@ def extended(site: Site, settings: Settings, rows: int, used_rows: int) -> Site:
         notes=tuple(dict.fromkeys((*site.notes, *notes))),
         **columns,  # type: ignore[arg-type]
     )
+
+
+def repeated(site: Site, values: Floats) -> Floats:
+    """Each blank takes the last value at its time of the clock: on a day of its kind, else on any, else before it."""
+    rows, filled = np.arange(len(site)), values.copy()
+    slot = site.local_s % DAY_S
+    for key in (2 * slot + site.working_day, slot, 0 * slot):
+        order = np.argsort(key, kind="stable")
+        last = order[np.maximum.accumulate(np.where(np.isnan(values[order]), 0, rows))]
+        usable = np.isnan(filled[order]) & (key[last] == key[order])
+        filled[order[usable]] = values[last[usable]]
+    return filled

@@ -24,8 +24,10 @@ from parkems.model.scenario import Scenario
 from parkems.model.uncontrolled import uncontrolled_grid_kw
 
 
-def build_scenario(settings: Settings, site: Site, start: int = 0, stop: int | None = None) -> Scenario:
-    scenario = _without_dr(settings, site, start, len(site) if stop is None else stop)
+def build_scenario(
+    settings: Settings, site: Site, start: int = 0, stop: int | None = None, goes_on: bool = False
+) -> Scenario:
+    scenario = _without_dr(settings, site, start, len(site) if stop is None else stop, goes_on)
     dr, charges, stop = settings.dr, scenario.charges, scenario.stop
     metered = dr.basis == "meter" and bool((site.dr_price > 0).any() or dr.capacity_months)
     if metered or charges.spans_months or not charges.is_linear:
@@ -48,6 +50,7 @@ def build_scenario(settings: Settings, site: Site, start: int = 0, stop: int | N
     ]
     return replace(
         scenario,
+        peaks=scenario.peaks.borne(1.0) if goes_on else scenario.peaks,
         dr_price=np.where(no_baseline, 0.0, _expected_price(scenario)),
         dr_baseline_kw=np.nan_to_num(baseline_kw),
         dr_idle_response_kw=np.nan_to_num(baseline_kw - measured_kw),
@@ -82,7 +85,7 @@ def _expected_price(scenario: Scenario) -> Floats:
     return price
 
 
-def _without_dr(settings: Settings, site: Site, start: int, stop: int) -> Scenario:
+def _without_dr(settings: Settings, site: Site, start: int, stop: int, goes_on: bool) -> Scenario:
     hvac, ess, zeros = settings.hvac, settings.ess, np.zeros(len(site))
     if site.outdoor_c is None and hvac.enabled:
         raise InputError(
@@ -96,7 +99,11 @@ def _without_dr(settings: Settings, site: Site, start: int, stop: int) -> Scenar
     target_kw = zeros if site.dr_target_kw is None else site.dr_target_kw
     one_fleet = settings.ev.model_copy(update={"enabled": settings.ev.enabled and site.sessions is None})
     present, arrives, steps_left = fleet.stays(one_fleet, site)
-    chargers = None if site.sessions is None else Chargers.of(site.sessions, settings, site, start, stop)
+    chargers = (
+        None
+        if site.sessions is None
+        else Chargers.of(site.sessions, settings, site, start, len(site) if goes_on else stop)
+    )
     return Scenario(
         settings=settings,
         site=site,
@@ -123,4 +130,5 @@ def _without_dr(settings: Settings, site: Site, start: int, stop: int) -> Scenar
         ess_wear_per_kwh=wear_cost_per_kwh(ess, settings.ageing),
         ev_wear_per_kwh=wear_cost_per_kwh(settings.ev, settings.ageing),
         notes=(),
+        goes_on=goes_on,
     )

@@ -59,6 +59,13 @@ class Scenario:
     ess_wear_per_kwh: float
     ev_wear_per_kwh: float
     notes: tuple[str, ...]
+    goes_on: bool = False
+    """The window is only a day's schedule: a new peak costs its whole period's rate, and no period is settled."""
+
+    @property
+    def settles_tariff(self) -> bool:
+        """Whether the marginal prices leave a difference to settle at the end."""
+        return not (self.goes_on or self.charges.is_linear)
 
     @property
     def dt_h(self) -> float:

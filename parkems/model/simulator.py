@@ -250,7 +250,7 @@ def simulate(
     state, start = initial_state(scenario) if state is None else state, scenario.start
     record = np.empty((len(Outcome._fields), scenario.stop - start, len(state.ess_soc)))
     meter_kw = None
-    if scenario.events or not scenario.charges.is_linear:
+    if scenario.events or scenario.settles_tariff:
         meter_kw = np.zeros((len(state.ess_soc), len(scenario.site)))
         meter_kw[:, :start] = scenario.reference_kw[:start]
         state = state._replace(ledger=state.ledger._replace(meter_kw=meter_kw))
@@ -278,7 +278,7 @@ def simulate(
 
 def settled_terms(scenario: Scenario, grid_kw: Floats) -> dict[str, Floats]:
     """The terms of each step that only the whole meter decides: tiers, thresholds, minimums and metered DR."""
-    terms = {} if scenario.charges.is_linear else scenario.charges.bill(grid_kw).by_step
+    terms = scenario.charges.bill(grid_kw).by_step if scenario.settles_tariff else {}
     if scenario.events:
         _, response_kw, revenue, unearned = scenario.events.settle(grid_kw, scenario.dr_baseline_kw)
         terms |= {"dr_response_kw": response_kw, "dr_revenue": revenue, "dr_unearned": unearned}

@@ -1,4 +1,4 @@
-"""What a day's schedule starts from: the history up to a moment, and the state at it."""
+"""What a day's schedule starts from: the history up to a moment, the prices after it, and the vehicles at it."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -9,20 +9,25 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config import Settings
-from parkems.data.open_site import extended
-from parkems.data.sample import _is_sample, load_site
+from parkems.config.tariff import Tariff
+from parkems.data.open_site import extended, repeated
+from parkems.data.sample import _is_sample, sample_path
+from parkems.data.sessions import MOST_SESSIONS
+from parkems.data.sessions_file import read_plugged_in, with_sessions
 from parkems.data.site import Site
 from parkems.data.site_file import read_site
 from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
 from parkems.errors import InputError
 from parkems.forecasting.series import SERIES
-from parkems.model.scenario import Scenario
-from parkems.model.simulator import State, initial_state
+from parkems.model.billing.charges import Charges
+from parkems.model.billing.energy import first_tier_price, overridden
+from parkems.model.billing.periods import Frame
 
 SCHEDULE_H = 24
 _LONGEST_GAP_DAYS = 7
-# The site is carried on this far, so that the calendar reaches the end of the month.
-_AHEAD_DAYS = 32
+# The site is carried on this far, so that the calendar reaches the end of any month that a plan touches.
+_AHEAD_DAYS = 34
+_PRICES = ("price", "export_price")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +41,11 @@ class History:
     """The file's own weather forecast; NaN where it has none."""
 
 
-def load_history(data: str | Path | None, settings: Settings, at: str | datetime | None) -> History:
-    site = load_site(None, settings) if data is None else read_site(Path(data), settings, may_be_blank=SERIES)
-    site = replace(site, synthetic=site.synthetic or _is_sample(site))
+def load_history(
+    data: str | Path | None, settings: Settings, at: str | datetime | None, plugged_in: Path | None = None
+) -> History:
+    site = read_site(sample_path() if data is None else Path(data), settings, may_be_blank=(*SERIES, *_PRICES))
+    site = replace(site, name="sample site" if data is None else site.name, synthetic=_is_sample(site))
     filled = np.flatnonzero(~np.isnan(site.production_kw))
     start = int(filled.max(initial=-1)) + 1 if at is None else _row_of(site, at)
     now = int(filled[filled < start].max(initial=-1))
@@ -46,6 +53,7 @@ def load_history(data: str | Path | None, settings: Settings, at: str | datetime
 
     day_steps = DAY_S // site.step_s
     site = extended(site, settings, start + _AHEAD_DAYS * day_steps, start + day_steps)
+    site = _with_vehicles(_priced(site, settings, start, start + day_steps), settings, start, plugged_in)
     later = np.arange(len(site)) > now
     # Beside a measured load, a temperature is a measurement too.
     weather_c = np.full(len(site), np.nan)
@@ -60,56 +68,74 @@ def load_history(data: str | Path | None, settings: Settings, at: str | datetime
     elif now < start - 1:
         notes.append(f"The measurements end at {_stamp(site, now + 1)}. The time since then is forecast too.")
     hidden = {name: np.where(later, 0.0, values) for name in SERIES if (values := getattr(site, name)) is not None}
+    if site.grid_kw is not None:
+        hidden["grid_kw"] = np.where(later, np.nan, site.grid_kw)
     if now < 0 and "outdoor_c" in hidden:
         hidden["outdoor_c"][0] = np.nan_to_num(weather_c[0], nan=settings.hvac.initial_c)
     return History(replace(site, notes=tuple(notes), **hidden), max(now, 0), start, weather_c)  # type: ignore[arg-type]
 
 
-def starting_state(scenario: Scenario, given: dict[str, float | None]) -> tuple[State, list[str]]:
-    """The state from what is `given` by the names of its fields, and a sentence on each assumption."""
-    settings, site, start = scenario.settings, scenario.site, scenario.start
-    this_month = (site.month == site.month[start]) & (np.arange(len(site)) < start)
-    mid_stay = bool(scenario.ev_present[start]) and not (start and scenario.ev_arrives_next[start - 1])
-    # Each with its range, its default, where that comes from, and whether it matters.
-    fields = {
-        "ess_soc": (0, 1, settings.ess.initial_soc, "ess.initial_soc", settings.ess.enabled),
-        "ev_soc": (0, 1, settings.ev.arrival_soc, "ev.arrival_soc", mid_stay),
-        "indoor_c": (-50, 60, settings.hvac.initial_c, "hvac.initial_c", settings.hvac.enabled),
-        "peak_kw": (
-            0,
-            1e9,
-            float(scenario.net_load_kw[this_month].max(initial=0.0)),
-            "the month's highest net load so far",
-            settings.tariff.demand_charge_per_kw > 0,
-        ),
-    }
-    unused = {
-        "ess_soc": "there is no ESS",
-        "ev_soc": "the fleet is not on site then, and arrives at ev.arrival_soc",
-        "indoor_c": "the HVAC is switched off",
-        "peak_kw": "there is no demand charge",
-    }
-    values, notes = [], []
-    for name, (lowest, highest, default, source, matters) in fields.items():
-        flag, value = f"--{name.replace('_', '-')}", given[name]
-        if value is not None and not lowest <= value <= highest:
-            hint = " Write a SoC as a fraction, such as 0.5." if name.endswith("soc") else " Correct the value."
-            raise InputError(f"{flag} {value:g}: not between {lowest:g} and {highest:g}.{hint}")
-        if value is None and matters:
-            notes.append(f"{flag} was not given, so it is taken as {default:g} ({source}).")
-        elif value is not None and not matters and not (name == "ev_soc" and scenario.ev_present[start]):
-            notes.append(f"{flag} has no effect: {unused[name]}.")
-        values.append(np.array([default if value is None else value], dtype=float))
-    ledger = initial_state(scenario).ledger
-    ledger = ledger._replace(peak_kw=values[3], paid_kw=np.maximum(ledger.paid_kw, values[3]))
-    state = initial_state(scenario)._replace(ess_soc=values[0], ev_soc=values[1], indoor_c=values[2], ledger=ledger)
-    for name, battery, soc in (("ess", settings.ess, given["ess_soc"]), ("ev", settings.ev, given["ev_soc"])):
-        if soc is not None and battery.enabled and not battery.soc_min <= soc <= battery.soc_max:
-            notes.append(
-                f"--{name}-soc {soc:g} is outside the band of {battery.soc_min:g} to {battery.soc_max:g}. "
-                "Until it is inside, that battery can only move towards the band."
+def _priced(site: Site, settings: Settings, start: int, stop: int) -> Site:
+    """Blank prices come from the user's own tariff, or else from the last day of the same kind."""
+    tariff, columns, notes = settings.tariff, {}, list(site.notes)
+    for name, direction in (("price", "import"), ("export_price", "export")):
+        values = getattr(site, name)
+        if values is None or not (blank := np.isnan(values)).any():
+            continue
+        rules = [rule for rule in tariff.energy if rule.direction == direction and not rule.add]
+        changed = direction == "import" and not tariff.energy and _has_own_prices(tariff)
+        if (rules or changed) and overridden(tariff, site, direction):
+            # What is added on top of a column is added later, to these steps as to the others.
+            bare = tariff.model_copy(update={"energy": tuple(rule for rule in tariff.energy if not rule.add)})
+            frame = Frame(replace(site, **{name: None}), start, stop)  # type: ignore[arg-type]
+            energy = Charges.of(settings.model_copy(update={"tariff": bare}), frame).sides[0].energy
+            columns[name], source = (
+                np.where(blank, first_tier_price(energy, direction == "export"), values),
+                "the tariff",
             )
-    return state, notes
+        else:
+            columns[name], source = repeated(site, values), "the last day of the same kind, by the wall clock"
+        if blank[start:stop].any():
+            first = _stamp(site, start + int(np.argmax(blank[start:stop])))
+            notes.append(f"{site.name} has no {name} from {first} on, so it is taken from {source}.")
+    return replace(site, notes=tuple(notes), **columns)  # type: ignore[arg-type]
+
+
+def _has_own_prices(tariff: Tariff) -> bool:
+    return any(getattr(tariff, key) != getattr(Tariff(), key) for key in ("flat_price", "valley_price", "peak_price"))
+
+
+def _with_vehicles(site: Site, settings: Settings, start: int, plugged_in: Path | None) -> Site:
+    """The stays that have ended, to forecast from, and those under way, from now on."""
+    at_s = float(site.utc_s[start])
+    log = with_sessions(site, settings, np.inf if plugged_in is None else at_s).sessions
+    if plugged_in is not None:
+        here = read_plugged_in(plugged_in, settings, at_s)
+    elif log is None:
+        return site
+    else:
+        here = log.take((log.arrival_s <= at_s) & (log.departure_s > at_s))
+        full_s = at_s + np.maximum(here.energy_kwh / here.max_kw * 3600, 60)
+        stated_s = np.where(here.stated_departure_s <= at_s, full_s, here.stated_departure_s)
+        assumed = (
+            f"--plugged-in was not given, so the {len(here)} vehicle(s) that {log.name} has on site then are taken "
+            "to want all their energy still."
+        )
+        here = replace(
+            here,
+            arrival_s=np.full(len(here), at_s),
+            departure_s=np.where(np.isnan(stated_s), here.departure_s, stated_s),
+            stated_departure_s=stated_s,
+            notes=(assumed,),
+        )
+    if log is None:
+        unforecast = "There is no log of sessions, so the schedule expects no further arrival. Give --sessions."
+        return replace(site, sessions=replace(here, notes=(*here.notes, unforecast)))
+    past = log.take(log.departure_s <= at_s)
+    # The schedule names vehicles by their rows, and the log's must not pass for them.
+    past = replace(past, number=past.number + MOST_SESSIONS)
+    joined = {name: np.append(values, getattr(here, name)) for name, values in past.arrays().items()}
+    return replace(site, sessions=replace(past, notes=(*past.notes, *here.notes), **joined))  # type: ignore[arg-type]
 
 
 def _stamp(site: Site, row: int) -> str:
@@ -148,9 +174,9 @@ def _check_measured(site: Site, now: int, start: int) -> None:
             f"{site.name}: the measurements end at {_stamp(site, now + 1)}, more than {_LONGEST_GAP_DAYS} days "
             f"before {_stamp(site, start)}. Bring the file up to date, or choose an earlier --at."
         )
-    for name in SERIES:
+    for name in (*SERIES, *_PRICES):
         values = getattr(site, name)
-        if values is not None and np.isnan(values[: now + 1]).any():
+        if values is not None and np.isnan(values[: max(now + 1, name in _PRICES)]).any():
             raise InputError(
                 f"{site.name}: {name} is empty at {_stamp(site, int(np.argmax(np.isnan(values))))}, within the "
                 "history. Write a number, or let `parkems import` fill the gap."

@@ -1,5 +1,6 @@
 """A day's schedule in the terminal."""
 
+import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
@@ -16,6 +17,8 @@ def dispatch_table(dispatch: Dispatch) -> RenderableType:
     parts: list[RenderableType] = [heading(title), Text(), _steps(dispatch), Text(signs, style="dim"), Text()]
     if dispatch.events():
         parts += [_events(dispatch), Text()]
+    if dispatch.arrivals_kw is not None and len(stays := result.stays()):
+        parts += [_vehicles(dispatch, stays), Text()]
     return Group(*parts, *(Text(one_line(line)) for line in _summary(dispatch)))
 
 
@@ -24,12 +27,14 @@ def _steps(dispatch: Dispatch) -> FittedTable:
     settings, rows = scenario.settings, scenario.rows
     in_event, on_site = scenario.dr_price[rows] > 0, scenario.ev_present[rows]
     everywhere = on_site | True
+    arrivals_kw = 0 * steps.ev_kw if dispatch.arrivals_kw is None else dispatch.arrivals_kw
     # Each with its values, its decimals, and the steps in which it applies.
     columns = {
         "Price\n/kWh": (scenario.price[rows], 2, everywhere),
-        "Load\nkW": (scenario.net_load_kw[rows], 0, everywhere),
+        "Load\nkW": (scenario.net_load_kw[rows] - arrivals_kw, 0, everywhere),
         "ESS\nkW": (steps.ess_kw, 1, everywhere & settings.ess.enabled),
-        "EV\nkW": (steps.ev_kw, 1, on_site),
+        "EV\nkW": (steps.ev_kw, 1, on_site | (steps.ev_kw != 0)),
+        "EVs to\ncome kW": (arrivals_kw, 1, arrivals_kw > 0),
         "HVAC\nkW": (steps.hvac_kw, 1, everywhere & settings.hvac.enabled),
         "Grid\nkW": (steps.grid_kw, 0, everywhere),
         "ESS\n%": (100 * steps.ess_soc, 0, everywhere & settings.ess.enabled),
@@ -44,6 +49,16 @@ def _steps(dispatch: Dispatch) -> FittedTable:
         for n, time in enumerate(dispatch.times()[:-1])
     ]
     return FittedTable(["From", *shown], body)
+
+
+def _vehicles(dispatch: Dispatch, stays: pd.DataFrame) -> FittedTable:
+    trace, body = dispatch.session_trace(), []
+    for stay in stays.to_dict("records"):
+        running = trace.timestamp[(trace.session == stay["session"]) & (trace.ev_kw.abs() > 1e-6)]
+        first, last = (running.iloc[0][11:], running.iloc[-1][11:]) if len(running) else (NO_VALUE, NO_VALUE)
+        energies = (number(stay[key], 1) for key in ("asked_kwh", "delivered_kwh"))
+        body.append([str(stay["session"]), stay["departure"][5:], *energies, first, last])
+    return FittedTable(["Vehicle", "Leaves", "Wants\nkWh", "Planned\nkWh", "First\nstep", "Last\nstep"], body)
 
 
 def _events(dispatch: Dispatch) -> FittedTable:
@@ -74,7 +89,8 @@ def _summary(dispatch: Dispatch) -> list[str]:
     bill, currency = dispatch.result.bill, dispatch.result.scenario.settings.site.currency
     charges = {
         "energy": bill.grid_cost,
-        "a new monthly peak": bill.demand_charge,
+        "a new peak": bill.demand_charge,
+        "fixed charges": bill.fixed_charge,
         "carbon": bill.carbon_cost,
         "ageing": bill.ageing_cost,
         "DR revenue": -dispatch.expected_dr_revenue,

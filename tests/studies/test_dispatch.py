@@ -1,7 +1,6 @@
 """A day's schedule: what it may know, what it assumes, and what it earns on the day."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 from parks import make_site, random_site
 
 from parkems.data.stamps import format_stamps
+from parkems.model.assembly import build_scenario
 from parkems.model.simulator import Action, simulate
 from parkems.studies.dispatch import dispatch
 from parkems.studies.evaluation import run_named
@@ -158,7 +158,7 @@ def test_settled_on_real_event_days_it_beats_both_rules(real_data, preset):
     totals = dict.fromkeys(["dispatch", "dr-rule", "tou"], 0.0)
     for day in np.unique(site.day[month.rows][site.dr_price[month.rows] > 0]):
         start = int(np.searchsorted(site.day, day))
-        scenario = replace(month, start=start, stop=start + 24, peaks=month.peaks.borne(1 / 30))
+        scenario = build_scenario(month.settings, site, start, start + 24)
         plan = dispatch(file, format_stamps(site.utc_s[[start]], site.timezone)[0], preset=preset).result.steps
         settled = simulate(scenario, lambda row, _, p=plan, s=start: Action(*(each[row - s] for each in p[:4])))
         assert not settled.ev_shortfall_kwh.any()

@@ -105,7 +105,7 @@ class PeakPrices:
         ends = ends._replace(
             ess=Store(ess.soc_min * ess.capacity_kwh, ess.soc_max * ess.capacity_kwh), paid_kw=0 * ends.paid_kw
         )
-        edges_h = np.arange(first, stop + 1) * scenario.dt_h
+        edges_h = np.arange(first, stop + 1, dtype=np.float64) * scenario.dt_h
         stays = self._vehicles.of_a_past_day(first, stop, edges_h) if self._vehicles else None
         park = formulate(scenario, day, ends, stays, goes_on=True)
         park.program.cost[park.duties] += park.duty_costs

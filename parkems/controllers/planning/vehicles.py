@@ -100,6 +100,8 @@ class Vehicles:
 
 def _as_stays(wants: _Wants) -> Stays:
     active = (wants.room_kwh > 1e-9) | (wants.least_kwh < 0)
-    rating_kw, risk_per_kwh, owed_kwh, room_kwh, least_kwh, slot = (each[active] for each in wants)
+    rating_kw, risk_per_kwh = wants.rating_kw[active], wants.risk_per_kwh[active]
     stay, step = np.nonzero(rating_kw > 0)
-    return Stays(stay, step, rating_kw[stay, step], risk_per_kwh[stay, step], owed_kwh, room_kwh, least_kwh, slot)
+    owed_kwh, room_kwh, least_kwh = (kwh[active] for kwh in (wants.owed_kwh, wants.room_kwh, wants.least_kwh))
+    by_step = rating_kw[stay, step], risk_per_kwh[stay, step]
+    return Stays(stay, step, *by_step, owed_kwh, room_kwh, least_kwh, wants.slot[active])

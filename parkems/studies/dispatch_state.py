@@ -1,0 +1,125 @@
+"""The state that a day's schedule starts from: the stores, and each peak so far."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from parkems.errors import InputError, suggest
+from parkems.model.billing.ledger import Ledger
+from parkems.model.scenario import Scenario
+from parkems.model.simulator import State, initial_state
+
+# One number is the month's highest import. By name, or by its number from 1, it is one demand charge's peak.
+PeakKw = float | Mapping[str, float] | None
+_MOST_KW = 1e9
+
+
+def starting_state(scenario: Scenario, given: dict[str, float | None], peak_kw: PeakKw) -> tuple[State, list[str]]:
+    """The state from what is `given` by the names of its fields, and a sentence on each assumption."""
+    settings, start = scenario.settings, scenario.start
+    mid_stay = bool(scenario.ev_present[start]) and not (start and scenario.ev_arrives_next[start - 1])
+    # Each with its range, its default, where that comes from, and whether it matters.
+    fields = {
+        "ess_soc": (0, 1, settings.ess.initial_soc, "ess.initial_soc", settings.ess.enabled),
+        "ev_soc": (0, 1, settings.ev.arrival_soc, "ev.arrival_soc", mid_stay),
+        "indoor_c": (-50, 60, settings.hvac.initial_c, "hvac.initial_c", settings.hvac.enabled),
+    }
+    away = "the fleet is not on site then, and arrives at ev.arrival_soc"
+    unused = {
+        "ess_soc": "there is no ESS",
+        "ev_soc": away if scenario.site.sessions is None else "sessions take the fleet's place; use --plugged-in",
+        "indoor_c": "the HVAC is switched off",
+    }
+    values, notes = [], []
+    for name, (lowest, highest, default, source, matters) in fields.items():
+        flag, value = f"--{name.replace('_', '-')}", given[name]
+        if value is not None and not lowest <= value <= highest:
+            hint = " Write a SoC as a fraction, such as 0.5." if name.endswith("soc") else " Correct the value."
+            raise InputError(f"{flag} {value:g}: not between {lowest:g} and {highest:g}.{hint}")
+        if value is None and matters:
+            notes.append(f"{flag} was not given, so it is taken as {default:g} ({source}).")
+        elif value is not None and not matters and not (name == "ev_soc" and scenario.ev_present[start]):
+            notes.append(f"{flag} has no effect: {unused[name]}.")
+        values.append(np.array([default if value is None else value], dtype=float))
+    state = initial_state(scenario)._replace(ess_soc=values[0], ev_soc=values[1], indoor_c=values[2])
+    state = state._replace(ledger=_ledger(scenario, peak_kw, notes))
+    for name, battery, soc in (("ess", settings.ess, given["ess_soc"]), ("ev", settings.ev, given["ev_soc"])):
+        if soc is not None and battery.enabled and not battery.soc_min <= soc <= battery.soc_max:
+            notes.append(
+                f"--{name}-soc {soc:g} is outside the band of {battery.soc_min:g} to {battery.soc_max:g}. "
+                "Until it is inside, that battery can only move towards the band."
+            )
+    return state, notes
+
+
+def open_charges(scenario: Scenario) -> dict[str, int]:
+    """The demand charges whose period under way has a step that counts, by name. Numbers tell like names apart."""
+    peaks, frame, start = scenario.peaks, scenario.charges.frame, scenario.start
+    found = []
+    for column, charge in enumerate(peaks.charges):
+        numbers = frame.numbers(charge.rule.period)
+        if peaks.full_rate_per_kw[numbers == numbers[start], column].any():
+            found.append((charge.name, column))
+    names = [name for name, _ in found]
+    return {name if names.count(name) == 1 else f"{name} {column + 1}": column for name, column in found}
+
+
+def _ledger(scenario: Scenario, peak_kw: PeakKw, notes: list[str]) -> Ledger:
+    site, peaks, start = scenario.site, scenario.peaks, scenario.start
+    given = dict(peak_kw) if isinstance(peak_kw, Mapping) else {} if peak_kw is None else {"": peak_kw}
+    for kw in given.values():
+        if not 0 <= kw <= _MOST_KW:
+            raise InputError(f"--peak-kw {kw:g}: not between 0 and {_MOST_KW:g}. Correct the value.")
+    charges, highest_kw = open_charges(scenario), given.pop("", None)
+    own_kw = {_column(name, charges): kw for name, kw in given.items()}
+    meter_kw, source = scenario.net_load_kw, "net load"
+    if site.grid_kw is not None:
+        meter_kw, source = np.where(np.isnan(site.grid_kw), meter_kw, site.grid_kw), "grid_kw"
+    meter_kw = np.where(np.arange(len(site)) < start, meter_kw, 0.0)
+    month_kw = float(meter_kw[site.month == site.month[start]].max(initial=0.0))
+    ledger = initial_state(scenario).ledger._replace(peak_kw=np.array([month_kw if highest_kw is None else highest_kw]))
+    ledger = ledger._replace(block_sum_kw=ledger.block_sum_kw.copy())
+    if highest_kw is not None and not charges:
+        notes.append("--peak-kw has no effect: there is no demand charge.")
+
+    for name, column in charges.items():
+        charge = peaks.charges[column]
+        period, numbers = charge.rule.period, scenario.charges.frame.numbers(charge.rule.period)
+        rows, block = numbers == numbers[start], charge.blocks.of_row[start]
+        ledger.block_sum_kw[0, column] = meter_kw[charge.blocks.of_row == block].clip(0).sum()
+        so_far_kw = charge.blocks.mean_import_kw(meter_kw)[rows & charge.counted & (charge.blocks.of_row < block)]
+        kw = own_kw.get(column)
+        if kw is None and (len(charges) == 1 or (period == "month" and charge.counted[rows].all())):
+            kw = highest_kw
+        if _opens(scenario, period):
+            if kw:
+                raise InputError(
+                    f"--peak-kw {kw:g}: the schedule begins with the {period}'s first instant, when it has no peak "
+                    f"yet. Leave it out. Last {period}'s peak belongs in site.earlier_peaks_kw, if the tariff uses it."
+                )
+            continue
+        if kw is None:
+            kw = min(
+                float(so_far_kw.max(initial=0.0)), np.inf if highest_kw is None or period == "year" else highest_kw
+            )
+            flag = "--peak-kw" if len(charges) == 1 else f'--peak-kw "{name}=X"'
+            notes.append(f"{flag} was not given, so it is taken as {kw:g} (the {period}'s highest {source} so far).")
+            kw = max(kw, peaks.floor_kw[start, column]) if period == "year" else kw
+        # A year's floor is only a guess at its peak so far, which the user's own figure replaces.
+        floor_kw = charge.rule.contracted_kw if period == "year" else peaks.floor_kw[start, column]
+        ledger.paid_kw[0, column] = max(kw, floor_kw)
+    return ledger
+
+
+def _opens(scenario: Scenario, period: str) -> bool:
+    now = np.datetime64(int(scenario.site.local_s[scenario.start]), "s")
+    return bool(now == now.astype(f"datetime64[{period[0].upper()}]"))
+
+
+def _column(name: str, charges: dict[str, int]) -> int:
+    by_number = {str(number): column for number, column in enumerate(charges.values(), 1)}
+    known = {each.casefold(): column for each, column in charges.items()} | by_number
+    if name.strip().casefold() not in known:
+        remedy = suggest(name, charges) if charges else "Leave it out."
+        raise InputError(f"--peak-kw {name}: no demand charge of that name applies in this period. {remedy}")
+    return known[name.strip().casefold()]
