@@ -17,9 +17,11 @@ if TYPE_CHECKING:
     from parkems.data.window import Window
     from parkems.learning.runs import Run, load_run
     from parkems.model.simulator import Action
+    from parkems.studies.commitments import commitment
     from parkems.studies.comparison import Comparison, compare
     from parkems.studies.dispatch import dispatch
     from parkems.studies.evaluation import Result, evaluate
+    from parkems.studies.meter_bill import MeterBill, bill
     from parkems.studies.sizing import size
     from parkems.studies.study import Study, prepare
     from parkems.studies.sweep import sweep
@@ -32,18 +34,20 @@ _MODULES = {
     "data.window": ("Window",),
     "learning.runs": ("Run", "load_run"),
     "model.simulator": ("Action",),
+    "studies.commitments": ("commitment",),
     "studies.comparison": ("Comparison", "compare"),
     "studies.dispatch": ("dispatch",),
     "studies.evaluation": ("Result", "evaluate"),
+    "studies.meter_bill": ("MeterBill", "bill"),
     "studies.sizing": ("size",),
     "studies.study": ("Study", "prepare"),
     "studies.sweep": ("sweep",),
     "studies.training": ("resume", "train"),
 }
 __all__ = [
-    "Action", "Comparison", "InputError", "OwnController", "Result", "Run", "Settings", "Study", "View", "Window",
-    "__version__", "compare", "dispatch", "evaluate", "import_meters", "load_run", "load_settings", "prepare",
-    "resume", "size", "sweep", "train",
+    "Action", "Comparison", "InputError", "MeterBill", "OwnController", "Result", "Run", "Settings", "Study", "View",
+    "Window", "__version__", "bill", "commitment", "compare", "dispatch", "evaluate", "import_meters", "load_run",
+    "load_settings", "prepare", "resume", "size", "sweep", "train",
 ]  # fmt: skip
 
 

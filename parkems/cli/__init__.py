@@ -10,7 +10,19 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from parkems.cli import evaluating, importing, planning, plotting, reporting, sizing, starting, sweeping, training
+from parkems.cli import (
+    billing,
+    evaluating,
+    importing,
+    planning,
+    plotting,
+    reporting,
+    sizing,
+    starting,
+    sweeping,
+    tariffs,
+    training,
+)
 from parkems.cli.output import printable, tell
 from parkems.errors import InputError
 from parkems.files import one_command
@@ -76,6 +88,9 @@ _register("compare", evaluating.compare_command)
 _register("plot", plotting.plot_command)
 _register("report", reporting.report_command)
 _register("import", importing.import_command)
+_register("tariff", tariffs.tariff_command)
+_register("bill", billing.bill_command)
+_register("commitment", billing.commitment_command)
 _register("dispatch", planning.dispatch_command)
 _register("size", sizing.size_command)
 _register("forecast", planning.forecast_command)

@@ -200,6 +200,11 @@ class Tariff(Section):
         return self
 
     @property
+    def validity(self) -> str:
+        """In words; empty if it is undated."""
+        return " ".join(f"{word} {day}" for word, day in (("from", self.valid_from), ("until", self.valid_to)) if day)
+
+    @property
     def all_demand(self) -> tuple[Demand, ...]:
         """With demand_charge_per_kw as the first."""
         plain = [Demand(name="demand", rate_per_kw=self.demand_charge_per_kw)] if self.demand_charge_per_kw else []

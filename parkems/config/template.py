@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from parkems.config.loading import flatten, load_settings, sections
+from parkems.config.tariffs.writing import toml_value
 from parkems.files import write_atomic
 
 _HEADER = """\
@@ -20,6 +21,13 @@ _HEADER = """\
 
 # preset = "paper"
 """
+_SITE_HEADER = """\
+# parkems settings for a real site. Use them with: parkems compare --data site.csv --config park.toml
+# Each comment shows its default under the preset "realistic". To change one, remove its "# ".
+# Begin with site.timezone, site.country and [ess]. Default amounts of money are in RMB, and are never converted.
+
+preset = "realistic"
+"""
 _SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -27,7 +35,13 @@ def settings_template() -> str:
     return _HEADER + "".join(f"{line}\n" for line in _lines())
 
 
-def _lines() -> Iterator[str]:
+def site_template(tariff: str, currency: str) -> str:
+    """For a real site: the preset realistic, this tariff, and no device but the battery."""
+    chosen = {"site.currency": currency, "hvac.enabled": False, "ev.enabled": False, "tariff.use": tariff}
+    return _SITE_HEADER + "".join(f"{line}\n" for line in _lines("realistic", chosen))
+
+
+def _lines(preset: str = "paper", chosen: dict[str, Any] | None = None) -> Iterator[str]:
     paper, realistic = (dict(flatten(load_settings(name).model_dump(mode="json"))) for name in ("paper", "realistic"))
     described: dict[type, str] = {}
     for name, model in sections():
@@ -36,12 +50,21 @@ def _lines() -> Iterator[str]:
             yield f"## The same keys as [{described[model]}]."
             continue
         described[model] = name
+        if chosen and name == "tariff":
+            yield "## To edit it, name the file that `parkems tariff --config park.toml --out tariff.toml` writes."
+            yield f"use = {toml_value(chosen['tariff.use'])}"
+            continue
         yield from _comment(getdoc(model) or "")
         for key, field in model.model_fields.items():
-            if (path := f"{name}.{key}") in paper:
-                other = f' Preset "realistic": {_toml(realistic[path])}.' if realistic[path] != paper[path] else ""
-                yield from _comment(f"{field.description}{_allowed(field)}{other}")
-                yield f"## {key} = (unset)" if paper[path] is None else f"# {key} = {_toml(paper[path])}"
+            if (path := f"{name}.{key}") not in paper:
+                continue
+            value = (paper if preset == "paper" else realistic)[path]
+            other = f' Preset "realistic": {_toml(realistic[path])}.' if realistic[path] != value else ""
+            yield from _comment(f"{field.description}{_allowed(field)}{other}")
+            if chosen and path in chosen:
+                yield f"{key} = {toml_value(chosen[path])}"
+            else:
+                yield f"## {key} = (unset)" if value is None else f"# {key} = {_toml(value)}"
 
 
 def _allowed(field: FieldInfo) -> str:

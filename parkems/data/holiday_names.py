@@ -1,5 +1,6 @@
 """Public holidays by name, from the `holidays` package."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from functools import lru_cache
@@ -21,12 +22,14 @@ def _named(country: str, first_year: int, last_year: int) -> dict[date, str]:
 
 
 def on_holidays(day: Ints, country: str, names: Iterable[str] | None = None) -> Bools:
-    """Whether each day, counted from 1970, is a holiday with one of these in its name; by default, any."""
+    """Whether each day, counted from 1970, is a holiday of one of these names, or parts of names; by default, any."""
     first, last = (each.year for each in day[[0, -1]].astype("datetime64[D]").tolist())
     named = _named(country, first - 1, last + 1)
     found = set(named) if names is None else set()
     for name in names or ():
-        matches = {each for each, title in named.items() if _plain(name) in _plain(title)}
+        # A whole name goes first: Independence Day is also a part of Juneteenth's name.
+        matches = {each for each, title in named.items() if _plain(name) in _whole_names(title)}
+        matches = matches or {each for each, title in named.items() if _plain(name) in _plain(title)}
         if not matches:
             known = sorted({title.split("; ")[0] for title in named.values() if not any(map(str.isdigit, title))})
             raise InputError(
@@ -35,6 +38,11 @@ def on_holidays(day: Ints, country: str, names: Iterable[str] | None = None) -> 
             )
         found |= matches
     return np.isin(day, np.array(list(found), dtype="datetime64[D]").astype(np.int64))
+
+
+def _whole_names(title: str) -> list[str]:
+    """Without remarks such as (observed)."""
+    return [re.sub(r"\s*[(（].*", "", name) for name in _plain(title).split("; ")]
 
 
 def _plain(name: str) -> str:

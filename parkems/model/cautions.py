@@ -10,7 +10,7 @@ from parkems.config.sessions import SessionSource
 from parkems.config.tariff import Tariff
 from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
-from parkems.model.billing.cautions import tariff_cautions
+from parkems.model.billing.cautions import CHINESE_CURRENCY, event_cautions, tariff_cautions
 from parkems.model.billing.energy import overridden
 from parkems.model.scenario import Scenario
 
@@ -21,19 +21,43 @@ _PRICE_KEYS = {
     "energy",
     *(f"{p}_{key}" for p in _PERIODS for key in ("price", "hours")),
 }
-_OWN_CURRENCY = ("RMB", "CNY", "元", "人民币", "YUAN", "¥", "￥")
+# What tells that a device is the user's own.
+_SIZES = {
+    "ess": ("the battery", "capacity_kwh", "rated_kw"),
+    "ev": ("the EV fleet", "capacity_kwh", "rated_kw"),
+    "hvac": ("the HVAC", "rated_kw", "conductance_kw_per_c"),
+}
 
 
 def cautions(scenario: Scenario) -> list[str]:
     settings, site, start, stop = scenario.settings, scenario.site, scenario.start, scenario.stop
-    notes = [*_device_notes(settings, site), *_session_notes(scenario), *_money_notes(settings, site)]
+    notes = [*_device_notes(settings, site), *_papers_devices(settings, site)]
+    notes += [*_session_notes(scenario), *_money_notes(settings, site)]
     notes += [*_tariff_notes(settings.tariff, site), *tariff_cautions(scenario.charges, settings.site)]
-    if scenario.events and settings.dr.source:
-        notes.append(f"DR programme: {settings.dr.source}")
+    notes += event_cautions(scenario.events) if scenario.events else ()
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
         notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")
     return notes
+
+
+def price_notes(settings: Settings, site: Site) -> list[str]:
+    """Those that hold for a bill with no device."""
+    return [*_money_notes(settings, site, bill_only=True), *_tariff_notes(settings.tariff, site)]
+
+
+def _papers_devices(settings: Settings, site: Site) -> list[str]:
+    found, paper = [], Settings()
+    for section, (name, *sizes) in _SIZES.items():
+        used = getattr(settings, section).enabled and not (section == "ev" and site.sessions is not None)
+        left = _at_default([f"{section}.{key}" for key in sizes], settings, paper)
+        if used and len(left) == len(sizes):
+            found.append(f"{name} ({', '.join(left)})")
+    note = (
+        f"These devices are added to {site.name} with the paper's values: {'; '.join(found)}. "
+        "Give your own, or switch off what the site lacks, as with ev.enabled=false."
+    )
+    return [note] if found and not site.synthetic else []
 
 
 def _device_notes(settings: Settings, site: Site) -> list[str]:
@@ -100,7 +124,7 @@ def _priced_without_hours(rates: Tariff, period: str) -> bool:
     return getattr(rates, key) != getattr(Tariff(), key) and not getattr(rates, f"{period}_hours")
 
 
-def _money_notes(settings: Settings, site: Site) -> list[str]:
+def _money_notes(settings: Settings, site: Site, bill_only: bool = False) -> list[str]:
     """Defaults that are billed beside the user's own prices, or under another currency's name."""
     rates = settings.tariff
     periods = {
@@ -110,7 +134,7 @@ def _money_notes(settings: Settings, site: Site) -> list[str]:
         "tariff.critical_price": bool(rates.critical_hours and rates.critical_months),
     }
     prices = [key for key, used in periods.items() if used and site.price is None]
-    if settings.site.currency.upper() in _OWN_CURRENCY:
+    if settings.site.currency.upper() in CHINESE_CURRENCY:
         left = _at_default(prices, settings, Settings())
         remedy = "Set them too, or empty their hours, as in tariff.critical_hours=[]."
         partly = f"The tariff is only partly your own. These are still Fujian's: {', '.join(left)}. {remedy}"
@@ -123,7 +147,7 @@ def _money_notes(settings: Settings, site: Site) -> list[str]:
         "ev.price_per_kwh": settings.ev.enabled,
         "penalty.discomfort_per_c_h": settings.hvac.enabled,
     }
-    keys = prices + [key for key, used in others.items() if used]
+    keys = prices + [key for key, used in others.items() if used and (key.startswith("tariff.") or not bill_only)]
     left = _at_default(keys, settings, load_settings(settings.preset))
     foreign = (
         f"Costs are labelled {settings.site.currency}, but these are still the defaults, which are in RMB and are not "

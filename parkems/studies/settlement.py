@@ -1,7 +1,9 @@
 """Demand response as the grid operator sees it: the load against its baseline, and each event's pay."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,9 @@ from parkems.data.site import Site
 from parkems.data.stamps import format_day, format_stamps
 from parkems.model.billing.events import Events, event_price
 from parkems.model.billing.pay import paid_kw
-from parkems.studies.evaluation import Result
+
+if TYPE_CHECKING:
+    from parkems.studies.evaluation import Result
 
 
 class Loads(NamedTuple):
@@ -124,7 +128,7 @@ def _metered(events: Events, grid_kw: Floats, steps: _Steps) -> list[Event]:
 
 def _event(site: Site, rows: Ints, steps: _Steps) -> Event:
     settled, revenue = rows[~np.isnan(steps.baseline_kw[rows])], steps.revenue[rows]
-    start, end = format_stamps(site.utc_s[rows[[0, -1]]] + [0, site.step_s], site.timezone)
+    start, end = format_stamps(np.array([site.utc_s[rows[0]], site.utc_s[rows[-1]] + site.step_s]), site.timezone)
     return Event(
         start=start,
         end=end,

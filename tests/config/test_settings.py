@@ -18,7 +18,7 @@ def test_the_defaults_are_the_paper_preset_and_each_preset_undoes_the_other():
 def test_set_goes_over_the_file_and_the_file_over_the_preset(tmp_path):
     (file := tmp_path / "park.toml").write_text("[tariff]\ndemand_charge_per_kw = 30\n[ess]\nrated_kw = 50\n")
     settings = load_settings("realistic", file, ["ess.rated_kw=75", "tariff.valley_hours=[[0, 6]]"])
-    assert (settings.dr.basis, settings.tariff.demand_charge_per_kw, settings.ess.rated_kw) == ("net_load", 30, 75)
+    assert (settings.dr.basis, settings.tariff.demand_charge_per_kw, settings.ess.rated_kw) == ("meter", 30, 75)
     assert settings.tariff.valley_hours == ((0, 6),)
 
 
@@ -47,7 +47,7 @@ def test_a_limit_can_be_set_to_zero_and_lifted_again():
         ("ess.soc_max=80", "less than or equal to 1"),
         ("ess.soc_min=1", "ess.soc_min = 1: soc_min must be below soc_max"),
         ("ev.soc_max=0.5", "departure_soc must not exceed soc_max"),
-        ("dr.basis=net", "'production' or 'net_load'"),
+        ("dr.basis=net", "'net_load' or 'meter'"),
         ("site.timezone=Mars/Olympus", "no such time zone"),
         ("tariff.valley_hours=[[22, 6]]", "split one over midnight"),
         ("tariff.valley_hours=[[0, 11]]", "must not overlap"),

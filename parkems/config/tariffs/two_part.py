@@ -38,9 +38,7 @@ def two_part_tariff(region: Table, by_capacity: bool) -> Table:
 
 
 def _energy(period: str, prices: list[Table], hours: list[Table]) -> Iterator[Table]:
-    clocks = [
-        {k: v for k, v in row.items() if k not in _PERIODS} | {"hours": row[period]} for row in hours if period in row
-    ]
+    clocks = _clocks(period, hours)
     priced = [row for row in prices if period in row]
     for season in dict.fromkeys(tuple(row.get("season", ())) for row in priced):
         rows = [row for row in priced if tuple(row.get("season", ())) == season]
@@ -53,6 +51,16 @@ def _energy(period: str, prices: list[Table], hours: list[Table]) -> Iterator[Ta
                     "price": row[period],
                     "when": whens,
                 }
+
+
+def _clocks(period: str, hours: list[Table]) -> list[Table]:
+    """The `when` of each row that has the period. Rows that differ only in their months become one."""
+    clocks: dict[str, Table] = {}
+    for row in (row for row in hours if period in row):
+        when = {key: value for key, value in row.items() if key not in (*_PERIODS, "months")} | {"hours": row[period]}
+        months = clocks.setdefault(str(when), when | {"months": []})["months"]
+        months += row.get("months", range(1, 13))
+    return [{k: v for k, v in when.items() if k != "months" or len(v) < 12} for when in clocks.values()]
 
 
 def _demand(prices: list[Table], warnings: list[str]) -> Table:

@@ -15,7 +15,8 @@ _MONTHS = range(1, 13)
 
 def energy_rules(record: Record) -> list[Table]:
     periods = record.periods("energyratestructure")
-    bought, sold = [], []
+    bought: list[Table] = []
+    sold: list[Table] = []
     schedule = _schedule(record, "energy", periods)
     for number, whens in schedule.items():
         place, name = (
@@ -54,7 +55,7 @@ def demand_rules(record: Record) -> list[Table]:
         record.warn(f"Its demand window of {window:g} minutes cannot be billed. Peaks are those of single steps.")
     ratchets = _ratchets(record)
     flat = list(_flat_demand(record, ratchets))
-    periods, unit, timed = record.periods("demandratestructure"), record.text("demandrateunit"), []
+    periods, unit, timed = record.periods("demandratestructure"), record.text("demandrateunit"), list[Table]()
     for number, whens in _schedule(record, "demand", periods).items():
         rule = {"name": f"demand, period {number + 1}"}
         timed += _rated(record, rule, periods[number], unit, whens, f"demandratestructure[{number}]")

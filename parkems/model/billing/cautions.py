@@ -1,26 +1,36 @@
 """What to say beside a bill: what the tariff leaves out, and what had to be assumed."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 
 import numpy as np
 
 from parkems.config.market import Location
 from parkems.data.window import Window
 from parkems.model.billing.charges import Charges
-from parkems.model.billing.periods import month_name
+from parkems.model.billing.events import Events
+from parkems.model.billing.periods import Frame, month_name
+
+CHINESE_CURRENCY = ("RMB", "CNY", "元", "人民币", "YUAN", "¥", "￥")
 
 
-def tariff_cautions(charges: Charges, location: Location) -> Iterator[str]:
+def tariff_cautions(charges: Charges, location: Location, history: str | None = None) -> Iterator[str]:
+    """`history` says what the peaks before the window are read from, if not as for a controller."""
     tariff, frame, site = charges.tariff, charges.frame, charges.frame.site
-    title = tariff.name or tariff.use or "The tariff"
+    title = f"Tariff {PurePath(tariff.use).name}" if tariff.use else tariff.name or "The tariff"
     yield from (f"{title}: {warning}" for warning in tariff.warnings)
     window = Window.of_rows(site, frame.start, frame.stop)
     assert window.first and window.last
     if window.first < (tariff.valid_from or window.first) or window.last > (tariff.valid_to or window.last):
-        valid = f"{tariff.valid_from or 'earlier'} to {tariff.valid_to or 'later'}"
-        yield f"{title}: its prices are those of {valid}, and are used for all of {window}."
+        yield f"{title}: its prices hold {tariff.validity}, but are used for all of {window}."
     if tariff.currency and tariff.currency != location.currency:
         yield f"{title}: its prices are in {tariff.currency}, but costs are labelled {location.currency} unconverted."
+    timed = any(rule.when for rule in (*tariff.energy, *tariff.demand))
+    if timed and (tariff.currency or "RMB").upper() not in CHINESE_CURRENCY and site.timezone == Location().timezone:
+        yield (
+            f"{title}: its hours are read in site.timezone, which is still {site.timezone}. If the timestamps "
+            "have offsets, that shifts every price. Set the site's own zone."
+        )
     if finer := [each.interval_min or 60 for each in tariff.demand if 60 * (each.interval_min or 60) < site.step_s]:
         yield (
             f"The meter takes peaks over {min(finer)} minutes, but {site.name} has {site.step_s // 60}-minute steps. "
@@ -36,10 +46,25 @@ def tariff_cautions(charges: Charges, location: Location) -> Iterator[str]:
             f"The threshold of {tariff.threshold.kwh:,g} kWh per {'kW' if tariff.threshold.per == 'kw' else 'kVA'} is "
             f"judged on a part of the {tariff.threshold.period}, scaled up. The real one may end on the other side."
         )
-    yield from _earlier_peaks(charges, location)
+    yearly = (
+        span for rates in charges.sides for each in rates.demand if each.rule.period == "year" for span in each.spans
+    )
+    if any(span.rows.stop == frame.stop for span in yearly) and (window.last.month, window.last.day) != (12, 31):
+        yield f"The yearly peak is the highest up to {window.last}. A later, higher one would raise these months too."
+    yield from _earlier_peaks(charges, location, history)
 
 
-def _earlier_peaks(charges: Charges, location: Location) -> Iterator[str]:
+def event_cautions(events: Events) -> Iterator[str]:
+    dr, frame = events.dr, events.frame
+    if dr.source:
+        yield f"DR programme: {dr.source}"
+    months = Frame(frame.site, 0, len(frame.site)).spans("month") if dr.price_per_kw_month else []
+    billed = frame.site.month[frame.start : frame.stop][events.called[frame.start : frame.stop]]
+    if cut := [month.number for month in months if month.share < 0.999 and month.number in billed]:
+        yield f"The data holds only a part of {_listed(cut)}. Its events earn the whole month's capacity pay."
+
+
+def _earlier_peaks(charges: Charges, location: Location, history: str | None) -> Iterator[str]:
     site, start = charges.frame.site, charges.frame.start
     demand = [each for rates in charges.sides for each in rates.demand]
     months = {month for each in demand for span in each.spans for month in each.earlier_months(span)}
@@ -48,8 +73,11 @@ def _earlier_peaks(charges: Charges, location: Location) -> Iterator[str]:
     wanted = sorted(month for month in months - set(charges.given_kw) if month < site.month[start])
     known = np.isin(wanted, site.month[:start])
     if known.any():
-        source = "the park with no control" if site.grid_kw is None else "the grid_kw column"
+        source = history or ("the park with no control" if site.grid_kw is None else "the grid_kw column")
         yield f"The peaks of {_listed(np.array(wanted)[known].tolist())} are those of {source}."
+    first = Frame(site, 0, len(site)).spans("month")[0]
+    if first.number in wanted and first.share < 0.999:
+        yield f"The data holds only a part of {month_name(first.number)}, whose peak counts and may have been higher."
     if not known.all():
         yield (
             f"The peaks of {_listed(np.array(wanted)[~known].tolist())} count towards the bill, but are unknown and "

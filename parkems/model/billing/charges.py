@@ -141,6 +141,7 @@ class Charges:
             least, owed = rates.least(month), sum(line.amount for _, part in parts for line in part.lines)
             if least is not None and least > owed:
                 by_step["minimum_charge"][rows.stop - 1] = least - owed
-                name, remark = rates.minimum[0].name, f"up to {least:,.2f}"
+                name = max(rates.minimum, key=lambda each: float(each.by_step[month.rows].sum())).name
+                remark = f"up to {least:,.2f}"
                 lines.append(Line(month.number, "minimum_charge", name, 1.0, "", least - owed, remark=remark))
         return Statement(by_step, lines, uses)

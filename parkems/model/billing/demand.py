@@ -66,7 +66,8 @@ class DemandCharge:
         """The months whose peaks carry into the period. That of a year's first row may have begun before it."""
         month = int(self.frame.site.month[span.rows.start])
         if self.rule.period == "year":
-            return list(range(span.number * 12, month + 1))
+            season = {each for when in self.rule.when for each in when.months or range(1, 13)} or range(1, 13)
+            return [each for each in range(span.number * 12, month + 1) if each % 12 + 1 in season]
         if not self.rule.ratchet_share:
             return []
         wanted = self.rule.ratchet_from_months or range(1, 13)

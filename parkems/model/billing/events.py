@@ -131,6 +131,8 @@ class Events:
             + np.arange(max(round(dr.adjustment_span_h / site.dt_h), 1))
         )
         before = before[(before >= 0) & (before < first)]
+        # The hours before midnight may belong to yesterday's event, and show its response.
+        before = before[~self.called[before]]
         usual_kw = self._mean_kw(days, before, today, grid_kw) if len(before) else np.zeros(0)
         before, usual_kw = before[~np.isnan(usual_kw)], usual_kw[~np.isnan(usual_kw)]
         limit = np.inf if dr.adjustment_limit is None else dr.adjustment_limit
