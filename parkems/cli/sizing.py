@@ -19,12 +19,15 @@ AgentRun = Annotated[
 @with_inputs()
 def size_command(
     inputs: Inputs,
-    capacity_kwh: Annotated[str, Option(metavar="LIST", help="Capacities to try, such as 200,400,800.")],
+    capacity_kwh: Annotated[
+        str | None, Option(metavar="LIST", help="Capacities to try, such as 200,400,800. Default: find the best.")
+    ] = None,
     rated_kw: Annotated[
-        str | None, Option(metavar="LIST", help="Ratings to try with each capacity. Default: ess.rated_kw.")
+        str | None,
+        Option(metavar="LIST", help="Ratings to try. Default: ess.rated_kw with capacities, else find the best."),
     ] = None,
     controller: Annotated[
-        str, Option(metavar="NAME", help="Whose saving it is: mpc, optimum, agent, dr-rule or tou.")
+        str, Option(metavar="NAME", help="Whose saving it is: mpc, optimum, agent, peak-shave, dr-rule or tou.")
     ] = "mpc",
     run: AgentRun = None,
     jobs: Annotated[int | None, Option(metavar="N", help="Processes. Default: one for each core.")] = None,
@@ -34,12 +37,12 @@ def size_command(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Saving, life, payback and NPV for each size of ESS. The default window is the data's last year."""
+    """Find the best size of ESS, or appraise given ones: saving, life, payback and NPV over the data's last year."""
     from parkems.studies.sizing import size
     from parkems.views.size_table import size_table
     from parkems.views.text import csv_text
 
-    capacities_kwh = _numbers("--capacity-kwh", capacity_kwh)
+    capacities_kwh = None if capacity_kwh is None else _numbers("--capacity-kwh", capacity_kwh)
     ratings_kw = None if rated_kw is None else _numbers("--rated-kw", rated_kw)
     study = inputs.study_for(controller, run)
     for path in out or []:

@@ -49,3 +49,9 @@ def payback_years(finance: Finance, capital: float, yearly_saving: float) -> flo
 
 def _yearly_flows(finance: Finance, capital: float, yearly_saving: float, years: int) -> Floats:
     return yearly_saving * (1 - finance.saving_decline) ** np.arange(years) - finance.upkeep_share * capital
+
+
+def break_even_share(finance: Finance) -> float:
+    """The first year's saving, as a share of the capital, at which the NPV over the calendar life is 0."""
+    years = finance.calendar_life_years
+    return -net_present_value(finance, 1.0, 0.0, years) / net_present_value(finance, 0.0, 1.0, years)

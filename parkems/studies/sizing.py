@@ -1,50 +1,31 @@
-"""What each size of ESS would save, and whether it pays."""
+"""What each size of ESS would save, whether it pays, and which is best."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
-from itertools import pairwise, product
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any
 
-import numpy as np
-from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib import Parallel, cpu_count, delayed
 
-from parkems.config import Settings, load_settings
-from parkems.config.devices import Ess
-from parkems.controllers.registry import AGENT
 from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.learning.runs import Run
-from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
-from parkems.studies import finance
-from parkems.studies.evaluation import describe, make_controller, run_controller
+from parkems.studies.evaluation import describe, make_controller
+from parkems.studies.size_notes import assumption_notes, outcome_notes, that_apply
+from parkems.studies.size_search import LARGEST, best_with_foresight, check_neighbours, largest_size
+from parkems.studies.size_trials import Pair, Size, Year, appraise, run_year, with_size
 from parkems.studies.study import Study
+from parkems.studies.sweep.workers import local_processes
 
-MOST_SIZES = 100
-_YEAR_H = 8760
-_MANY_CYCLES = 6000
+__all__ = ["Size", "Sizing", "size"]
+
+MOST_SIZES, _MOST_RATINGS = 100, 10
 # Below this many steps in all, starting processes takes longer than it saves.
-_WORTH_SPREADING = 3000
-
-
-@dataclass(frozen=True)
-class Size:
-    """Money is in site.currency. Yearly figures are against the same park and controller without an ESS."""
-
-    capacity_kwh: float
-    rated_kw: float
-    capital_cost: float
-    yearly_saving: float
-    """Before the ESS's own wear, which the capital and the life already account for."""
-    yearly_cycles: float
-    """Across the whole SoC band."""
-    life_years: float
-    payback_years: float | None
-    npv: float
-    yearly_discomfort_change_c_h: float
+_WORTH_SPREADING, _RULES_WORTH_SPREADING = 3000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +35,10 @@ class Sizing:
     sizes: tuple[Size, ...]
     yearly_cost_without_ess: float
     notes: tuple[str, ...]
+    searched: bool = False
+    """Whether the sizes were found, and not given."""
+    unbounded: bool = False
+    """Whether the NPV still grew at the largest size that the search admits. `best` is then no optimum."""
 
     @property
     def days(self) -> float:
@@ -75,6 +60,7 @@ class Sizing:
     def to_dict(self) -> dict[str, Any]:
         return (
             {"controller": self.controller, "results": self.rows(), "best": self.best and asdict(self.best)}
+            | {"searched": self.searched, "unbounded": self.unbounded}
             | {"yearly_cost_without_ess": self.yearly_cost_without_ess}
             | {"days": self.days, "extrapolated": self.extrapolated}
             | describe(self.scenario)
@@ -82,49 +68,101 @@ class Sizing:
         )
 
 
-class _Totals(NamedTuple):
-    cost: float
-    """Without the ESS's wear."""
-    throughput_kwh: float
-    discomfort_c_h: float
-    ev_shortfall_kwh: float
-    import_excess_kwh: float
+class _Trials:
+    """Runs each size once, side by side. The park without an ESS is the size None."""
+
+    def __init__(self, scenario: Scenario, name: str, run: Run | None, jobs: int | None, progress: Progress) -> None:
+        self._scenario, self._name, self._run, self._jobs, self._progress = scenario, name, run, jobs, progress
+        self.years: dict[Pair | None, Year] = {}
+        self.sizes: dict[Pair, Size] = {}
+        self.notes: list[str] = []
+
+    def npvs(self, pairs: Sequence[Pair]) -> list[float]:
+        scenario, settings = self._scenario, self._scenario.settings
+        new = [pair for pair in dict.fromkeys([*pairs, None]) if pair not in self.years]
+        enough = _WORTH_SPREADING if self._name in ("mpc", "optimum") else _RULES_WORTH_SPREADING
+        jobs = self._jobs or (cpu_count() if len(new) * (scenario.stop - scenario.start) >= enough else 1)
+        shared = scenario.site, scenario.start, scenario.stop, self._name, self._run
+        tasks = [delayed(run_year)(with_size(settings, pair), *shared) for pair in new]
+        total = len(self.years) + len(new)
+        self._progress("size", len(self.years), total)
+        with local_processes():
+            pool = Parallel(max(min(jobs, len(new)), 1), return_as="generator", batch_size=1, max_nbytes=None)
+            for (year, notes), pair in zip(pool(tasks), new, strict=True):
+                self.years[pair] = year
+                self.notes += notes
+                self._progress("size", len(self.years), total)
+        self.sizes |= {pair: appraise(with_size(settings, pair), self.years[pair], self.years[None]) for pair in pairs}
+        return [self.sizes[pair].npv for pair in pairs]
 
 
 def size(
     study: Study,
-    capacity_kwh: Sequence[float],
+    capacity_kwh: Sequence[float] | None = None,
     rated_kw: Sequence[float] | None = None,
     *,
     controller: str = "mpc",
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> Sizing:
-    """Every capacity with every rating, by default ess.rated_kw, over the study's window or its last year."""
+    """Every capacity with every rating, by default ess.rated_kw, over the study's window or its last year.
+
+    With no capacities, it finds the best for each rating; with no ratings either, the best of both.
+    """
     if controller == "no-storage":
         raise InputError("no-storage never uses the ESS, so no size would save anything. Use mpc.")
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs {jobs}: at least one process is needed. Give 1 or more.")
+    capacities_kwh = _checked("--capacity-kwh", capacity_kwh, LARGEST[0])
+    ratings_kw = _checked("--rated-kw", rated_kw, LARGEST[1])
+    pairs = list(product(capacities_kwh, ratings_kw or [study.settings.ess.rated_kw]))
+    if len(pairs) > MOST_SIZES:
+        raise InputError(f"--capacity-kwh and --rated-kw make {len(pairs)} sizes. Give at most {MOST_SIZES}.")
+    if not pairs and len(ratings_kw) > _MOST_RATINGS:
+        raise InputError(f"--rated-kw: each rating is a search of its own. Give at most {_MOST_RATINGS}.")
     scenario = study.scenario(_last_year(study.site))
-    variants = _variants(study.settings, capacity_kwh, [study.settings.ess.rated_kw] if rated_kw is None else rated_kw)
     run = study.runs[0] if study.runs else None
     make_controller(scenario, controller, run)  # a bad one is refused before any work
 
-    totals = np.zeros((len(variants), len(_Totals._fields)))
-    notes = list(scenario.notes)
-    months = _months(scenario)
-    finished = _run_all(variants, study.site, months, controller, run, jobs)
-    for done, (variant, values, remarks) in enumerate(finished, 1):
-        totals[variant] += values
-        notes += remarks
-        progress("size", done, len(variants) * len(months))
+    trials = _Trials(scenario, controller, run, jobs, progress)
+    if pairs:
+        trials.npvs(pairs)
+    findings = (
+        [] if pairs else [note for kw in ratings_kw or [None] for note in _search(scenario, kw, trials, progress)]
+    )
+    tried = sorted(trials.sizes)
+    sizes, without = tuple(trials.sizes[pair] for pair in tried), trials.years[None]
+    sizing = Sizing(controller, scenario, sizes, without.cost, (), searched=not pairs)
+    if not pairs and (best := sizing.best):
+        most_kwh, most_kw = largest_size(scenario, best.rated_kw if ratings_kw else None)
+        sizing = replace(
+            sizing, unbounded=best.capacity_kwh >= most_kwh or (not ratings_kw and best.rated_kw >= most_kw)
+        )
+    notes = [
+        *that_apply([*scenario.notes, *trials.notes]),
+        *assumption_notes(scenario, controller, sizes),
+        *outcome_notes(sizes, [trials.years[pair] for pair in tried], without),
+        *findings,
+        *_limits_of(sizing),
+    ]
+    return replace(sizing, notes=tuple(dict.fromkeys(notes)))
 
-    per_year = _YEAR_H / ((scenario.stop - scenario.start) * scenario.dt_h)
-    *yearly, without = (_Totals(*row) for row in (totals * per_year).tolist())
-    sizes = tuple(_appraise(settings, own, without) for settings, own in zip(variants, yearly, strict=False))
-    sizing = Sizing(controller, scenario, sizes, without.cost, ())
-    notes += [*_warnings(sizing), *_duty_notes(sizes, yearly, without)]
-    return Sizing(controller, scenario, sizes, without.cost, tuple(dict.fromkeys(notes)))
+
+def _search(scenario: Scenario, rated_kw: float | None, trials: _Trials, progress: Progress) -> list[str]:
+    ess, where = scenario.settings.ess, f" at {rated_kw:g} kW" if rated_kw else ""
+    centre = best_with_foresight(scenario, rated_kw, progress)
+    if centre is None:
+        [npv] = trials.npvs([(ess.capacity_kwh, rated_kw or ess.rated_kw)])
+        if npv > 0:
+            centre = ess.capacity_kwh, rated_kw or ess.rated_kw
+        else:
+            return [f"No size pays{where}, even with perfect foresight. The table shows ess.capacity_kwh, for scale."]
+    if check_neighbours(scenario, centre, rated_kw, trials.npvs):
+        return []
+    return [
+        f"Under this controller the NPV was still rising{where} at the last size tried, far from the {centre[0]:g} kWh "
+        f"and {centre[1]:g} kW that suit perfect foresight. Try further sizes with --capacity-kwh and --rated-kw."
+    ]
 
 
 def _last_year(site: Site) -> Window:
@@ -133,110 +171,28 @@ def _last_year(site: Site) -> Window:
     return Window(max(whole.first, whole.last - timedelta(364)), whole.last)
 
 
-def _months(scenario: Scenario) -> list[tuple[int, int]]:
-    start, stop = scenario.start, scenario.stop
-    return list(pairwise([start, *(start + 1 + np.flatnonzero(scenario.month_ends[start : stop - 1])).tolist(), stop]))
+def _checked(flag: str, values: Sequence[float] | None, highest: float) -> list[float]:
+    if values is None:
+        return []
+    if not len(values) or not all(0 < value <= highest for value in values):
+        raise InputError(f"{flag}: give one or more numbers above 0 and at most {highest:,.0f}, such as 200,400.")
+    return sorted({float(value) for value in values})
 
 
-def _variants(settings: Settings, capacities_kwh: Sequence[float], ratings_kw: Sequence[float]) -> list[Settings]:
-    """The settings of each size, then those without an ESS. Each starts empty, so that no energy is free."""
-    for flag, values, highest in (("--capacity-kwh", capacities_kwh, 1e7), ("--rated-kw", ratings_kw, 1e6)):
-        if not len(values) or not all(0 < value <= highest for value in values):
-            raise InputError(f"{flag}: give one or more numbers above 0 and at most {highest:,.0f}, such as 200,400.")
-    pairs = list(product(sorted(set(capacities_kwh)), sorted(set(ratings_kw))))
-    if len(pairs) > MOST_SIZES:
-        raise InputError(f"--capacity-kwh and --rated-kw make {len(pairs)} sizes. Give at most {MOST_SIZES}.")
-    empty = {"enabled": True, "initial_soc": settings.ess.soc_min}
-    changes = [empty | {"capacity_kwh": float(kwh), "rated_kw": float(kw)} for kwh, kw in pairs]
-    return [load_settings(overrides={"ess": each}, base=settings) for each in (*changes, {"enabled": False})]
-
-
-def _run_all(
-    variants: list[Settings], site: Site, months: list[tuple[int, int]], name: str, run: Run | None, jobs: int | None
-) -> Iterator[tuple[int, _Totals, list[str]]]:
-    """In a fixed order, so that the sums do not depend on the number of processes."""
-    steps = len(variants) * (months[-1][1] - months[0][0])
-    jobs = jobs or (cpu_count() if steps >= _WORTH_SPREADING and name in ("mpc", "optimum") else 1)
-    tasks = [
-        delayed(_run_month)(variant, settings, site, month, name, run)
-        for month, (variant, settings) in product(months, enumerate(variants))
-    ]
-    with parallel_config(backend="loky", inner_max_num_threads=1):
-        yield from Parallel(min(jobs, len(tasks)), return_as="generator", batch_size=1, max_nbytes=None)(tasks)
-
-
-def _run_month(
-    variant: int, settings: Settings, site: Site, rows: tuple[int, int], name: str, run: Run | None
-) -> tuple[int, _Totals, list[str]]:
-    scenario = build_scenario(settings, site, *rows)
-    controller = make_controller(scenario, name, run)
-    bill = run_controller(name, controller).bill
-    cost = bill.total_cost - scenario.ess_wear_per_kwh * bill.ess_throughput_kwh
-    totals = _Totals(cost, bill.ess_throughput_kwh, bill.discomfort_c_h, bill.ev_shortfall_kwh, bill.import_excess_kwh)
-    return variant, totals, [f"{name}: {note}" for note in controller.notes]
-
-
-def _appraise(settings: Settings, own: _Totals, without: _Totals) -> Size:
-    ess, saving = settings.ess, without.cost - own.cost
-    capital, life_years = finance.capital_cost(settings), finance.life_years(settings, own.throughput_kwh)
-    return Size(
-        capacity_kwh=ess.capacity_kwh,
-        rated_kw=ess.rated_kw,
-        capital_cost=capital,
-        yearly_saving=saving,
-        yearly_cycles=own.throughput_kwh / finance.cycle_kwh(ess),
-        life_years=life_years,
-        payback_years=finance.payback_years(settings.finance, capital, saving),
-        npv=finance.net_present_value(settings.finance, capital, saving, life_years),
-        yearly_discomfort_change_c_h=own.discomfort_c_h - without.discomfort_c_h,
-    )
-
-
-def _warnings(sizing: Sizing) -> list[str]:
-    settings, best, notes = sizing.scenario.settings, sizing.best, []
+def _limits_of(sizing: Sizing) -> list[str]:
+    best, notes = sizing.best, []
     capacities_kwh = {each.capacity_kwh for each in sizing.sizes}
     if sizing.extrapolated:
         notes.append(
             f"A year is extrapolated from {round(sizing.days, 1):g} day(s). Prices, weather and DR events change "
             "with the season, so the yearly saving may be far off. Use a whole year of data."
         )
-    cycles = max(each.yearly_cycles * each.life_years for each in sizing.sizes)
-    if settings.finance.cycle_limit is None and cycles > _MANY_CYCLES:
+    if sizing.unbounded:
         notes.append(
-            f"These lives take up to {cycles:,.0f} cycles, which the paper's ageing model allows. "
-            "If the battery's warranty gives fewer, set finance.cycle_limit."
+            "The size is unbounded: the NPV still grows at the largest ESS considered, far beyond the park's own "
+            "needs. Check the export price, ess.price_per_kwh and finance.price_per_kw, and set "
+            "site.import_limit_kw and site.export_limit_kw to those of the connection."
         )
-    if sizing.controller == "optimum":
-        notes.append("The optimum knows the future, so a real controller is likely to save less.")
-    if sizing.controller == AGENT:
-        notes.append("The agent was trained with one size of ESS, and may run the others less well.")
-    if (
-        settings.preset == "paper"
-        and settings.tariff.export_price == "import"
-        and sizing.scenario.site.export_price is None
-    ):
-        notes.append(
-            "Under preset paper, export earns the full import price, which flatters large batteries. "
-            "For an investment, use --preset realistic and your own tariff."
-        )
-    if len({each.rated_kw for each in sizing.sizes}) > 1 and not settings.finance.price_per_kw:
-        notes.append("finance.price_per_kw is 0, so a higher rating costs nothing here. Set it to compare ratings.")
-    if settings.ess.initial_soc != Ess().initial_soc:
-        notes.append("ess.initial_soc does not apply: each month starts with the ESS at ess.soc_min.")
-    if best and len(capacities_kwh) > 1 and best.capacity_kwh == max(capacities_kwh):
+    if best and not sizing.searched and len(capacities_kwh) > 1 and best.capacity_kwh == max(capacities_kwh):
         notes.append("The largest capacity tried has the highest NPV. A larger one may be better still.")
     return notes
-
-
-def _duty_notes(sizes: tuple[Size, ...], yearly: list[_Totals], without: _Totals) -> list[str]:
-    """What money does not show."""
-    names = [*(f"With {each.capacity_kwh:g} kWh and {each.rated_kw:g} kW" for each in sizes), "Without an ESS"]
-    return [
-        f"{name}, {amount_kwh:,.0f} kWh a year {what}. The saving puts no price on that."
-        for name, totals in zip(names, [*yearly, without], strict=True)
-        for amount_kwh, what in (
-            (totals.ev_shortfall_kwh, "are missing when the EVs leave"),
-            (totals.import_excess_kwh, "are imported beyond the limit"),
-        )
-        if amount_kwh >= 0.5
-    ]

@@ -31,15 +31,26 @@ def size_table(sizing: Sizing) -> RenderableType:
         ]
         for each in sizing.sizes
     ]
-    verdict = f"Highest NPV: {_name(sizing.best)}." if sizing.best else "None of these sizes has a positive NPV."
+    split_headers = ["Saving from", *(f"{title}\n{money}/year" for title in sizing.sizes[0].parts)]
+    split = [[_name(each), *(number(part, 0) for part in each.parts.values())] for each in sizing.sizes]
     return Group(
         heading(f"Savings with {sizing.controller}: {sizing.scenario.label}"),
         Text(),
         FittedTable(headers, body),
         Text(),
-        Text(verdict),
+        FittedTable(split_headers, split),
+        Text(),
+        Text(_verdict(sizing)),
         *(Text(one_line(line), style="dim") for line in _explanations(sizing)),
     )
+
+
+def _verdict(sizing: Sizing) -> str:
+    if sizing.best is None:
+        return "No size was found that pays." if sizing.searched else "None of these sizes has a positive NPV."
+    if sizing.unbounded:
+        return f"No best size: the NPV still grows at {_name(sizing.best)}, the largest considered."
+    return f"Highest NPV: {_name(sizing.best)}."
 
 
 def _name(size: Size) -> str:
@@ -59,6 +70,7 @@ def _explanations(sizing: Sizing) -> list[str]:
     return [
         f"Saving: against {sizing.controller} without an ESS, which costs {number(sizing.yearly_cost_without_ess, 0)} "
         f"{money} a year{scaled}. The ESS's wear is not taken off: it counts once, as capital and life.",
+        "DR counts only what is earned. Other is carbon, fixed and minimum charges, and the EVs' wear.",
         f"Capital: {settings.ess.price_per_kwh:,.10g} per kWh, {finance.price_per_kw:,.10g} per kW, "
         f"{finance.fixed_cost:,.10g} fixed. Life: by cycling, at most {finance.calendar_life_years:g} years.",
         f"NPV: discounted at {100 * finance.discount_rate:g}%, with upkeep of {100 * finance.upkeep_share:g}% and "
