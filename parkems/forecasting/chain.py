@@ -19,6 +19,8 @@ _FADING = 0.98
 _SMOOTHING_H = 0.5
 # The autocorrelation is fitted over about as long as a battery lasts.
 _MEMORY_H = 6.0
+# Errors against a profile of the same weeks fade faster than those of a forecast do.
+_LONGER = 1.5
 _SCORES = np.linspace(-4.0, 4.0, 81)
 _SHARES = np.array([NormalDist().cdf(score) for score in _SCORES])
 
@@ -46,9 +48,11 @@ class Chain:
         lasting, carry = _persistence(np.interp(scaled, self._shape, _SCORES).ravel(), matters.ravel(), slot_h)
         self._filter = _kalman_weights(lasting, carry, table_kw.shape[1])
 
+        self.drift_kw = _drift_kw(error_kw, matters / recency[:, None])
+        """How far the profile itself may be off over the weeks to come, as a standard deviation."""
         self.levels: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * lasting)
         """The lasting deviation in each state."""
-        self.chances: Floats = np.kron(_rouwenhorst(carry), _NOISE_CHANCES)
+        self.chances: Floats = np.kron(_rouwenhorst(carry ** (1 / _LONGER)), _NOISE_CHANCES)
         """From each state to each outcome of the next slot."""
         self.states: Ints = np.repeat(np.arange(_STATES), len(_NOISE))
         """The state that each outcome leaves."""
@@ -110,6 +114,12 @@ def _persistence(scores: Floats, weights: Floats, slot_h: float) -> tuple[float,
     shares = np.clip(curves @ seen / np.sum(curves**2, axis=1), 0.05, 0.99)
     best = np.argmin(np.sum((shares[:, None] * curves - seen) ** 2, axis=1))
     return float(shares[best]), float(carries[best])
+
+
+def _drift_kw(error_kw: Floats, weights: Floats) -> float:
+    """The usual size of a whole week's mean error."""
+    total_kw, weight = (np.convolve(each.sum(axis=1), np.ones(7), "valid") for each in (error_kw * weights, weights))
+    return float(np.sqrt(np.mean((total_kw / weight) ** 2)))
 
 
 def _kalman_weights(lasting: float, carry: float, count: int) -> Floats:

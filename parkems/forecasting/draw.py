@@ -51,13 +51,13 @@ class DrawForecast:
         self._kinds[today] = kind
         return refit or bool(noticed)
 
-    def draw_kw(self, rows: Ints, scores: Floats, own: bool = False) -> Floats:
-        """By row and normal score. With `own`, the user's forecast takes the profile's place."""
+    def draw_kw(self, rows: Ints, scores: Floats, near: bool = False) -> Floats:
+        """By row and normal score. For `near` rows, the user's forecast takes the profile's place."""
         kinds, slots = self._kinds[self._days.day[rows]], self._days.slot[rows]
         mean_kw = self.chain.mean_kw[kinds, slots, None]
         error_kw = self._caution * (self.chain.draw_kw(kinds, slots, scores) - mean_kw)
         given_kw = self._own_kw[rows, None]
-        return np.where(np.isnan(given_kw) | (not own), mean_kw + error_kw, given_kw + self._own_share * error_kw)
+        return np.where(np.isnan(given_kw) | (not near), mean_kw + error_kw, given_kw + self._own_share * error_kw)
 
     def state(self) -> float:
         """Where the lasting deviation stands now, in the units of `chain.levels`."""
@@ -80,6 +80,7 @@ class DrawForecast:
         # A short history shows little of what can happen. The battery's rating is the only scale at hand.
         unknown_kw = self._rated_kw * (1e-3 + 0.25 / (1 + self._today) ** 2)
         self.chain = Chain(table_kw, self._week, unknown_kw)
+        self.drift_kw = self._caution * self.chain.drift_kw
         rows = np.arange(days.first_row[max(self._today - 7, 0)], now + 1)
         rows = rows[~np.isnan(self._own_kw[rows])]
         self._own_share = 1.0

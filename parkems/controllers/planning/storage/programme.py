@@ -1,10 +1,11 @@
 """When the recursion is run, over which steps and on what forecast.
 
-The far days, to the end of the billing periods, are solved once a week. They give the values at the
+The far days, to the end of the billing periods, are solved every ten days. They give the values at the
 end of the near steps, which are solved every day and whenever there is news.
 """
 
 from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from parkems.model.scenario import Scenario
 
 _CELLS = 17
 # The far days are renewed this often, reach this far past a period's end, and cover this much of a longer period.
-_RENEW_DAYS, _BEYOND_DAYS, _LONGEST_DAYS = 7, 2, 31
+_RENEW_DAYS, _BEYOND_DAYS, _LONGEST_DAYS = 10, 2, 31
 _PROMPT_H = 6.0
+# Equally likely values of a standard normal variable.
+_DRIFTS = np.array([NormalDist().inv_cdf((each + 0.5) / 15) for each in range(15)])
 
 
 class Programme:
@@ -105,7 +108,7 @@ class Programme:
     def _steps(self, first: int, stop: int, terms: Terms) -> Steps:
         ess, timeline, dt_h = self._ess, self._timeline, self._timeline.dt_h[first:stop]
         near = first < self._near_stop
-        draw_kw = self._forecast.draw_kw(timeline.edges[first:stop], self._forecast.chain.scores, own=near)
+        draw_kw = self._forecast.draw_kw(timeline.edges[first:stop], self._forecast.chain.scores, near)
         corners_kw = self.cost.corners_kw(terms, draw_kw)
         cell_kw = (self._energy_kwh[1] - self._energy_kwh[0]) / dt_h
         charge_kw, discharge_kw = cell_kw / ess.charge_efficiency, cell_kw * ess.discharge_efficiency
@@ -127,4 +130,9 @@ class Programme:
             if period.stop == step + 1:
                 charges = period.charges.astype(np.float32).reshape(-1, *[1] * (table.ndim - axis - 1))
                 table = table.take([0], axis=axis) + charges
+            elif step + 1 == self._near_stop and len(period.levels_kw) > 1:
+                # A load that runs higher than forecast for weeks is the same as a level that is lower.
+                shifts_kw = self._forecast.drift_kw * _DRIFTS
+                blur = np.mean([shares(period.levels_kw, period.levels_kw - kw) for kw in shifts_kw], axis=0)
+                table = (table.swapaxes(axis, -1) @ blur.T.astype(np.float32)).swapaxes(axis, -1)
         return table
