@@ -11,7 +11,7 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.forecasting.week import KINDS, Week
 
-_STATES = 7
+_STATES = 9
 # With mean 0 and variance 1. The rare high value is the one that sets peaks.
 _NOISE, _NOISE_CHANCES = np.array([-0.5, 2.0]), np.array([0.8, 0.2])
 # The weight of each day against the one after it.

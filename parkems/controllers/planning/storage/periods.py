@@ -14,7 +14,7 @@ from parkems.forecasting.hindsight import lowest_level_kw
 # The chance that a period's peak stays under the lowest level, up to which a peak is taken as free.
 _SURPRISE = 0.02
 # Levels for each charge, by the number of charges that apply at once. The table has every combination.
-_LEVELS = {1: 14, 2: 7, 3: 5, 4: 3}
+_LEVELS = {1: 16, 2: 7, 3: 5, 4: 3}
 _BUNCHING = 1.3
 
 
