@@ -45,8 +45,18 @@ _ASKED = Words("requested needed wanted remaining required 需求 剩余")
 _HAD = Words("delivered charged consumed supplied geladen* verbrauch* 已充")
 _RATING = Words("max* rated rating peak nenn* nominal* 额定 最大")
 _POWER = Words("power leistung ladeleistung nennleistung maximalleistung puissance poten* vermogen 功率")
+_SERIAL = Words("meter* id")
+ZONE = Words("time+zone timezone tz zeitzone 时区")
 _V2G = Words("v2g")
 _NAMES = ("arrival", "departure", "stated_departure", "energy_kwh", "max_kw", "v2g_kwh")
+
+
+class UnclearColumnError(InputError):
+    """Its remedy is a setting, which a file of plugged-in vehicles does not have."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause = cause
 
 
 @dataclass(frozen=True)
@@ -82,7 +92,9 @@ class SessionColumns:
             f"{role.replace('_', ' ').replace('kw', 'kW')} from {' and '.join(shown(c.name) for c in columns)}"
             for role, columns in roles.items()
         )
-        unused = [column for column in table.columns if column not in used and column.sample]
+        unused = [
+            column for column in table.columns if column not in used and column.sample and column.title not in ZONE
+        ]
         notes = [f"Read {read}. The settings sessions.*_column name others."] * (not all(map(_usual_name, used)))
         return notes + [f"Not used: column {listed(unused)}."] * bool(unused)
 
@@ -182,18 +194,19 @@ def _named(table: Table, source: SessionSource, role: str, usual: str) -> Column
 
 def _only(table: Table, role: str, columns: list[Column]) -> Column | None:
     if len(columns) > 1:
-        raise InputError(
-            f"{table.path}: several columns could give the {role.replace('_', ' ')}: {listed(columns)}. "
-            f"Choose one, as in --set sessions.{role}_column={columns[0].number}."
+        raise UnclearColumnError(
+            f"{table.path}: several columns could give the {role.replace('_', ' ')}: {listed(columns)}.",
+            f"Choose one, as in --set sessions.{role}_column={columns[0].number}.",
         )
     return next(iter(columns), None)
 
 
 def _missing(table: Table, role: str, other_way: str = "") -> InputError:
     has = f"has {listed(table.columns)}" if table.has_header else "has no header row"
-    return InputError(
-        f"{table.path}: no column gives the {role}; the file {has}. Name the columns as in "
-        f"`arrival,departure,energy_kwh`, or choose one with --set sessions.{role}_column=NAME{other_way}."
+    return UnclearColumnError(
+        f"{table.path}: no column gives the {role}; the file {has}.",
+        "Name the columns as in `arrival,departure,energy_kwh`, "
+        f"or choose one with --set sessions.{role}_column=NAME{other_way}.",
     )
 
 
@@ -230,7 +243,7 @@ def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
 
 
 def _holds_dates(column: Column) -> bool:
-    bare = column.unit is None and column.title not in _NOT_THE_ENERGY and column.title not in Words("meter* id")
+    bare = column.unit is None and column.title not in _NOT_THE_ENERGY and column.title not in _SERIAL
     return not _holds_clocks(column) and _mostly(column, lambda c: dates.is_dated(c) or (bare and is_numeric_date(c)))
 
 

@@ -11,7 +11,7 @@ from parkems.config import Settings
 from parkems.config.sessions import USUAL_KW, SessionSource
 from parkems.data.meters.report import Log
 from parkems.data.meters.selection import options_for, select_rows, select_table
-from parkems.data.session_columns import SessionColumns, find_columns, spaced
+from parkems.data.session_columns import SessionColumns, UnclearColumnError, find_columns, spaced
 from parkems.data.session_times import read_times
 from parkems.data.sessions import LONGEST_STAY_DAYS, MOST_SESSIONS, Sessions
 from parkems.data.stamps import DAY_S
@@ -106,7 +106,7 @@ def read_rows(path: Path, settings: Settings, source: SessionSource, plugged_in:
     """None if the file has a header and nothing below it."""
     log = Log("sessions", path, settings.site.timezone)
     grids = read_grids(path, options_for("sessions", source))
-    if _only_a_header(path, grids):
+    if _only_a_header(path, grids, plugged_in):
         return None
     whole = select_table(path, grids, source, log)
     table = select_rows(whole, source.conditions, log)
@@ -141,14 +141,14 @@ def read_rows(path: Path, settings: Settings, source: SessionSource, plugged_in:
         v2g_kwh=np.where(np.isnan(v2g_kwh), 0.0, v2g_kwh),
     )
     rows = SessionRows(table, columns, sessions, np.ones(len(table), dtype=bool), notes, remarks)
-    timeless = np.isnan([times.arrival_s, times.departure_s, times.stated_s]).all(axis=0)
+    timeless = np.isnan(times.arrival_s) & np.isnan(times.departure_s) & np.isnan(times.stated_s)
     remark = np.array([bad and table.is_remark(row) for row, bad in enumerate(timeless)], dtype=bool)
     sessions.energy_kwh[remark] = np.nan
     rows.leave_out(remark, "are totals or remarks")
     return rows
 
 
-def _only_a_header(path: Path, grids: dict[str, Grid]) -> bool:
+def _only_a_header(path: Path, grids: dict[str, Grid], plugged_in: bool) -> bool:
     if (rows := max(map(len, grids.values()), default=0)) > MOST_SESSIONS + HEAD_ROWS:
         raise InputError(f"{path}: {rows:,} rows, more than the limit of {MOST_SESSIONS:,}. Export a shorter span.")
     heads = [grid.head(HEAD_ROWS) for grid in grids.values()]
@@ -157,9 +157,10 @@ def _only_a_header(path: Path, grids: dict[str, Grid]) -> bool:
     filled = [row for head in heads for row in head if any(row)]
     if len(filled) == 1 and sum(cell[:1].isalpha() for cell in filled[0]) > 1:
         return True
+    row = "12.5,2025-09-01 17:30" if plugged_in else "2025-09-01 08:15,2025-09-01 17:30,12.5"
+    header = "energy_kwh,stated_departure" if plugged_in else "arrival,departure,energy_kwh"
     raise InputError(
-        f"{path}: no column of dates in its first {HEAD_ROWS} rows. Write rows like "
-        "2025-09-01 08:15,2025-09-01 17:30,12.5 under the header arrival,departure,energy_kwh."
+        f"{path}: no column of dates in its first {HEAD_ROWS} rows. Write rows like {row} under the header {header}."
     )
 
 
@@ -185,8 +186,8 @@ def _amounts(table: Table, column: Column | None, kind: str, given: str | None, 
     if unit is None or unit.kind != kind:
         example = "kWh or Wh" if kind == "energy" else "kW or W"
         cause = f"is in {shown(unit.name)}, which is no unit of {kind}" if unit else "names no unit"
-        raise InputError(
-            f"{table.path}: the column {shown(column.name)} {cause}. Set sessions.{kind}_unit to {example}."
+        raise UnclearColumnError(
+            f"{table.path}: the column {shown(column.name)} {cause}.", f"Set sessions.{kind}_unit to {example}."
         )
     if written and written != unit:
         notes.append(f"{shown(column.name)} was read in {unit.name}, as sessions.{kind}_unit says.")

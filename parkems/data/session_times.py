@@ -13,7 +13,7 @@ from parkems.data.clock_change import either_side
 from parkems.data.meters.clock import only_reading, zone_of
 from parkems.data.meters.declared_zone import with_row_zones
 from parkems.data.meters.report import Log
-from parkems.data.session_columns import SessionColumns, When, spaced
+from parkems.data.session_columns import ZONE, SessionColumns, When, spaced
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.data.tables.grid import texts
 from parkems.data.tables.numbers import is_number
@@ -22,7 +22,6 @@ from parkems.data.tables.timestamps import Stamps, read_clocks
 from parkems.data.tables.words import END, START, Words
 from parkems.errors import InputError
 
-_ZONE = Words("time+zone timezone tz zeitzone 时区")
 _UNIT_S = {"s": 1, "min": 60, "h": 3600}
 _UNIT_WORDS = {
     "h": Words("h hh hr hrs hour* std stunden heures horas uur 小时"),
@@ -125,7 +124,7 @@ def _stamps(table: Table, whens: list[When | None]) -> list[Stamps | None]:
 
 def _with_own_zone(table: Table, words: Words) -> Table:
     """Exports may give the start and the end a column of zones each."""
-    zones = [column for column in table.columns if column.title in _ZONE]
+    zones = [column for column in table.columns if column.title in ZONE]
     own = [column for column in zones if column.title in words] or zones
     others = [column for column in table.columns if column not in zones]
     return replace(table, columns=[*others, *(replace(column, labels=("timezone",)) for column in own[:1])])

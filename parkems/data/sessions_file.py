@@ -100,9 +100,17 @@ def read_plugged_in(path: Path, settings: Settings, at_s: float) -> Sessions:
 
 
 def _rows(path: Path, settings: Settings, source: SessionSource, plugged_in: bool = False) -> "SessionRows | None":
-    from parkems.data.session_rows import read_rows  # it loads the importer, which most commands do without
+    # They load the importer, which most commands do without.
+    from parkems.data.session_columns import UnclearColumnError
+    from parkems.data.session_rows import read_rows
 
-    return read_rows(path, settings, source, plugged_in)
+    try:
+        return read_rows(path, settings, source, plugged_in)
+    except UnclearColumnError as error:
+        if not plugged_in:
+            raise
+        remedy = "Name the columns energy_kwh, for what is still wanted, stated_departure, and optionally max_kw."
+        raise InputError(f"{error.cause} {remedy}") from None
 
 
 def _none(path: Path) -> Sessions:

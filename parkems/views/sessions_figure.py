@@ -57,7 +57,7 @@ def _draw_stays(axes: Axes, excerpt: Excerpt, chargers: Chargers, edges: Floats)
     arrives, leaves = (
         edges[0] + (hours - span.start * chargers.dt_h) / 24 for hours in (chargers.arrival_h, chargers.departure_h)
     )
-    lane = chargers.slot + 1.0
+    lane = chargers.slot.astype(np.float64) + 1
     axes.add_collection(_bars(arrives[shown], leaves[shown], lane[shown], color=_IDLE, label="Plugged in"))
 
     power_kw = excerpt.cut(result.session_kw)
