@@ -1,7 +1,7 @@
 """What the report says: one featured controller, its saving in parts, and what it rests on."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -9,9 +9,11 @@ from parkems.controllers.registry import AGENT, controller_class
 from parkems.learning.runs import Run, no_run_error
 from parkems.model.totals import Bill
 from parkems.progress import Progress, silent
+from parkems.studies import meter_bill
 from parkems.studies.comparison import OPTIMUM, REFERENCE, Comparison, baseline_names, compare, saving_pct
 from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Excerpt, choose_span
+from parkems.studies.meter_bill import MonthBill
 from parkems.studies.settlement import Event, revenue_if_enrolled, settle
 from parkems.studies.stays import SHORT_KWH, Service
 from parkems.studies.study import Study
@@ -68,6 +70,13 @@ class Report:
     @property
     def events(self) -> list[Event]:
         return settle(self.featured)
+
+    @property
+    def bills(self) -> list[tuple[MonthBill, ...]]:
+        """The reference's and the featured controller's meters, each billed as `parkems bill` would."""
+        scenario = self.featured.scenario
+        sites = (replace(scenario.site, grid_kw=each.meter_kw) for each in (self.comparison.reference, self.featured))
+        return [meter_bill.bill(Study(scenario.settings, site, scenario.window)).months for site in sites]
 
     @property
     def services(self) -> list[Service]:

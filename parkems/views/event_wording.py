@@ -59,7 +59,7 @@ def _baseline(dr: DemandResponse) -> list[str]:
         ]
     lines = [
         f"The response is how far the meter falls below the baseline: its own mean at that time over {days} "
-        f"without an event, within {dr.lookback_days} days. A battery that discharges every day so lowers it."
+        f"without an event, within {dr.lookback_days} days. Daily discharge therefore lowers it."
     ]
     if dr.skipped_days:
         lines.append(f"The {dr.skipped_days} day(s) just before the event are skipped.")
@@ -71,7 +71,7 @@ def _baseline(dr: DemandResponse) -> list[str]:
     if dr.adjustment != "none":
         limit = "" if dr.adjustment_limit is None else f", by at most {_percent(dr.adjustment_limit)}"
         lines.append(
-            f"It is {'scaled' if dr.adjustment == 'ratio' else 'shifted'} to the event day's own load over "
+            f"The baseline is {'scaled' if dr.adjustment == 'ratio' else 'shifted'} to the event day's own load over "
             f"{dr.adjustment_span_h:g} h from {dr.adjustment_before_h:g} h before the event{limit}."
         )
     return lines

@@ -6,6 +6,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from parkems.config.tariff import Tariff
+from parkems.model.billing.energy import overridden
 from parkems.model.building import outside_band_c
 from parkems.studies.assumptions import topics
 from parkems.studies.evaluation import Result
@@ -14,6 +16,7 @@ from parkems.studies.settlement import retainer
 from parkems.version import __version__
 from parkems.views import columns, event_wording, report_wording, style
 from parkems.views.cost_figure import cost_figure
+from parkems.views.report_bill import bill_months, tariff_sections
 from parkems.views.schedule_figure import schedule_figure, temperature_figure
 from parkems.views.sessions_figure import sessions_figure
 from parkems.views.text import number, one_line
@@ -52,6 +55,10 @@ def report_html(report: Report) -> str:
         explanations=columns.explanations(comparison),
         span=report.excerpt.span.times(scenario.site),
         events=list(zip(events, event_cents, strict=True)),
+        tariff=tariff_sections(scenario),
+        # The paper's own tariff is a few prices, which the table of settings lists.
+        months=[] if scenario.settings.tariff == Tariff() else bill_months(report),
+        overridden=[way for way in ("import", "export") if overridden(scenario.settings.tariff, scenario.site, way)],
         retainer_cents=retainer_cents,
         event_wording=event_wording,
         most_stays=_MOST_STAYS,

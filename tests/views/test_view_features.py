@@ -70,6 +70,17 @@ def test_the_reports_parts_add_up_with_fixed_and_minimum_charges(page):
     assert "No demand charge" not in page.text("qualifications")
 
 
+def test_the_report_has_the_tariff_in_words_and_the_bills_lines(page):
+    assert "<b>dear</b>: 0.5, at 16:00-21:00" in page.text("tariff") and page.root.find(".//b") is None
+    rows = page.rows("bill-2025-09")
+    *lines, total = amounts(rows)
+    assert [sum(column) for column in zip(*lines, strict=True)] == total == [3000, 3000]
+    assert next(row[1:] for row in rows if row[0] == "any time") == [
+        f"{kw}.00 {kw}.0 kW × 10 × 0.1000 of its period peak at 2025-09-01 08:00" for kw in (107, 105)
+    ]
+    assert 'id="bill"' not in report_html(report_of(comparison_of()))
+
+
 def test_the_report_says_who_left_short(page):
     assert page.rows("short")[0] == ["1", *(f"2025-09-01 {h}:00" for h in ("08", "10", "10")), "14.00", "10.00", "4.00"]
     assert [row[1:] for row in page.rows("service")[1:]] == [
