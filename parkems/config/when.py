@@ -37,7 +37,7 @@ class When(Section):
     days: tuple[DayKind, ...] = ()
     """Days of the week; weekday or weekend; working or rest, by the site's calendar; or any public holiday."""
     holidays: tuple[Annotated[str, Field(min_length=2)], ...] = ()
-    """Public holidays of site.country, each by a part of its name."""
+    """Public holidays of site.country, each by its name, or else by a part of it."""
     whole_break: bool = False
     """A holiday stands for the whole run of rest days that it lies in."""
     first_days: int | None = Field(None, ge=1, le=31)

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from rich import box
+from rich.cells import cell_len
 from rich.console import Group, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from parkems.model.billing.periods import TERMS
@@ -17,6 +16,7 @@ from parkems.views.tariff_words import figure
 from parkems.views.text import number, one_line
 
 _TERMS = ("Energy", "Demand", "Fixed", "Minimum")
+_NAME_WIDTH = 36
 
 
 def bill_table(bill: MeterBill) -> RenderableType:
@@ -82,19 +82,26 @@ def _totals(bill: MeterBill) -> list[str]:
 
 
 def _lines(months: Sequence[MonthBill], currency: str) -> RenderableType:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    table.add_column("Line", overflow="fold")
-    for title in ("Quantity", "Rate", currency):
-        table.add_column(Text(title), justify="right", overflow="fold", no_wrap=True)
+    """Aligned by hand: a Rich table of a year's lines takes longer than the bill itself."""
+    rows = [(("", "Quantity", "Rate", currency), "")]
     for month in months:
-        table.add_row(Text(month.month, "bold"))
+        rows.append(((month.month, "", "", ""), "bold"))
         for line in month.lines:
-            name = Text(one_line(f"  {line.name}"))
-            name.append("".join(f"\n    {detail}" for detail in _details(line)), "dim")
             quantity = f"{number(line.quantity, 3 if line.unit == 'kW' else 2)} {line.unit}" if line.unit else ""
-            table.add_row(name, quantity, figure(round(line.rate, 8)) if line.unit else "", number(line.amount))
-        table.add_row("  Total", "", "", number(month.total), style="bold", end_section=True)
-    return table
+            name, rate = one_line(f"  {line.name}"), figure(line.rate) if line.unit else ""
+            rows += [((name, "", "", ""), "")] if cell_len(name) > _NAME_WIDTH else []
+            rows.append((("" if cell_len(name) > _NAME_WIDTH else name, quantity, rate, number(line.amount)), ""))
+            rows += [((f"    {detail}", "", "", ""), "dim") for detail in _details(line)]
+        rows += [(("  Total", "", "", number(month.total)), "bold"), (("", "", "", ""), "")]
+    widths = [max(map(cell_len, column)) for column in zip(*(cells for cells, _ in rows if cells[3]), strict=True)]
+    page = Text()
+    for (name, *figures), style in rows:
+        padded = "".join(
+            " " * (width + 2 - cell_len(cell)) + cell for cell, width in zip(figures, widths[1:], strict=True)
+        )
+        page.append((name + " " * (widths[0] - cell_len(name)) + padded).rstrip() + "\n", style)
+    page.rstrip()
+    return page
 
 
 def _details(line: BillLine) -> Iterator[str]:

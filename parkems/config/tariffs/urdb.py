@@ -85,10 +85,10 @@ def _warn_of_exports(record: Record, has_sell_rates: bool) -> None:
     rule = record.text("dgrules")[:60]
     if record.text("usenetmetering").lower() in ("true", "1"):
         rule = rule or "Net Metering"
-    paid = "are paid its sell rates" if has_sell_rates else "earn nothing, since it has no sell rate"
+    paid = "are paid its sell rates, step by step" if has_sell_rates else "earn nothing, since it has no sell rate"
     if rule and (rule.lower() != "net billing instantaneous" or not has_sell_rates):
         advice = "" if has_sell_rates else ' To credit them at the import price, set tariff.export_price = "import".'
-        record.warn(f'Its rule "{rule}" is not applied, nor any rollover: exports {paid}, step by step.{advice}')
+        record.warn(f'Its rule "{rule}" is not applied, nor any rollover: exports {paid}.{advice}')
 
 
 def _warn_of_the_rest(record: Record) -> None:
