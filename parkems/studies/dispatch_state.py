@@ -67,9 +67,9 @@ def open_charges(scenario: Scenario) -> dict[str, int]:
 def _ledger(scenario: Scenario, peak_kw: PeakKw, notes: list[str]) -> Ledger:
     site, peaks, start = scenario.site, scenario.peaks, scenario.start
     given = dict(peak_kw) if isinstance(peak_kw, Mapping) else {} if peak_kw is None else {"": peak_kw}
-    for kw in given.values():
-        if not 0 <= kw <= _MOST_KW:
-            raise InputError(f"--peak-kw {kw:g}: not between 0 and {_MOST_KW:g}. Correct the value.")
+    for value in given.values():
+        if not 0 <= value <= _MOST_KW:
+            raise InputError(f"--peak-kw {value:g}: not between 0 and {_MOST_KW:g}. Correct the value.")
     charges, highest_kw = open_charges(scenario), given.pop("", None)
     own_kw = {_column(name, charges): kw for name, kw in given.items()}
     meter_kw, source = scenario.net_load_kw, "net load"

@@ -146,11 +146,21 @@ def test_an_event_without_a_baseline_pays_nothing_and_warns():
     assert "2025-09-01 pays nothing" in scenario.notes[0]
 
 
-@pytest.mark.parametrize(("preset", "response_kw"), [("paper", 10 + 40 + 0.5 * 80), ("realistic", 10 + 5 + 15 + 80)])
-def test_the_response_on_each_basis(preset, response_kw):
+@pytest.mark.parametrize(
+    ("basis", "response_kw"),
+    [
+        ("production", 10 + 40 + 0.5 * 80),
+        ("net_load", 10 + 5 + 15 + 80),
+        ("meter", 10 + 5 + 15 + 80 - 20 + (100 / 0.95 - 100)),
+    ],
+)
+def test_the_response_on_each_basis(basis, response_kw):
+    # On the meter the HVAC counts, and so does the end of the day before's charging on arrival.
     loads = {"production_kw": [110, 100], "office_kw": [25, 20], "pv_kw": [25, 40]}
-    site = make_site(2, dr_price=2, **{name: np.repeat(days, 24) for name, days in loads.items()})
-    outcome = one_step(make_scenario(site, preset), 33, ess_kw=-100, ev_kw=20, hvac_kw=30, distribution_ratio=0.5)
+    site = make_site(2, dr_price=np.repeat([0, 2], 24), **{name: np.repeat(days, 24) for name, days in loads.items()})
+    outcome = one_step(
+        make_scenario(site, dr__basis=basis), 33, ess_kw=-100, ev_kw=20, hvac_kw=20, distribution_ratio=0.5
+    )
     assert (outcome.dr_response_kw, outcome.dr_revenue) == approx((response_kw, 2 * response_kw))
 
 

@@ -1,6 +1,7 @@
 """A day's schedule: what it may know, what it assumes, and what it earns on the day."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from parks import make_site, random_site
 
 from parkems.data.stamps import format_stamps
+from parkems.errors import InputError
 from parkems.model.assembly import build_scenario
 from parkems.model.simulator import Action, simulate
 from parkems.studies.dispatch import dispatch
@@ -51,7 +53,7 @@ def test_absent_rows_are_planned_too(save):
     site = random_site(1, days=12, dr_price=0, price=lambda h: 0.3 + 0.6 * (h > 11))
     full, cut = dispatch(save(frame_of(site)), AT), dispatch(save(frame_of(site)[:ROW]))
     pd.testing.assert_frame_equal(full.trace(), cut.trace())
-    assert any("prices repeat, and 2025-09-10 is a working day" in note for note in cut.notes)
+    assert any("no DR event, and 2025-09-10 is a working day" in note for note in cut.notes)
 
 
 def test_a_temperature_without_a_load_is_the_weather_forecast(save):
@@ -167,3 +169,92 @@ def test_settled_on_real_event_days_it_beats_both_rules(real_data, preset):
             totals[rule] += run_named(scenario, rule).bill.total_cost
     print(totals)
     assert 0 < totals["dispatch"] < min(totals["dr-rule"], totals["tou"])
+
+
+BATTERY = {"ev.enabled": False, "hvac.enabled": False, "carbon.price_per_kg": 0}
+TWO_PEAKS = [{"name": "any time", "rate_per_kw": 30}, {"name": "evening", "rate_per_kw": 9, "when": {"hours": "17-20"}}]
+
+
+def test_repeated_prices_follow_the_wall_clock(save):
+    site = make_site(8, first="2025-03-22", timezone="Europe/Berlin", price=lambda h: 0.1 + 0.8 * (h == 17))
+    trace = dispatch(save(frame_of(site)), overrides=BATTERY | {"site.timezone": "Europe/Berlin"}).trace()
+    assert trace.timestamp[trace.price > 0.5].tolist() == ["2025-03-30 17:00+02:00"]
+
+
+def test_monday_is_priced_like_friday_unless_the_tariff_is_the_user_s(save):
+    site = make_site(7, price=lambda h: h / 10)
+    file = save(frame_of(replace(site, price=site.price * site.working_day)))
+    assert dispatch(file, overrides=BATTERY).trace().price.tolist() == pytest.approx(np.arange(24) / 10)
+    own = dispatch(file, overrides=BATTERY | {"tariff.energy": [{"price": 0.7}, {"price": 0.1, "add": True}]})
+    assert own.trace().price.tolist() == pytest.approx([0.8] * 24)
+    assert any("taken from the tariff" in note for note in own.notes)
+
+
+def test_a_limit_holds_in_every_five_minutes(save):
+    site = make_site(8, 5, production_kw=lambda h: 200 + 90 * np.isclose(h, 10), price=0.6)
+    planned = dispatch(save(frame_of(site)), ess_soc=1, overrides=BATTERY | {"site.import_limit_kw": 250})
+    assert planned.result.bill.peak_import_kw <= 250 + 1e-6
+
+
+def test_a_month_s_last_evening_guards_no_peak_that_monday_will_pass(save):
+    site = make_site(31, first="2025-05-03")
+    site = replace(site, working_day=(site.day + 3) % 7 < 5)
+    file = save(frame_of(replace(site, production_kw=np.where(site.working_day, 400.0, 50.0))))
+    earlier, last = (
+        dispatch(file, f"2025-05-{day}T18:00", ess_soc=0.2, peak_kw=400, preset="realistic", overrides=BATTERY)
+        for day in (24, 31)
+    )
+    assert last.result.bill.grid_cost == pytest.approx(earlier.result.bill.grid_cost, rel=0.01)
+
+
+def test_each_peak_so_far_is_given_or_read_from_the_meter(cli, save):
+    frame = frame_of(make_site(11)).assign(grid_kw=np.resize(100 + np.arange(24), 11 * 24))
+    file, overrides = save(frame), BATTERY | {"tariff.demand": TWO_PEAKS}
+    assert dispatch(file, AT, overrides=overrides).peaks_kw == {"any time": 123, "evening": 119}
+    assert dispatch(file, AT, peak_kw=110, overrides=overrides).peaks_kw == {"any time": 110, "evening": 110}
+    named = dispatch(
+        file, AT, ess_soc=0.2, peak_kw={"Evening": 0, "1": 300}, overrides=overrides | {"ess.rated_kw": 40}
+    )
+    assert named.result.bill.demand_charge == pytest.approx(9 * 60)
+    with pytest.raises(InputError, match="Did you mean evening"):
+        dispatch(file, AT, peak_kw={"evenin": 1}, overrides=overrides)
+    words = ["dispatch", "--data", file, "--preset", "realistic", "--peak-kw"]
+    assert "first instant" in cli(*words, 90, "--at", "2025-09-01", status=2).stderr
+    assert "not a number of kW" in cli(*words, "high", status=2).stderr
+
+
+def test_the_baseline_is_the_meter_s_or_its_lack_is_told(save):
+    frame = frame_of(make_site(11, production_kw=300, dr_price=2.0 * (np.arange(11 * 24) == ROW + 16)))
+    blind, metered = (
+        dispatch(save(each), AT, preset="realistic", overrides=BATTERY) for each in (frame, frame.assign(grid_kw=280))
+    )
+    assert [planned.trace().dr_baseline_kw[16] for planned in (blind, metered)] == [300, 280]
+    assert [any("no grid_kw" in note for note in planned.notes) for planned in (blind, metered)] == [True, False]
+
+
+def test_what_a_run_hands_down_is_named(cli):
+    cli("train", "--episodes", 1, "--set", "mpc.horizon_h=2", "--out", "run")
+    assert "mpc.horizon_h = 2" in cli("dispatch", "--at", "2025-09-09", "--run", "run").stderr
+
+
+def test_each_plugged_in_vehicle_gets_a_schedule_beside_those_to_come(cli, save):
+    file = save(frame_of(make_site(11)))
+    days = [f"2025-09-{day:02}" for day in (1, 2, 3, 4, 5, 8, 9)]
+    log = {"arrival": [f"{day} 13:00" for day in days], "departure": [f"{day} 15:00" for day in days], "energy_kwh": 12}
+    here = {"departure": [f"{AT} 14:00", f"{AT} 10:00"], "energy_kwh": [14, 7], "max_kw": 7}
+    files = (
+        "--sessions",
+        save(pd.DataFrame(log).assign(max_kw=7), "log.csv"),
+        "--plugged-in",
+        save(pd.DataFrame(here), "now.csv"),
+    )
+    words = ["dispatch", "--data", file, "--at", f"{AT}T09:00", *files, "--set", "hvac.enabled=false"]
+    content = json.loads(cli(*words, "--json", "--session-trace", "cars.csv").stdout)
+    cars, day = pd.read_csv("cars.csv"), pd.DataFrame(content["schedule"])
+    assert cars.groupby("session").ev_kw.sum().to_dict() == pytest.approx({1: 14, 2: 7})
+    assert not cars.ev_kw[cars.timestamp.str.contains("10:00|11:00")].any()  # the dear hours
+    # Two more than usual have come already, so a tenth more is expected.
+    assert day.arrivals_kw.sum() == pytest.approx(13.2)
+    assert day.grid_kw.tolist() == pytest.approx(100 + day.ess_kw + day.ev_kw + day.arrivals_kw)
+    assert len(content["session_schedule"]) == len(cars)
+    assert "Vehicle" in cli(*words).stdout

@@ -72,7 +72,7 @@ class Vehicles:
         first_day = rating_kw[:, 0] > 0
         folded = wants._replace(
             rating_kw=rating_kw.sum(axis=1),
-            risk_per_kwh=np.where(first_day, *risk.swapaxes(0, 1)),
+            risk_per_kwh=np.where(first_day, risk[:, 0], risk[:, 1]),
             least_kwh=0 * wants.least_kwh,
         )
         return _as_stays(folded)

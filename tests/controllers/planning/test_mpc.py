@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from parks import make_scenario, make_site, random_site
 
+from parkems.controllers.planning.planner import Planner
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
 from parkems.forecasting.series import SERIES, Forecaster
+from parkems.model.simulator import initial_state
 from parkems.studies.comparison import compare
 from parkems.studies.evaluation import run_named
 from parkems.studies.study import prepare
@@ -158,3 +160,32 @@ def test_captured_share_on_a_real_site(real_data, preset, least):
     mpc = compare(study, "mpc,optimum").rows()[0]
     assert least <= mpc["captured"] <= 1
     assert mpc["ev_shortfall_kwh"] == 0
+
+
+@pytest.mark.parametrize("basis", ["production", "net_load"])
+def test_a_baseline_that_draws_on_days_to_come_is_not_seen(basis):
+    site, now = random_site(3, days=5), 2 * 24 + 9
+    changed = replace(site, production_kw=site.production_kw * (1 + (np.arange(len(site)) > now)))
+    outlooks = []
+    for each in (site, changed):
+        scenario = make_scenario(each, dr__basis=basis, dr__notice_h=60)
+        outlooks.append(Planner(scenario).outlook(now, now, now + 60, initial_state(scenario)))
+    assert np.array_equal(*(outlook.dr_idle_response_kw for outlook in outlooks))
+
+
+def test_a_gain_that_returns_every_day_is_worth_a_higher_peak():
+    # Each kW of peak costs 30 a month, and lets 2 kWh a day be bought for nothing and used at 1.
+    site = make_site(61, first="2025-08-01", price=lambda h: 1.0 * (h >= 2), working_day=True)
+    overrides = {"ev__enabled": False, "tariff__demand_charge_per_kw": 30, "tariff__export_price": 0}
+    month = make_scenario(site, start=31 * 24, **overrides)
+    state = initial_state(month)._replace(ess_soc=np.array([0.2]))
+    assert Planner(month).next_step(month.start, month.start + 24, state)[0] == pytest.approx(100, abs=10)
+
+
+def test_a_constant_load_changes_nothing_for_the_whole_park():
+    site = random_site(2, days=9)
+    gains = []
+    for kw in (300, 3000):
+        scenario = make_scenario(replace(site, production_kw=site.production_kw + kw), "realistic", 7 * 24)
+        gains.append(run_named(scenario, "no-storage").bill.objective - run_named(scenario, "mpc").bill.objective)
+    assert gains[0] == pytest.approx(gains[1], rel=0.01)

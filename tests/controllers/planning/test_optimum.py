@@ -187,7 +187,10 @@ def test_no_controller_is_below_the_bound(seed, preset, market, overrides):
 @pytest.mark.parametrize(("site", "preset"), [("metalworks", "paper"), ("metalworks", "realistic"), ("steel", "paper")])
 def test_the_optimum_matches_the_reference(real_data, site, preset):
     expected = json.loads((real_data / "sites/expected.json").read_text())[site][preset]["optimum"]
-    result = evaluate(prepare(real_data / f"sites/{site}.csv", month="2018-09", preset=preset), "optimum")
+    basis = {"dr.basis": "net_load"} if preset == "realistic" else {}
+    result = evaluate(
+        prepare(real_data / f"sites/{site}.csv", month="2018-09", preset=preset, overrides=basis), "optimum"
+    )
     assert expected["objective_at_least"] <= result.bill.objective <= 1.001 * expected["objective_at_most"]
     assert 0.999 * expected["objective_at_least"] <= result.bound <= expected["objective_at_most"]
     assert result.bill.ev_shortfall_kwh == 0
