@@ -8,8 +8,8 @@ from parkems.model.scenario import Scenario
 from parkems.studies.size_trials import Size, Year
 
 _MANY_CYCLES = 6000
-# Notes on what a sizing does otherwise, or does not show: the auxiliary load, the opening SoC and the bound.
-_OF_OTHER_COMMANDS = ("`parkems size` weighs it", "The ESS starts at", "solved month by month")
+# Notes on what a sizing does otherwise, or does not show: the auxiliary load and the bound.
+_OF_OTHER_COMMANDS = ("`parkems size` weighs it", "solved month by month")
 
 
 def that_apply(notes: Sequence[str]) -> list[str]:

@@ -31,7 +31,7 @@ _TIE_BREAK = 1e-5
 _NEIGHBOUR = 1.25
 # A neighbour that gains less than this share of the capital is no reason to look further.
 _FLAT = 0.005
-_ROUNDS_ONWARD = 3
+_ROUNDS_ONWARD = 2
 
 
 def largest_size(scenario: Scenario, rated_kw: float | None) -> Pair:

@@ -12,6 +12,7 @@ from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.learning.runs import Run
+from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
 from parkems.studies.evaluation import describe, make_controller
@@ -122,7 +123,11 @@ def size(
         raise InputError(f"--rated-kw: each rating is a search of its own. Give at most {_MOST_RATINGS}.")
     scenario = study.scenario(_last_year(study.site))
     run = study.runs[0] if study.runs else None
-    make_controller(scenario, controller, run)  # a bad one is refused before any work
+    # Checks and notes are for a park with an ESS, whose size is not the one in the settings.
+    equipped = build_scenario(
+        with_size(study.settings, largest_size(scenario, None)), study.site, scenario.start, scenario.stop
+    )
+    make_controller(equipped, controller, run)  # a bad one is refused before any work
 
     trials = _Trials(scenario, controller, run, jobs, progress)
     if pairs:
@@ -139,7 +144,7 @@ def size(
             sizing, unbounded=best.capacity_kwh >= most_kwh or (not ratings_kw and best.rated_kw >= most_kw)
         )
     notes = [
-        *that_apply([*scenario.notes, *trials.notes]),
+        *that_apply([*equipped.notes, *trials.notes]),
         *assumption_notes(scenario, controller, sizes),
         *outcome_notes(sizes, [trials.years[pair] for pair in tried], without),
         *findings,

@@ -18,7 +18,8 @@ def size_figure(sizing: Sizing) -> Figure:
     money = one_line(sizing.scenario.settings.site.currency)
     scaled = f"; a year extrapolated from {round(sizing.days, 1):g} day(s)" if sizing.extrapolated else ""
     figure = new_figure(f"ESS sizes, run by {sizing.controller}", sizing.scenario.label + scaled, 5.4)
-    above, below = figure.subfigures(2, 1, height_ratios=(1.1, 1))
+    grid = figure.add_gridspec(2, 1, height_ratios=(1.1, 1))
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     saving, payback, npv = panels = above.subplots(1, 3, sharex=True)
     ratings_kw = sorted({each.rated_kw for each in sizing.sizes})
     for rated_kw, colour, marker in zip(ratings_kw, cycle(PALETTE), cycle("osD^v"), strict=False):

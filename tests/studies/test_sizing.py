@@ -251,3 +251,13 @@ def test_the_command_finds_a_size_and_splits_its_saving_everywhere(cli):
     assert parts.sum(axis=1).tolist() == pytest.approx(rows.yearly_saving.tolist())
     assert f"{parts.yearly_demand_saving[0]:,.0f}" in shown
     assert "Parts of the yearly saving" in Path("found.svg").read_text()
+
+
+def test_the_programme_looks_across_a_tariff_s_threshold():
+    """Shaving does not pay at 1 a kW. But from 360 kWh a kW a month, at a peak of 250 kW, energy is 0.3 cheaper."""
+    rules = [{"price": 0.6, "side": "below"}, {"price": 0.3, "side": "above"}]
+    tariff = {"energy": rules, "threshold": {"kwh": 360, "per": "kw", "period": "month"}, "demand_charge_per_kw": 1}
+    site = make_site(1, production_kw=lambda h: 100 + 300 * (h >= 22), export_price=0)
+    best = size(real_study(site, tariff=tariff, finance__price_per_kw=400), controller="optimum").best
+    assert (best.capacity_kwh, best.rated_kw) == pytest.approx((2 * 150 / 0.8, 150), rel=0.01)
+    assert best.yearly_energy_saving == pytest.approx(365 * 3000 * 0.3, rel=1e-4)
