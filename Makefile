@@ -4,10 +4,11 @@ INSTALL = "$(BIN)/pip" install --quiet --constraint constraints.txt --editable
 OLDEST := .venv/oldest
 OLDEST_TESTS ?= --numprocesses 2
 PARKEMS = "$(BIN)/parkems"
-EXPERIMENTS := paper-comparison unseen-month ablation realism
-BENCHMARKS := simulator training planning importing sweeping
+EXPERIMENTS := paper-comparison unseen-month ablation realism metered-dr
+BENCHMARKS := simulator training planning any_site sizing importing sweeping
+SCRIPTS := real-loads vehicles few-events
 
-.PHONY: demo install test test-oldest lint benchmarks sample settings-doc readme-figure $(EXPERIMENTS)
+.PHONY: demo install test test-oldest lint benchmarks sample settings-doc readme-figure $(EXPERIMENTS) $(SCRIPTS)
 
 demo: .venv/installed
 	mkdir -p demo
@@ -39,6 +40,9 @@ lint: .venv/installed-dev
 # They share one store, so each reuses the runs of the others. All but the first need PARKEMS_REAL_DATA.
 $(EXPERIMENTS): .venv/installed
 	$(PARKEMS) sweep experiments/$@.toml --store experiments/results
+
+$(SCRIPTS): .venv/installed
+	"$(BIN)/python" -m experiments.$(subst -,_,$@)
 
 benchmarks: .venv/installed-dev
 	for name in $(BENCHMARKS); do "$(BIN)/python" -m experiments.benchmarks.$$name || exit 1; done

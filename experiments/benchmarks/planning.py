@@ -31,6 +31,7 @@ def report(name, target_s, work):
     wall_s, cpu_s = time.perf_counter() - wall_s, sum(os.times()[:4]) - cpu_s
     verdict = "met" if wall_s < target_s else "MISSED"
     print(f"{name:<48}{wall_s:8.2f} s wall{cpu_s:8.2f} s CPU   target {target_s} s: {verdict}", flush=True)
+    return wall_s
 
 
 def process(*words):
