@@ -30,6 +30,7 @@ def explain(
     for key, reasons in causes.items():
         # A rule across a section has no key of its own, so show what the user gave there.
         given = [key] if key in values else [name for name in origins if name.startswith(f"{key}.")]
+        given = [name for name in given if name not in ("tariff.use", "dr.programme")] or given
         place = ", ".join(dict.fromkeys(origins[name] for name in given if name in origins)) or "settings"
         shown = ", ".join(f"{name} = {str(values[name])[:60]}" for name in given if name not in _TABLES) or key
         lines.append(f"{place}: {shown}: {', or '.join(dict.fromkeys(reasons))}. Correct the value.")

@@ -15,6 +15,7 @@ Rate = Annotated[float, Field(ge=0, le=1e6)]
 Hour = Annotated[float, Field(ge=0, le=24)]
 Period = Literal["day", "month", "year"]
 Side = Literal["below", "above"]
+_MOST_SPANS = 2000
 
 
 def _check_rising(limits: Sequence[float]) -> None:
@@ -197,6 +198,16 @@ class Tariff(Section):
         yearly = any(each.side and each.period == "year" for each in self.demand)
         if self.threshold and self.threshold.period == "month" and yearly:
             raise ValueError("a yearly demand charge cannot switch at a monthly threshold")
+        return self
+
+    @model_validator(mode="after")
+    def _is_quick_to_bill(self) -> Self:
+        whens = [when for each in (*self.energy, *self.demand, *self.fixed, *self.minimum) for when in each.when]
+        if (
+            sum(max(len(when.hours or ()), 1) + len(when.holidays) + len(when.except_holidays) for when in whens)
+            > _MOST_SPANS
+        ):
+            raise ValueError(f"it has more than {_MOST_SPANS:,} spans and holidays; give such prices as a price column")
         return self
 
     @property

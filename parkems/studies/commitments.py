@@ -125,6 +125,8 @@ def _controlled(cases: list[Study], controller: str, progress: Progress) -> tupl
         money = (total.dr_revenue, penalties, total.dr_unearned, without - total.objective, total.total_cost)
         rows.append(Commitment(case.settings.dr.target_kw, *money, total.objective))
         notes += result.notes
+    if controller == "dr-rule":
+        notes.append("dr-rule discharges only in events, so its gain includes the energy that it saves in them.")
     if (basis := study.settings.dr.basis) != "meter":
         notes.append(f'DR is settled on dr.basis = "{basis}", which no operator sees. Use --preset realistic.')
     return rows, notes

@@ -47,6 +47,7 @@ def test_a_file_needs_no_tariff_heading(tmp_path):
         ("[tariff]\nflat_price = 1\npeak_hours = [[8, 12]]", "peak_price and peak_hours"),
         ("[tariff]\nflat_price = 1\nvalley_price = 0.3", "valley_price and valley_hours"),
         ("[[tariff.energy]]\nprice = 1\nwhen = {hour = '8-12'}", "Did you mean hours"),
+        pytest.param(f"[[energy]]\nprice = 1\nwhen = [{'{}, ' * 2001}]", "more than 2,000 spans", id="many"),
         ("[tariff]\nuse = 'fujian'", "yet another file"),
     ],
 )

@@ -45,7 +45,7 @@ def _description(record: Record) -> Table:
         record.warn("It is from outside the USA and names no currency. Set site.currency.")
     title = ", ".join(filter(None, (record.text("utility")[:100], record.text("name")[:190])))
     source = f"OpenEI's Utility Rate Database, record {record.text('label')[:60] or 'without a label'}."
-    least_kw, most_kw = (record.text(f"peakkwcapacity{end}")[:20] for end in ("min", "max"))
+    least_kw, most_kw = (record.text(f"peakkwcapacity{end}")[:20].removesuffix(".0") for end in ("min", "max"))
     if least_kw or most_kw:
         unit = record.text("demandunits")[:20] or "kW"
         source += f" For peaks{f' from {least_kw}' * bool(least_kw)}{f' up to {most_kw}' * bool(most_kw)} {unit}."

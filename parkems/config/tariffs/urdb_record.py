@@ -152,8 +152,11 @@ class Record:
             name = re.sub(r"[\W_]", "", key.lower())
             name = next((name.removesuffix(old) + new for old, new in _ENDINGS.items() if name.endswith(old)), name)
             name = _ALIASES.get(name, name)
-            if value not in (None, "", [], {}) and fields.setdefault(name, value) != value and name != "label":
+            if value in (None, "", [], {}):
+                continue
+            if name in fields and fields[name] != value and name != "label":
                 raise self.refuse(f"{name[:40]} is given twice, in two spellings and with different values")
+            fields[name] = value
         return fields
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -71,11 +72,15 @@ class Clock:
         working[self._site.day - self._days[0]] = self._site.working_day
         return working
 
+    @cached_property
+    def _public_rest(self) -> Bools:
+        """The country's days off, whether or not this site works through them."""
+        return ~working_days(self._days, self._country)[0]
+
     def _holidays(self, when: When) -> Bools:
         named = on_holidays(self._days, self._country, None if "holiday" in when.days else when.holidays)
         if when.whole_break:
-            # The country's break, whether or not this site works through it.
-            rest = ~working_days(self._days, self._country)[0] | named
+            rest = self._public_rest | named
             run = np.cumsum(~rest)
             named = rest & np.isin(run, run[named])
         if when.first_days:
