@@ -50,9 +50,10 @@ def train_command(
     if as_json:
         summary = agent.model_dump(include={"recipe", "algorithm", "seed", "episodes"})
         window = {"site": record.data_name, "from": str(record.first_day), "to": str(record.last_day)}
-        measured = {"synthetic": record.synthetic, "reward": reward, "training_s": record.training_s}
+        made_up = record.settings.sessions.vehicles is not None
+        measured = {"synthetic": record.synthetic or made_up, "reward": reward, "training_s": record.training_s}
         print_json({"run": str(run.folder)} | summary | window | measured)
     else:
-        data = "synthetic data" if record.synthetic else record.data_name
+        data = "synthetic data" if record.synthetic else record.data_name + " with synthetic sessions" * made_up
         show(f"Trained {agent.episodes:,} episodes on {data} in {record.training_s:.0f} s; last reward {reward:.2f}.")
         show(f"The run is in {run.folder}. Next: parkems compare --baselines all")

@@ -45,7 +45,7 @@ def user_layers(
     layers: list[Layer] = [] if preset is None else [("--preset", {"preset": preset})]
     layers += [] if config is None else [(str(config), beside(Path(config), read_toml(Path(config))))]
     layers += [] if tariff is None else [("--tariff", {"tariff.use": str(tariff)})]
-    layers += [] if sessions is None else [("--sessions", {"sessions.file": str(sessions), "sessions.vehicles": None})]
+    layers += [] if sessions is None else [("--sessions", {"sessions.file": str(sessions)})]
     return [*layers, ("--set", overrides if isinstance(overrides, Mapping) else parse_overrides(overrides))]
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from parkems.config import demand_response, tariff
+from parkems.config.sessions import GENERATOR
 from parkems.config.toml_file import read_toml
 from parkems.errors import InputError, suggest
 
@@ -46,6 +47,8 @@ def blanked(given: Mapping[str, Any]) -> dict[str, Any]:
         blank["tariff.demand_charge_per_kw"] = 0.0
     if given.get("dr.programme"):
         blank |= _under("dr", demand_response.BLANK)
+    if given.get("sessions.file"):
+        blank |= _under("sessions", dict.fromkeys(("vehicles", *GENERATOR)))
     return blank
 
 

@@ -95,6 +95,8 @@ def _session_notes(scenario: Scenario) -> list[str]:
     inside_h = (chargers.departure_h - chargers.arrival_h)[stays]
     if cut := int(np.sum(inside_h < np.array([whole_h[each] for each in chargers.number[stays]]) - 1e-6)):
         notes.append(f"The window's edges cut {cut} stay(s). Each is due its share of the energy, by time.")
+    if not settings.ev.enabled:
+        notes.append("ev.enabled = false switches off only the one fleet battery. The sessions are still charged.")
     of_the_fleet = ("capacity_kwh", "rated_kw", "arrival_hour", "departure_hour", "arrival_soc", "departure_soc")
     if keys := [f"ev.{key}" for key in of_the_fleet if getattr(settings.ev, key) != getattr(Ev(), key)]:
         notes.append(f"The sessions take the place of the one fleet battery, so {', '.join(keys)} set no stay.")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from parkems.arrays import Floats, Rows
+from parkems.arrays import Bools, Floats, Rows
 from parkems.model.battery import power_to_reach_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State, clip, initial_state, step
 
-# History is played a week a park, each after a day of running in.
+# History is played a week a park, each after running in for a day, or for the longest stay.
 _WEEK_H, _RUN_IN_H = 168, 24
 
 
@@ -30,13 +30,15 @@ def uncontrolled_grid_kw(scenario: Scenario, in_window: bool) -> Floats:
     if not (settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers):
         return step(scenario, np.arange(count), initial_state(scenario, count), Action())[1].grid_kw
     week, run_in = scenario.steps_in(_WEEK_H), scenario.steps_in(_RUN_IN_H)
+    if chargers := scenario.chargers:
+        run_in = max(run_in, int((chargers.last_row - chargers.first_row).max()))
     firsts = np.arange(0, count, week)
     grid_kw = np.empty(count)
     state = initial_state(scenario, len(firsts))
     for offset in range(-run_in, min(week, count)):
         rows = firsts + offset
         following, outcome = step(scenario, at := rows.clip(0, count - 1), state, uncontrolled(scenario, at, state))
-        state = following if offset >= 0 else _all_but_the_first(following, state)
+        state = following if offset >= 0 else _unless_before_the_data(following, state, rows < 0)
         if offset >= 0:
             grid_kw[rows[rows < count]] = outcome.grid_kw[rows < count]
     state = initial_state(scenario)
@@ -46,8 +48,7 @@ def uncontrolled_grid_kw(scenario: Scenario, in_window: bool) -> Floats:
     return grid_kw
 
 
-def _all_but_the_first(following: State, state: State) -> State:
-    """The first week has no day before it to run in on."""
+def _unless_before_the_data(following: State, state: State, before: Bools) -> State:
     for name in ("ev_soc", "indoor_c", "charged_kwh"):
-        getattr(following, name)[0] = getattr(state, name)[0]
+        getattr(following, name)[before] = getattr(state, name)[before]
     return following

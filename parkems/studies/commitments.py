@@ -55,7 +55,7 @@ class Commitments:
             "best_target_kw": self.best.target_kw if self.best else None,
             "controller": self.controller,
             "site": self.site.name,
-            "synthetic": self.site.synthetic,
+            "synthetic": self.site.partly_synthetic,
             "from": str(self.window.first),
             "to": str(self.window.last),
             "currency": self.currency,

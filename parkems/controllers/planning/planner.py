@@ -43,7 +43,7 @@ class Planner:
         self._bad_days = BadDays(scenario)
         self._meter = MeterOutlook(scenario) if scenario.events else None
         self._vehicles = Vehicles(scenario, scenario.chargers) if scenario.chargers else None
-        self._peak_prices = PeakPrices(scenario, self._vehicles)
+        self._peak_prices = PeakPrices(scenario, self._vehicles, self._meter)
         self._earlier = earlier_rows(scenario, scenario.site.working_day)
         self._solver = Solver(scenario.settings.solver.time_limit_s, 0.0)
         self._caution = scenario.settings.mpc.caution

@@ -74,6 +74,8 @@ class Solver:
         if passed == _ERROR:
             raise _failure("the model was refused")
         solution = self._run_linear()
+        if solution is None and self._highs.getModelStatus() not in _INFEASIBLE:
+            solution = self._run_another_way()
         if solution is None and (status := self._highs.getModelStatus()) not in _INFEASIBLE:
             raise _failure(self._highs.modelStatusToString(status))
         return solution
@@ -136,6 +138,14 @@ class Solver:
             return None
         objective = highs.getObjectiveValue()
         return Solution(np.array(highs.getSolution().col_value), objective, objective)
+
+    def _run_another_way(self) -> Solution | None:
+        """The simplex method can lose its footing on a barely feasible programme, where an interior point holds."""
+        self._highs.clearSolver()
+        self._highs.setOptionValue("solver", "ipm")
+        solution = self._run_linear()
+        self._highs.setOptionValue("solver", "choose")
+        return solution
 
     def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
