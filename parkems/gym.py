@@ -1,11 +1,11 @@
 """Importing this registers the Gymnasium environment `parkems/Park-v0`."""
 
-from typing import Any, Literal
+from typing import Any
 
 import gymnasium
 
 from parkems.errors import InputError
-from parkems.learning.environment import ParkEnv
+from parkems.learning.environment import Observations, ParkEnv
 from parkems.studies.study import prepare
 
 __all__ = ["ENV_ID", "ParkEnv", "make_env"]
@@ -13,7 +13,7 @@ ENV_ID = "parkems/Park-v0"
 
 
 def make_env(
-    observations: Literal["tuned", "paper"] = "tuned",
+    observations: Observations = None,
     safety: bool = True,
     *,
     render_mode: str | None = None,

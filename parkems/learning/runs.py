@@ -17,22 +17,19 @@ from safetensors import SafetensorError
 from parkems.arrays import Floats
 from parkems.config import Settings
 from parkems.config.loading import flatten
-from parkems.config.settings import MODEL_SECTIONS
 from parkems.controllers.agent.policy import Normalisation, Policy
 from parkems.controllers.base import Controller
 from parkems.data.site import Site
 from parkems.errors import InputError
 from parkems.files import RUN_FILES, create_atomic, is_partial, read_bytes, write_atomic
+from parkems.learning.fit import changed_keys, misfit
 from parkems.model.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUNS = Path("runs")
 RECORD, WEIGHTS, REWARDS, CHECKPOINT = RUN_FILES
 LIMIT_BYTES = 256 * 2**20
-# A device this much larger or smaller is another device; a smaller change, such as fade, gets a note.
-_SIZE_TOLERANCE = 0.25
 _LARGEST = 1e30  # much more overflows the networks' 32 bits
-_HARMLESS = ("initial_soc", "initial_c", "currency", "date_format")
 
 
 class Record(BaseModel):
@@ -90,9 +87,13 @@ class Run:
         same_source = site.name == record.data_name or (site.synthetic and record.synthetic)
         return same_source or site.fingerprint() == record.data_sha256
 
-    def controller(self, scenario: Scenario) -> Controller:
-        """The agent, if it fits the scenario's step and devices."""
-        self._check_fit(scenario)
+    def controller(self, scenario: Scenario, any_size: bool = False) -> Controller:
+        """The agent, if it fits the scenario's step and devices. With `any_size`, the ESS may be any, or none."""
+        if how := misfit(self.policy, self.record.settings, self.record.step_s, scenario, any_size):
+            raise InputError(
+                f"{self.folder}: this run was trained {how}. "
+                "Train one for this site, choose another with --run, or leave it out of compare with --no-agent."
+            )
         try:
             agent = self.policy.controller(scenario)
         except InputError:
@@ -107,29 +108,9 @@ class Run:
                 f"the window overlaps the training window ({record.first_day} to {record.last_day} of "
                 f"{record.data_name}), so the result flatters the agent{where}."
             )
-        trained = dict(flatten(record.settings.model_dump(include=MODEL_SECTIONS)))
-        now = dict(flatten(scenario.settings.model_dump(include=MODEL_SECTIONS)))
-        changed = [key for key in trained if trained[key] != now[key] and not key.endswith(_HARMLESS)]
-        if changed:
+        if changed := changed_keys(record.settings, scenario, any_size):
             agent.notes.append(f"it was trained with other values of {', '.join(changed)}. Retrain to adapt it.")
         return agent
-
-    def _check_fit(self, scenario: Scenario) -> None:
-        remedy = "Train one for this site, choose another with --run, or leave it out of compare with --no-agent."
-        if scenario.site.step_s != self.record.step_s:
-            raise InputError(
-                f"{self.folder}: this run was trained on {self.record.step_s // 60}-minute steps, but "
-                f"{scenario.site.name} has {scenario.site.step_s // 60}-minute steps. {remedy}"
-            )
-        for device in ("ess", "ev", "hvac"):
-            trained, now = (getattr(s, device).model_dump() for s in (self.record.settings, scenario.settings))
-            sizes = [key for key in ("capacity_kwh", "rated_kw") if key in now and now["enabled"]]
-            for key in ("enabled", *sizes):
-                if abs(now[key] - trained[key]) > _SIZE_TOLERANCE * trained[key]:
-                    raise InputError(
-                        f"{self.folder}: this run was trained with {device}.{key} = {json.dumps(trained[key])}, "
-                        f"and does not fit {json.dumps(now[key])}. {remedy}"
-                    )
 
 
 def find_data_file(folder: Path, record: Record) -> Path | None:
@@ -157,9 +138,9 @@ def read_record(folder: Path) -> Record:
         version = content["format_version"]
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise _damaged(path, "this is not the JSON that training wrote") from error
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: format version {version} is unknown; this parkems reads version {FORMAT_VERSION}. "
+            f"{path}: format version {version} is unknown; this parkems reads versions 1 to {FORMAT_VERSION}. "
             "Upgrade parkems, or train again."
         )
     try:
@@ -170,6 +151,8 @@ def read_record(folder: Path) -> Record:
     numbers = [*flatten(record.model_dump(include={"settings", "normalisation"}))]
     numbers += [("normalisation.scale", scale) for scale in record.normalisation.scale]
     numbers += [("normalisation.mean", max(map(abs, (1.0, *record.normalisation.mean))))]
+    if fitted := record.normalisation.fitted:
+        numbers += [("normalisation.fitted.persistence", value) for lead in fitted.persistence for value in lead]
     for key, value in numbers:
         if isinstance(value, float) and value and not 1 / _LARGEST <= abs(value) <= _LARGEST:
             raise _damaged(path, f"{key}: {value:g} is too extreme to compute with")

@@ -75,7 +75,16 @@ def start(scenario: Scenario, data: Path | None, out: Path | None, device: str, 
 
 
 def resume(scenario: Scenario, folder: Path, record: runs.Record, device: str, progress: Progress) -> runs.Run:
+    checkpoint = folder / runs.CHECKPOINT
+    if record.format_version == 1 and record.settings.agent.recipe == "tuned" and checkpoint.exists():
+        raise InputError(
+            f"{checkpoint}: an earlier parkems began this run, with other networks. "
+            "Delete this file, and --resume starts the run afresh."
+        )
     training = RECIPES[record.settings.agent.recipe](scenario, pick_device(device))
+    current = {"format_version": runs.FORMAT_VERSION, "normalisation": training.normalisation}
+    if record.format_version != runs.FORMAT_VERSION:
+        runs.write_record(folder, record := record.model_copy(update=current))
     return _finish(folder, record, training, progress)
 
 

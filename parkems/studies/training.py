@@ -16,8 +16,15 @@ from parkems.studies.study import Study
 def training_scenario(study: Study) -> Scenario:
     scenario = study.scenario(study.training_window())
     settings = study.settings
-    if not (settings.ess.enabled or settings.ev.enabled or settings.hvac.enabled):
+    if not (settings.ess.enabled or settings.ev.enabled or settings.hvac.enabled or scenario.chargers):
         raise InputError("ess, ev and hvac are all switched off, so there is nothing to learn. Enable one.")
+    if scenario.site.sessions is not None and not (
+        scenario.chargers and len(scenario.chargers.within(scenario.start, scenario.stop))
+    ):
+        raise InputError(
+            f"{scenario.site.sessions.name}: no session lies in the training window {scenario.window}, so the agent "
+            "cannot learn to charge them. Choose other days with --from and --to."
+        )
     unused = "paper" if settings.agent.recipe == "tuned" else "tuned"
     if getattr(settings.agent, unused) != getattr(Agent(), unused):
         raise InputError(

@@ -2,17 +2,18 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from parks import make_site
+from parks import make_scenario, make_site, random_site
 from pytest import approx
 from stable_baselines3 import DDPG
+from stays import ONLY_CHARGERS, car_park
 
 import parkems
-from parkems.gym import ENV_ID
+from parkems.gym import ENV_ID, ParkEnv
 
 DAY = {"first_day": "2025-09-09", "last_day": "2025-09-09"}
 
 
-@pytest.mark.parametrize("observations", ["tuned", "paper"])
+@pytest.mark.parametrize("observations", ["tuned", "full", "paper"])
 @pytest.mark.parametrize("safety", [True, False])
 def test_it_passes_gymnasium_s_checks(observations, safety):
     env = gymnasium.make(ENV_ID, observations=observations, safety=safety, preset="realistic").unwrapped
@@ -52,6 +53,53 @@ def test_it_trains_under_stable_baselines3():
 def test_a_policy_used_away_from_its_environment_is_flagged():
     own = {"idle": gymnasium.make(ENV_ID, **DAY).unwrapped.controller(lambda observation: np.zeros(4))}
     notes = " ".join(parkems.compare(parkems.prepare(**DAY, preset="realistic"), "tou", own=own).notes)
-    assert "flatters" in notes and "other settings under ageing, carbon, dr, tariff" in notes
+    assert "flatters" in notes and "other settings under ageing, carbon, dr, site, tariff" in notes
     with pytest.raises(parkems.InputError, match="60-minute steps"):
         parkems.evaluate(parkems.Study(parkems.load_settings(), make_site(2, 15)), own["idle"])
+
+
+@pytest.mark.parametrize("observations", ["tuned", "full", "paper"])
+@pytest.mark.parametrize("days", [1, 2])
+def test_the_window_s_last_observation_is_of_the_step_after_it(observations, days):
+    """The last hour costs 3 and the next costs 1, also where the data ends and the day before stands in."""
+    scenario = make_scenario(make_site(days, price=lambda hour: 1 + 2 * (hour == 23)), stop=24)
+    env = ParkEnv(scenario, observations)
+    first, price = env.reset(seed=0)[0], env.observation_names.index("price")
+    *_, before, last = (env.step(np.zeros(4, np.float32))[0] for _ in range(24))
+    assert last[price] == first[price] < before[price]
+
+
+def test_the_default_spaces_stay_as_they_were_until_the_park_outgrows_them():
+    for preset in ("paper", "realistic"):
+        assert ParkEnv(make_scenario(random_site(0), preset)).observation_space.shape == (50,)
+    evening = [{"rate_per_kw": 9, "when": {"hours": "16:00-21:00"}}]
+    for overrides in ({"tariff__demand": evening}, {"hvac__comfort_when": {"hours": "08:00-18:00"}}):
+        env = ParkEnv(make_scenario(random_site(0), "realistic", **overrides))
+        check_env(env, skip_render_check=True)
+        assert "room_now" in env.observation_names
+
+
+def test_a_day_bears_its_share_of_each_charge_s_period():
+    demand = [{"rate_per_kw": 2, "period": "day"}, {"rate_per_kw": 365.25, "period": "year"}]
+    env = ParkEnv(make_scenario(tariff__demand=demand, hvac__enabled=False, ev__enabled=False))
+    env.reset(seed=0)
+    assert sum(env.step(np.zeros(4, np.float32))[4]["demand_charge"] for _ in range(24)) == approx(100 * (2 + 1))
+
+
+@pytest.mark.parametrize(("signal", "ev_kw"), [(-1, [0, 0, 10, 15]), (1, [15, 10, 0, 0])])
+def test_sessions_are_charged_between_the_last_moment_and_at_once(signal, ev_kw):
+    env = ParkEnv(make_scenario(car_park((0, 4, 20, 10), (0, 4, 5, 10)), **ONLY_CHARGERS))
+    env.reset(seed=0)
+    infos = [env.step(np.float32([0, signal, 0, 0]))[4] for _ in range(4)]
+    assert [info["ev_kw"] for info in infos] == approx(ev_kw) and "cars_slack" in env.observation_names
+
+
+def test_on_the_meter_a_discharge_is_charged_for_what_it_costs_later_baselines():
+    """Monday is a fifth of the baseline of Tuesday's event, which pays 2 a kWh."""
+    site = make_site(2, dr_price=lambda hour: 2 * (np.arange(len(hour)) == 24), price=1)
+    battery = {"hvac__enabled": False, "ev__enabled": False, "tariff__demand_charge_per_kw": 0, "dr__notice_h": 48}
+    env = ParkEnv(make_scenario(site, "realistic", **battery))
+    env.reset(seed=1)
+    _, reward, *_, info = env.step(np.float32([-0.5, 0, 0, 0]))
+    assert info["dr_upkeep"] == approx(50 * 2 / 5)
+    assert -1000 * reward == approx(20 + info["grid_cost"] + info["carbon_cost"] + info["ageing_cost"])

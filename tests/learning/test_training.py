@@ -17,7 +17,7 @@ from parkems.config import load_settings
 from parkems.controllers.agent.paper_policy import PaperObserver, to_action
 from parkems.learning import training
 from parkems.learning.paper import paper_reward
-from parkems.model.simulator import Action, initial_state, state_of, step
+from parkems.model.simulator import Action, initial_state, step
 from parkems.studies.evaluation import run_controller, run_named
 from parkems.studies.study import Study
 
@@ -49,7 +49,7 @@ def run_copy(trained, cli, tmp_path):
 def test_the_paper_s_states_actions_and_reward():
     site = make_site(2, office_kw=20, pv_kw=30, outdoor_c=32, dr_price=2)
     scenario = make_scenario(site, agent__recipe="paper")
-    state = state_of(scenario, *np.array([[0.5], [0.35], [23.0], [0.0]]))
+    state = initial_state(scenario)._replace(indoor_c=np.array([23.0]))
     observed = PaperObserver(scenario, (0,) * 9, (1,) * 9)(41, state)[0]
     assert observed == approx([100, 20, 100, 32, 23, 30, 0.9371, 0.5, 0.35])
     action = to_action(scenario.settings, np.array([[-0.6, 0, 1, 0]]))
@@ -127,14 +127,14 @@ def test_the_future_changes_no_earlier_action_and_nothing_after_the_window_is_le
     cut = round(7.45 * 1440 / step_min)
     measured = ("production_kw", "office_kw", "pv_kw", "outdoor_c")
     changed = replace(site, **{n: np.append(getattr(site, n)[:cut], 1.5 * getattr(other, n)[cut:]) for n in measured})
-    overrides = RECIPES[recipe] | {"site.import_limit_kw": 330, "agent.tuned.peak_floor": recipe == "paper"}
+    overrides = RECIPES[recipe] | {"site.import_limit_kw": 330}
     study = replace(
         study_of(site, "realistic", **overrides), window=parkems.Window.of_rows(site, 0, cut - 1440 // step_min)
     )
     run = parkems.train(study, tmp_path / "run")
     assert weights(parkems.train(replace(study, site=changed), tmp_path / "changed")) == weights(run)
 
-    policy = replace(run.policy, normalisation=run.policy.normalisation.model_copy(update={"peak_offset_kw": -20.0}))
+    policy = run.policy
     start = cut - 2 * 1440 // step_min
     first, second = (
         np.array(
@@ -160,7 +160,6 @@ def test_a_park_ten_times_the_size_is_run_the_same_way(tmp_path):
     runs = [parkems.train(study, tmp_path / str(n)) for n, study in enumerate(studies)]
     small_bill, large_bill = (run_named(s.scenario(), "agent", run).bill for s, run in zip(studies, runs, strict=True))
     assert large_bill.objective == approx(10 * small_bill.objective, rel=0.01)
-    assert runs[1].record.normalisation.peak_offset_kw == approx(10 * runs[0].record.normalisation.peak_offset_kw)
 
 
 @pytest.mark.parametrize("device", ["ess", "ev", "hvac"])
@@ -187,7 +186,7 @@ def test_the_critic_snaps_onto_a_dr_tier(trained):
 
 def test_a_run_records_how_it_was_made(trained):
     record = json.loads((trained.folder / "run.json").read_text())
-    assert (record["format_version"], record["seed"], record["first_day"]) == (1, 0, "2024-09-01")
+    assert (record["format_version"], record["seed"], record["first_day"]) == (2, 0, "2024-09-01")
     assert record["data_sha256"] == parkems.prepare().site.fingerprint()
     assert record["versions"]["torch"].partition("+")[0] == torch.__version__.partition("+")[0]
     assert record["settings"]["ess"]["capacity_kwh"] == 400
@@ -216,10 +215,11 @@ def test_an_existing_run_is_never_overwritten(cli, run_copy):
         ("weights.safetensors", lambda data: b"", "empty"),
         ("run.json", lambda data: data[:200], "damaged"),
         ("run.json", lambda data: b"[]", "damaged"),
-        ("run.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 99'), "Upgrade parkems"),
+        ("run.json", lambda data: data.replace(b'"format_version": 2', b'"format_version": 99'), "Upgrade parkems"),
         ("run.json", lambda data: data.replace(b'"capacity_kwh": 400', b'"capacity_kwh": -4'), "ess.capacity_kwh"),
         ("run.json", lambda data: data.replace(b'"mean": [', b'"mean": [0,'), "does not fit run.json"),
         ("run.json", lambda data: data.replace(b'"recipe": "tuned"', b'"recipe": "paper"'), "does not fit run.json"),
+        ("run.json", lambda data: data.replace(b'"features": [', b'"features": ["x",'), "does not fit run.json"),
     ],
 )
 def test_a_damaged_run_is_refused(cli, run_copy, file, damage, message):
@@ -267,7 +267,7 @@ def test_the_newest_run_s_data_and_settings_are_the_defaults(cli, run_copy, tmp_
     assert "is gone. Name it with --data" in cli("evaluate", status=2).stderr
 
 
-def test_a_run_of_format_1_still_opens_and_acts_as_it_did(request):
+def test_a_run_of_each_format_still_opens_and_acts_as_it_did(request):
     """The folders in stored_runs/ are never regenerated: they stand for what users have stored."""
     folder = request.path.parents[1] / "stored_runs"
     expected = json.loads((folder / "objectives.json").read_text())

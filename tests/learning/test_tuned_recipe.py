@@ -1,24 +1,25 @@
 """The tuned recipe's critic, returns and explicit gradients."""
 
-from dataclasses import replace
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import torch
 from parks import make_scenario, make_site, random_site
 from pytest import approx
 
-from parkems.controllers.agent.observations import Observer, fit_features
-from parkems.controllers.agent.worth import TERMS, ramps, worth
+from parkems.controllers.agent.safety import Ranges
+from parkems.controllers.agent.stakes import plain_state
+from parkems.controllers.agent.tuned_policy import Position
+from parkems.controllers.agent.worth import Ramps
 from parkems.learning.tuned import TunedTraining
-from parkems.learning.tuned_batch import WIDTH, Step, TunedBatch, transitions
-from parkems.model.simulator import state_of
+from parkems.learning.tuned_batch import Step, TunedBatch, replay_width, transitions
+
+RAMPS = Ramps.of([0, 1, 2])
+TERMS = len(RAMPS)
 
 
 def batch_of(twins):
     scenario = make_scenario(
-        random_site(0, days=9), "realistic", agent__tuned__environments=8, agent__tuned__twins=twins
+        random_site(0, days=9), "realistic", agent__episodes=3, agent__tuned__environments=8, agent__tuned__twins=twins
     )
     recipe, rng = TunedTraining(scenario, torch.device("cpu")), np.random.default_rng(0)
     for number in range(3):
@@ -29,25 +30,33 @@ def batch_of(twins):
 def test_worth_adds_up_the_slopes_of_the_ramps_that_are_crossed():
     slopes = np.zeros((3, TERMS), np.float32)
     slopes[:, :10] = np.arange(10)  # the ESS's tenths, each 0.4 wide, with the sixth starting at zero
-    holdings = np.array([[0.0, 0, 0, 0], [0.5, 0, 0, 0], [-0.5, 1, 1, 1]])
-    assert worth(slopes, holdings) == approx([0, 5 * 0.4 + 6 * 0.1, -4 * 0.4 - 3 * 0.1], abs=1e-6)
-    assert ramps(holdings)[0].tolist() == [0] * (TERMS - 1) + [1]
+    holdings = np.array([[0.0, 0, 0], [0.5, 0, 0], [-0.5, 1, 1]])
+    assert RAMPS.worth(slopes, holdings) == approx([0, 5 * 0.4 + 6 * 0.1, -4 * 0.4 - 3 * 0.1], abs=1e-6)
+    assert RAMPS(holdings)[0].tolist() == [0] * (TERMS - 1) + [1]
 
 
-def test_returns_leave_out_the_first_reward_and_twins_share_their_lowest_peak():
-    scenario = make_scenario(make_site(3), "realistic", agent__tuned__twins=2, agent__discount=0.5)
-    observer, rows = Observer(scenario, *fit_features(scenario)), np.array([30, 30])
-    state = state_of(scenario, np.array([0.2, 1.0]), np.full(2, 0.6), np.full(2, 22.0), np.array([150.0, 125.0]))
-    steps = [Step(state, state, np.array(reward)) for reward in ([99.0, 99.0], [4.0, 8.0], [8.0, 0.0])]
-    sample = transitions(observer, rows, steps, np.ones(2))
-    assert sample.shape == (2, 2 * WIDTH)
-    policy = SimpleNamespace(observer=observer, scenario=scenario)
+def test_a_battery_twice_the_size_is_worth_twice_as_much_when_full():
+    ramps = Ramps.of([0], np.array([2.0, 1, 1]))
+    slopes = ramps.slopes(np.float32([[1] * 10 + [0, 0]]))
+    assert ramps.worth(slopes, np.array([[2.0, 0, 0]])) == approx(2 * 2)
+
+
+def test_returns_leave_out_the_first_reward_and_twins_share_their_context():
+    tuned = {"agent__tuned__twins": 2, "agent__tuned__environments": 2}
+    scenario = make_scenario(make_site(3), "realistic", agent__episodes=1, agent__discount=0.5, **tuned)
+    policy = TunedTraining(scenario, torch.device("cpu")).behaviour
+    state, levels_kw = plain_state(*np.full((3, 2), 0.5)), np.full((2, 1), 125.0)
+    ranges = Ranges(np.zeros((2, 3)), np.ones((2, 3)), np.zeros(2))
+    steps = [
+        Step(Position(np.array([row, row]), state, ranges, levels_kw), np.zeros((2, 3)), np.array(reward))
+        for row, reward in ((30, [99.0, 99.0]), (31, [4.0, 8.0]), (32, [8.0, 0.0]))
+    ]
+    sample = transitions(scenario.settings.agent, 1.0, steps, np.ones(2))
+    assert sample.shape == (2, replay_width(2, 1))
     batch = TunedBatch(sample, policy, lambda values: torch.tensor(values, dtype=torch.float32))
     assert batch.reward.ravel().tolist() == [0.5 * 4 + 0.25 * 8, 0.5 * 8, 0.5 * 8, 0]
     assert batch.discount.ravel().tolist() == [0.25, 0.25, 0.5, 0.5]
-    assert batch.critic_input.numpy() == approx(observer.context(np.array([30, 31]), np.full(2, 125.0)))
-    # Empty and full; 25 kW above the shared peak is 2 in eighths of the largest rating.
-    assert observer.holdings(rows, state, np.full(2, 125.0))[:, [0, 3]].tolist() == [[-2, 2], [2, 0]]
+    assert batch.critic_input.numpy() == approx(policy.context(np.array([30, 31]), levels_kw))
 
 
 @pytest.mark.parametrize("twins", [1, 4])
@@ -67,11 +76,10 @@ def test_the_actor_s_gradient_is_the_worth_of_a_kwh_less_its_cost():
     scenario = make_scenario(make_site(9, price=1), agent__tuned__environments=8, agent__tuned__redraw_days=False)
     recipe, rng = TunedTraining(scenario, torch.device("cpu")), np.random.default_rng(0)
     recipe.episode(0, rng)
-    slopes = np.float32([2] * 10 + [0] * (TERMS - 10))
-    policy = replace(recipe.behaviour, critic=lambda context: np.tile(slopes, (len(context), 1)))
-    batch = TunedBatch(recipe.replay.sample(64, rng), policy, recipe.learner.tensor)
-    ascent = batch.policy_gradient(torch.tensor([[0.5, 0, 0]]).repeat(64, 1), recipe.learner.critics[0]).numpy()
+    slopes = torch.tensor([2.0] * 10 + [0] * (TERMS - 10)).repeat(64, 1)
+    batch = TunedBatch(recipe.replay.sample(64, rng), recipe.behaviour, recipe.learner.tensor)
+    ascent = batch.policy_gradient(torch.tensor([[0.5, 0, 0]]).repeat(64, 1), lambda context: slopes).numpy()
     # An hour at the rating stores 95 of the band's 320 kWh, which spans 4. It costs 100, the critic's unit, times this.
     slope = 2 * 4 * 95 / 320 - (1 + 0.28088 * 0.06 + 0.0032207)
-    has_room = batch._state.ess_soc < 0.8
+    has_room = (batch._at.plain.ess_soc < 0.8) & (recipe.scenario.dr_price[batch._at.rows] == 0)
     assert has_room.sum() > 20 and ascent[has_room, 0] == approx(slope / (1 + slope / 0.3), rel=1e-4)

@@ -24,7 +24,7 @@ def features_of(scenario: Scenario) -> dict[str, Floats]:
         "hour_sin": np.sin(angle),
         "hour_cos": np.cos(angle),
         "working_day": site.working_day * 1.0,
-        "working_day_in_12h": _mean_ahead(scenario, site.working_day.astype(float), 11, 12),
+        "working_day_in_12h": mean_ahead(scenario, site.working_day.astype(float), 11, 12),
         "ev_present": scenario.ev_present * 1.0,
         "ev_hours_left": np.maximum(scenario.ev_steps_left - 1, 0) * site.dt_h,
         "ev_last_hours": np.minimum(np.maximum(scenario.ev_steps_left - 1, 0) * site.dt_h, 3),
@@ -37,9 +37,9 @@ def features_of(scenario: Scenario) -> dict[str, Floats]:
         "outdoor_c": scenario.outdoor_c,
     }
     for first, last in SPANS_H:
-        features[f"price_{first}_{last}h"] = _mean_ahead(scenario, scenario.price, first, last)
+        features[f"price_{first}_{last}h"] = mean_ahead(scenario, scenario.price, first, last)
         known_until = min(last, settings.dr.notice_h - site.dt_h)
-        features[f"dr_price_{first}_{last}h"] = _mean_ahead(
+        features[f"dr_price_{first}_{last}h"] = mean_ahead(
             scenario, scenario.dr_price, first, known_until, repeats=False
         )
     return features | _forecasts(scenario) if settings.agent.tuned.forecasts else features
@@ -54,7 +54,7 @@ def _forecasts(scenario: Scenario) -> dict[str, Floats]:
     ):
         error = values - np.where(np.isnan(usual), values, usual)
         for first, last in _WIDE_SPANS_H:
-            expected = _mean_ahead(scenario, usual, first, last) + error * np.exp(-(first + last) / 2 / memory_h)
+            expected = mean_ahead(scenario, usual, first, last) + error * np.exp(-(first + last) / 2 / memory_h)
             features[f"{name}_{first}_{last}h"] = np.where(np.isnan(expected), values, expected)
     today = _trailing(scenario, scenario.dr_idle_response_kw / scenario.settings.dr.target_kw, 2).mean(axis=1)
     features["response_lately"] = today.clip(-2, 3)
@@ -89,7 +89,7 @@ def _trailing(scenario: Scenario, values: Floats, hours: float) -> Floats:
     return sliding_window_view(np.pad(values, (steps - 1, 0), mode="edge"), steps)
 
 
-def _mean_ahead(scenario: Scenario, values: Floats, first_h: float, last_h: float, repeats: bool = True) -> Floats:
+def mean_ahead(scenario: Scenario, values: Floats, first_h: float, last_h: float, repeats: bool = True) -> Floats:
     """The mean from `first_h` to `last_h` after each step's end. Past the data, its last day repeats, or is 0."""
     first, last, day = (int(hours / scenario.dt_h + 1e-9) for hours in (first_h, max(last_h, 0), 24))
     if last <= first:
@@ -101,12 +101,17 @@ def _mean_ahead(scenario: Scenario, values: Floats, first_h: float, last_h: floa
 
 def fit_features(scenario: Scenario) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Each feature's mean and spread in the window, so that a park of any size looks alike."""
-    features = {name: values[scenario.rows] for name, values in features_of(scenario).items()}
+    return fit_scales(scenario, features_of(scenario))
+
+
+def fit_scales(scenario: Scenario, features: dict[str, Floats]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    features = {name: values[scenario.rows] for name, values in features.items()}
     usual_price = float(np.abs(scenario.price[scenario.rows]).mean()) or 1.0
     event_price = float(scenario.dr_price[scenario.rows].max()) / 2 or 2 * usual_price
     load_kw = max(float(features["net_load_kw"].std()), flexible_kw(scenario) / 4)
     # A floor under each spread keeps a feature that barely moved in training from swamping the rest later.
     least = {"dr_price": event_price, "price": usual_price / 10, "export": usual_price / 10, "outdoor": 3.0}
+    least["upkeep"] = usual_price / 2
     means, scales = [], []
     for name, values in features.items():
         floor = next((value for prefix, value in least.items() if name.startswith(prefix)), 0.5)
@@ -115,40 +120,36 @@ def fit_features(scenario: Scenario) -> tuple[tuple[float, ...], tuple[float, ..
     return tuple(means), tuple(scales)
 
 
+def ratings_kw(scenario: Scenario) -> Floats:
+    """What a signal of 1 asks of the ESS, the vehicles and the HVAC. For sessions, see `sessions.with_rating`."""
+    settings = scenario.settings
+    return np.array([settings.ess.rated_kw, settings.ev.rated_kw, settings.hvac.rated_kw])
+
+
+def devices_of(scenario: Scenario) -> tuple[int, ...]:
+    """Which of those three the park has."""
+    settings = scenario.settings
+    has_vehicles = settings.ev.enabled if scenario.site.sessions is None else scenario.chargers is not None
+    return tuple(np.flatnonzero([settings.ess.enabled, has_vehicles, settings.hvac.enabled]).tolist())
+
+
 def flexible_kw(scenario: Scenario) -> float:
     """The largest rating among the devices: the scale of what an action can move."""
-    settings = scenario.settings
-    return max((device.rated_kw for device in (settings.ess, settings.ev, settings.hvac) if device.enabled), default=1)
+    return float(max(ratings_kw(scenario)[list(devices_of(scenario))], default=1))
 
 
 class Observer:
-    """A row's features followed by STATE_FEATURES, scaled for the networks."""
+    """A row's features followed by STATE_FEATURES: Gymnasium's set `tuned`, and what runs of format 1 observe."""
 
     def __init__(self, scenario: Scenario, mean: tuple[float, ...], scale: tuple[float, ...]) -> None:
         features = features_of(scenario)
         self.scenario = scenario
         self.recent_high_kw = features["recent_high_kw"]
         self.table = ((np.column_stack(list(features.values())) - mean) / scale).clip(-6, 6).astype(np.float32)
-        self.size = len(features) + len(STATE_FEATURES)
         self._flexible_kw = flexible_kw(scenario)
 
     def __call__(self, rows: Rows, state: State) -> Floats32:
-        """What the actor sees."""
-        return self._join(rows, *self._stores(rows, state, after=False), *self._headroom(rows, state.peak_kw))
-
-    def context(self, rows: Rows, peak_kw: Floats) -> Floats32:
-        """What the critic's network sees: nothing that this step's action changes."""
-        return self._join(rows, *self._headroom(rows, peak_kw))
-
-    def holdings(self, rows: Rows, left: State, peak_kw: Floats) -> Floats32:
-        """What the critic prices: the three stores that an action `left`, and the peak's rise over `peak_kw`."""
-        per_kw = 8 / self._flexible_kw if self.scenario.settings.tariff.demand_charge_per_kw else 0.0
-        holdings = np.empty((len(peak_kw), 4), dtype=np.float32)
-        for column, values in enumerate((*self._stores(rows, left, after=True), (left.peak_kw - peak_kw) * per_kw)):
-            holdings[:, column] = values
-        return holdings
-
-    def _join(self, rows: Rows, *columns: Floats) -> Floats32:
+        columns = (*self.stores(rows, state, after=False), *self._headroom(rows, state))
         width = self.table.shape[1]
         observation = np.empty((len(columns[0]), width + len(columns)), dtype=np.float32)
         observation[:, :width] = self.table[rows]
@@ -156,7 +157,7 @@ class Observer:
             observation[:, column] = values
         return observation
 
-    def _stores(self, rows: Rows, state: State, after: bool) -> tuple[Floats, Floats, Floats]:
+    def stores(self, rows: Rows, state: State, after: bool) -> tuple[Floats, Floats, Floats]:
         """`state` is the one at the step's start, or `after` its action."""
         ess, ev, hvac = self.scenario.settings.ess, self.scenario.settings.ev, self.scenario.settings.hvac
         soc = surplus = indoor = np.zeros(len(state.ess_soc))
@@ -170,19 +171,18 @@ class Observer:
             indoor = clip(3 * (state.indoor_c - hvac.comfort_min_c) / band_c - 1.5, -6, 6)
         return soc, surplus, indoor
 
-    def _headroom(self, rows: Rows, peak_kw: Floats) -> tuple[Floats, Floats]:
-        scenario, settings = self.scenario, self.scenario.settings
-        if not settings.tariff.demand_charge_per_kw and settings.site.import_limit_kw is None:
-            return np.zeros(len(peak_kw)), np.zeros(len(peak_kw))
-        ceiling_kw = ceiling(scenario, peak_kw)
+    def ceiling_kw(self, rows: Rows, state: State) -> Floats:
+        """The import above which it gets dear: a peak that is paid for, or the site's limit."""
+        limit_kw = self.scenario.settings.site.import_limit_kw
+        ceilings_kw = state.ledger.ceiling_kw(self.scenario.peaks, rows)
+        return np.asarray(ceilings_kw.min(axis=1, initial=np.inf if limit_kw is None else limit_kw))
+
+    def _headroom(self, rows: Rows, state: State) -> tuple[Floats, Floats]:
+        scenario = self.scenario
+        if not len(scenario.peaks) and scenario.settings.site.import_limit_kw is None:
+            return np.zeros(len(state.ess_soc)), np.zeros(len(state.ess_soc))
+        ceiling_kw = self.ceiling_kw(rows, state)
         return (
             clip((ceiling_kw - scenario.net_load_kw[rows]) / self._flexible_kw - 1, -4, 4),
             clip(2 * (ceiling_kw - self.recent_high_kw[rows]) / self._flexible_kw, -4, 4),
         )
-
-
-def ceiling(scenario: Scenario, peak_kw: Floats) -> Floats:
-    """The import above which it gets dear: the month's peak under a demand charge, or the site's limit."""
-    limit_kw = scenario.settings.site.import_limit_kw
-    paid_kw = peak_kw if scenario.settings.tariff.demand_charge_per_kw else np.full_like(peak_kw, np.inf)
-    return paid_kw if limit_kw is None else np.minimum(paid_kw, limit_kw)

@@ -3,24 +3,48 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PositiveFloat
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
 
 from parkems.arrays import Floats32
 from parkems.config.agent import Agent
-from parkems.controllers.agent import paper_policy
+from parkems.controllers.agent import format_1, paper_policy
+from parkems.controllers.agent.context import OUTLOOK, STORES, Context, Scales
+from parkems.controllers.agent.draw import PERSISTENCE_SHAPE, Persistence
+from parkems.controllers.agent.levels import Levels
+from parkems.controllers.agent.metering import OwnBaseline
 from parkems.controllers.agent.network import Layers, forward
 from parkems.controllers.agent.observations import STATE_FEATURES, Observer
 from parkems.controllers.agent.safety import SafetyLayer, to_action
-from parkems.controllers.agent.tuned_policy import TunedPolicy, expecting_peak
-from parkems.controllers.agent.worth import TERMS
+from parkems.controllers.agent.sessions import with_rating
+from parkems.controllers.agent.stakes import Stakes
+from parkems.controllers.agent.tuned_policy import TunedPolicy
+from parkems.controllers.agent.worth import Ramps
 from parkems.controllers.base import Controller
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import Action, State
+from parkems.model.simulator import Action, SessionAction, State
 
 _LAYERS = 3
+
+
+class Fitted(BaseModel):
+    """What the tuned recipe takes from its data from format 2 on."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    features: tuple[str, ...]
+    persistence: Persistence
+    slack_kwh: NonNegativeFloat
+    devices: tuple[Literal[0, 1, 2], ...]
+    """Of the ESS, the vehicles and the HVAC."""
+    flexible_kw: PositiveFloat
+    ess_kwh: PositiveFloat
+    """What the ESS delivers from full."""
+    ev_kw: PositiveFloat
+    """What a signal of 1 asks of the vehicles."""
+    sessions: bool
 
 
 class Normalisation(BaseModel):
@@ -33,7 +57,8 @@ class Normalisation(BaseModel):
     money: PositiveFloat = 1.0
     """Tuned: the money that one unit of the critic's output stands for."""
     peak_offset_kw: float | None = None
-    """Tuned: the month's expected peak, less the recent high load. None: expect none."""
+    """Tuned, format 1: the month's expected peak, less the recent high load. None: expect none."""
+    fitted: Fitted | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +82,30 @@ class Policy:
             tuple((tensors[f"{name}.{i}.weight"], tensors[f"{name}.{i}.bias"]) for i in range(_LAYERS))
             for name in ("actor", "critic")
         )
-        on_paper = agent.recipe == "paper"
-        inputs = len(normalisation.mean) + (0 if on_paper else len(STATE_FEATURES))
-        fits = (len(actor[0][0]), len(actor[-1][1])) == (inputs, len(paper_policy.ACTIONS) if on_paper else 3)
-        if not fits or len(normalisation.scale) != len(normalisation.mean):
-            raise ValueError("the actor's shape is not that of its recipe and normalisation")
-        if not on_paper and (len(critic[0][0]), len(critic[-1][1])) != (inputs - 3, TERMS):
-            raise ValueError("the critic's shape is not that of its recipe and normalisation")
+        width, fitted = len(normalisation.mean), normalisation.fitted
+        if agent.recipe == "paper":
+            shapes = [(width, len(paper_policy.ACTIONS))]
+        elif fitted is None:
+            shapes = [(width + len(STATE_FEATURES), 3), (width + len(STATE_FEATURES) - 3, len(format_1.RAMPS))]
+        else:
+            if len(fitted.features) != width or np.shape(fitted.persistence) != PERSISTENCE_SHAPE or not fitted.devices:
+                raise ValueError("what was fitted to the training days is incomplete")
+            shapes = [(width + len(OUTLOOK) + len(STORES), 3), (width + len(OUTLOOK), len(Ramps.of(fitted.devices)))]
+        for name, layers, shape in zip(("actor", "critic"), (actor, critic), shapes, strict=False):
+            if (len(layers[0][0]), len(layers[-1][1])) != shape or len(normalisation.scale) != width:
+                raise ValueError(f"the {name}'s shape is not that of its recipe and normalisation")
         return cls(agent, normalisation, actor, critic)
 
     def controller(self, scenario: Scenario) -> Controller:
         # The run decides what its networks observe, whatever the scenario's own agent settings are.
         scenario = replace(scenario, settings=scenario.settings.model_copy(update={"agent": self.agent}))
-        return PaperAgent(scenario, self) if self.agent.recipe == "paper" else TunedAgent(scenario, self)
+        scales = self.normalisation
+        if self.agent.recipe == "paper":
+            return PaperAgent(scenario, self)
+        if scales.fitted:
+            return TunedAgent(scenario, self, scales.fitted)
+        observer = Observer(scenario, scales.mean, scales.scale)
+        return format_1.FirstTunedAgent(observer, self.actor, self.critic, scales.money, scales.peak_offset_kw)
 
 
 class PaperAgent(Controller):
@@ -85,19 +121,24 @@ class PaperAgent(Controller):
 
 
 class TunedAgent(Controller):
-    def __init__(self, scenario: Scenario, policy: Policy) -> None:
+    def __init__(self, scenario: Scenario, policy: Policy, fitted: Fitted) -> None:
         super().__init__(scenario)
-        scales = policy.normalisation
-        self._peak_offset_kw = scales.peak_offset_kw
-        self._policy = TunedPolicy(
-            Observer(scenario, scales.mean, scales.scale),
-            SafetyLayer(scenario),
-            partial(forward, policy.actor),
-            partial(forward, policy.critic),
-            scales.money,
-        )
+        scenario, trained = with_rating(scenario, fitted.ev_kw), policy.normalisation
+        self._baseline = OwnBaseline(scenario) if scenario.events else None
+        scenario = self._baseline.scenario if self._baseline else scenario
+        safety = SafetyLayer(scenario)
+        scales = Scales(fitted.features, trained.mean, trained.scale, fitted.persistence, fitted.slack_kwh)
+        context = Context(scenario, safety.plugged, scales)
+        # The critic's slopes are prices, so a larger battery's ramps are worth more.
+        ramps = Ramps.of(fitted.devices, np.array([context.usable_kwh / fitted.ess_kwh, 1.0, 1.0]))
+        stakes = Stakes(context, trained.money, trained.money / fitted.flexible_kw)
+        networks = (partial(forward, layers) for layers in (policy.actor, policy.critic))
+        self._policy, self._levels = TunedPolicy(context, safety, stakes, ramps, *networks), Levels(context)
 
-    def act(self, row: int, state: State) -> Action:
-        rows = np.full(len(state.ess_soc), row)
-        state = expecting_peak(self._policy.observer, rows, state, self._peak_offset_kw)
-        return to_action(self._policy.decide(rows, state))
+    def act(self, row: int, state: State) -> Action | SessionAction:
+        policy, rows, levels_kw = self._policy, np.full(len(state.ess_soc), row), self._levels(row, state)
+        if self._baseline:
+            self._baseline.renew(row, state.ledger.meter_kw)
+        ceilings_kw = state.ledger._replace(paid_kw=levels_kw).ceiling_kw(self.scenario.peaks, rows)
+        powers_kw = policy.decide(policy.position(rows, state, ceilings_kw), levels_kw)
+        return policy.safety.request(rows, state, to_action(powers_kw))

@@ -4,17 +4,21 @@ The best action nearly always lies on one, and a network cannot hit it to the kW
 chooses among the actor's action and these, as in Wolpertinger (Dulac-Arnold et al. 2015).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.agent.safety import ESS, EV, HVAC, Ranges, SafetyLayer, shed
+from parkems.model.billing.pay import edge_ratios
 from parkems.model.simulator import clip
 
 # For which parks an alternative applies, and its powers.
 Alternatives = Iterator[tuple[Bools, Floats]]
+Family = Callable[[SafetyLayer, Ints, Floats, Ranges, Floats], Alternatives]
+# Of some parks of a batch, and a row of powers for each.
+Q = Callable[[Ints, Floats], Floats]
 _TIER_MARGIN = 1e-6  # of the target: the upper tiers begin strictly above their edges
 
 
@@ -27,26 +31,32 @@ def edges(safety: SafetyLayer, rows: Ints, powers_kw: Floats, ranges: Ranges, ce
     in_event = scenario.dr_price[rows] > 0
     if in_event.any():
         response_kw = scenario.dr_idle_response_kw[rows] - powers_kw[:, ESS] - powers_kw[:, EV]
-        for ratio in (dr.partial_ratio, dr.full_ratio, dr.over_ratio):
+        metered = dr.basis == "meter" and HVAC in safety.devices
+        response_kw = response_kw - metered * np.abs(powers_kw[:, HVAC])
+        for ratio in edge_ratios(dr):
             missing_kw = (ratio + _TIER_MARGIN) * scenario.dr_target_kw[rows] - response_kw
-            for order in ((ESS, EV), (EV, ESS)):
+            for order in _among(safety, (ESS, EV), (EV, ESS)):
                 yield in_event, _move(powers_kw, -missing_kw, ranges, order)
-        for order in ((ESS,), (ESS, EV)):
-            yield in_event, shed(powers_kw, np.full(len(rows), safety.rated_kw.sum()), ranges, order)
+            for order in _among(safety, (HVAC, ESS, EV)) if metered else ():
+                yield in_event, shed(powers_kw, missing_kw, ranges, order)
+            if metered:
+                yield in_event, shed(powers_kw, missing_kw, _unguarded(safety, ranges), (ESS, EV, HVAC))
+        for order in _among(safety, (ESS,), (ESS, EV), *[(ESS, HVAC), (ESS, EV, HVAC)] * metered):
+            yield in_event, shed(powers_kw, np.full(len(rows), np.inf), ranges, order)
 
     over_kw = grid_kw - ceiling_kw
     if (over := over_kw > 0).any():
-        for order in ((ESS, HVAC, EV), (HVAC, ESS, EV), (EV, HVAC, ESS)):
+        for order in _among(safety, (ESS, HVAC, EV), (HVAC, ESS, EV), (EV, HVAC, ESS)):
             yield over, shed(powers_kw, over_kw, ranges, order)
         yield over, shed(powers_kw, over_kw / 2, ranges, (HVAC, ESS, EV))
         # The last resort: a warm hour can cost less than a month's demand charge.
-        unguarded = Ranges(ranges.lowest_kw.copy(), ranges.highest_kw.copy())
-        unguarded.lowest_kw[:, HVAC], unguarded.highest_kw[:, HVAC] = -safety.rated_kw[HVAC], safety.rated_kw[HVAC]
-        for order in ((ESS, EV, HVAC), (ESS, HVAC, EV)):
-            yield over, shed(powers_kw, over_kw, unguarded, order)
+        for order in _among(safety, (ESS, EV, HVAC), (ESS, HVAC, EV)) if HVAC in safety.devices else ():
+            yield over, shed(powers_kw, over_kw, _unguarded(safety, ranges), order)
 
     if (exports := (grid_kw < 0) & (scenario.export_price[rows] < scenario.price[rows])).any():
         yield exports, _move(powers_kw, -grid_kw, ranges, (ESS,))
+        if safety.plugged:
+            yield exports, _move(powers_kw, -grid_kw, ranges, (EV, ESS))
 
 
 def ends(
@@ -67,11 +77,48 @@ def ends(
         yield np.ones(len(rows), dtype=bool), ranges.clip(changed_kw)
 
 
-# The critic picks from each in turn, starting from its last pick.
-FAMILIES: tuple[Callable[[SafetyLayer, Ints, Floats, Ranges, Floats], Alternatives], ...] = (
-    edges,
-    *(partial(ends, device) for device in (EV, ESS, HVAC)),
-)
+def families(devices: Sequence[int]) -> tuple[Family, ...]:
+    return edges, *(partial(ends, device) for device in (EV, ESS, HVAC) if device in devices)
+
+
+def snap(
+    each: Sequence[Family], safety: SafetyLayer, q: Q, rows: Ints, powers_kw: Floats, ranges: Ranges, ceiling_kw: Floats
+) -> Floats:
+    """The critic picks from each family in turn, starting from its last pick."""
+    for family in each:
+        offered = [
+            (applies, safety.hold_limit(rows, option_kw, ranges))
+            for applies, option_kw in family(safety, rows, powers_kw, ranges, ceiling_kw)
+        ]
+        powers_kw = _best(q, powers_kw, offered)
+    return powers_kw
+
+
+def _best(q: Q, powers_kw: Floats, offered: list[tuple[Bools, Floats]]) -> Floats:
+    """For each park, whichever of its powers and their alternatives has the highest Q."""
+    if not offered:
+        return powers_kw
+    options_kw = np.stack([powers_kw, *(option_kw for _, option_kw in offered)])
+    wanted = np.stack([np.zeros(len(powers_kw), dtype=bool), *(applies for applies, _ in offered)])
+    wanted &= (np.abs(options_kw - powers_kw) > 1e-9).any(axis=2)
+    wanted[0] = wanted.any(axis=0)
+    options, parks = np.nonzero(wanted)
+    values = np.full(wanted.shape, -np.inf)
+    if len(parks):
+        values[options, parks] = q(parks, options_kw[options, parks])
+    best_kw: Floats = options_kw[values.argmax(axis=0), np.arange(len(powers_kw))]
+    return best_kw
+
+
+def _among(safety: SafetyLayer, *orders: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The orders that differ in the devices that the park has."""
+    return list(dict.fromkeys(tuple(device for device in order if device in safety.devices) for order in orders))
+
+
+def _unguarded(safety: SafetyLayer, ranges: Ranges) -> Ranges:
+    lowest_kw, highest_kw = ranges.lowest_kw.copy(), ranges.highest_kw.copy()
+    lowest_kw[:, HVAC], highest_kw[:, HVAC] = -safety.rated_kw[HVAC], safety.rated_kw[HVAC]
+    return Ranges(lowest_kw, highest_kw, ranges.ev_idle_kw)
 
 
 def _move(powers_kw: Floats, change_kw: Floats, ranges: Ranges, order: tuple[int, ...]) -> Floats:
@@ -82,3 +129,13 @@ def _move(powers_kw: Floats, change_kw: Floats, ranges: Ranges, order: tuple[int
         change_kw = change_kw - (moved_kw - powers_kw[:, device])
         powers_kw[:, device] = moved_kw
     return powers_kw
+
+
+def at_grid(
+    wanted_kw: Floats, safety: SafetyLayer, rows: Ints, powers_kw: Floats, ranges: Ranges, ceiling_kw: Floats
+) -> Alternatives:
+    """Actions that bring the grid power to `wanted_kw`, such as an export limit or what later baselines expect."""
+    change_kw = np.minimum(wanted_kw, ceiling_kw) - safety.grid_kw(rows, powers_kw)
+    if (applies := np.isfinite(wanted_kw)).any():
+        for order in _among(safety, (ESS,), (EV, ESS)):
+            yield applies, _move(powers_kw, change_kw, ranges, order)

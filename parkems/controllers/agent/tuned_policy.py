@@ -6,92 +6,81 @@ value of the state that the action leaves behind. Only that second part has to b
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Bools, Floats, Floats32, Ints
+from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent import snapping
-from parkems.controllers.agent.observations import Observer, ceiling, flexible_kw
-from parkems.controllers.agent.safety import SafetyLayer, to_action
-from parkems.controllers.agent.worth import worth
+from parkems.controllers.agent.context import Context
+from parkems.controllers.agent.safety import EV, Ranges, SafetyLayer, to_action
+from parkems.controllers.agent.stakes import Stakes, plain_of, plain_state
+from parkems.controllers.agent.worth import Ramps
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, step
 
 Network = Callable[[Floats32], Floats32]
-# Of some parks of a batch, and a row of powers for each.
-Q = Callable[[Ints, Floats], Floats]
-# The objective puts no price on breaking the import limit, so the agent is given one.
-_EXCESS_COST_IN_PRICES = 30.0
+
+
+class Position(NamedTuple):
+    """All that a decision rests on, beside the context. A row a park."""
+
+    rows: Ints
+    plain: State
+    """The stand-in's state."""
+    ranges: Ranges
+    ceilings_kw: Floats
+    """A column a demand charge: the import above which this step raises it."""
 
 
 @dataclass(frozen=True, eq=False)
 class TunedPolicy:
-    observer: Observer
+    context: Context
     safety: SafetyLayer
+    stakes: Stakes
+    ramps: Ramps
     actor: Network
     critic: Network
-    money: float
-    """The critic's unit: an hour of `flexible_kw` at the usual price."""
 
     @property
     def scenario(self) -> Scenario:
-        return self.safety.scenario
+        return self.context.scenario
 
-    def decide(self, rows: Ints, state: State) -> Floats:
-        """The powers of ESS, EV and HVAC, a row a park."""
-        ranges = self.safety.ranges(rows, state)
-        signal = self.actor(self.observer(rows, state))
-        powers_kw = self.safety.project(rows, signal * self.safety.rated_kw, ranges)
+    def position(self, rows: Ints, state: State, ceilings_kw: Floats) -> Position:
+        return Position(rows, plain_of(self.context, rows, state), self.safety.ranges(rows, state), ceilings_kw)
+
+    def observation(self, seen: Floats32, at: Position) -> Floats32:
+        """What the actor sees: the context, and the stores."""
+        return np.concatenate([seen, self.context.stores(at.rows, at.plain, after=False)], axis=1)
+
+    def decide(self, at: Position, levels_kw: Floats, twins: int = 1) -> Floats:
+        """The powers of ESS, EV and HVAC, a row a park. So many parks in a row share their row and levels."""
+        seen = self.context(at.rows[::twins], levels_kw[::twins])
+        signal = self.actor(self.observation(seen.repeat(twins, axis=0), at))
+        powers_kw = self.safety.project(at.rows, signal * self.safety.rated_kw, at.ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
-        ceiling_kw, q = ceiling(self.scenario, state.peak_kw), self.q_function(rows, state)
-        for family in snapping.FAMILIES:
-            offered = [
-                (applies, self.safety.hold_limit(rows, option_kw, ranges))
-                for applies, option_kw in family(self.safety, rows, powers_kw, ranges, ceiling_kw)
-            ]
-            powers_kw = _best(q, powers_kw, offered)
-        return powers_kw
+        q = self.q_function(at, self.critic(seen).repeat(twins, axis=0))
+        ceiling_kw = self.context.ceiling_kw(at.rows, at.ceilings_kw)
+        families = [*snapping.families(self.safety.devices)]
+        if (limit_kw := self.scenario.export_limit_kw) is not None:
+            families.append(partial(snapping.at_grid, -limit_kw[at.rows]))
+        if upkeep := self.context.upkeep:
+            usual_kw = np.where(upkeep.price[at.rows] > 0, upkeep.usual_kw[at.rows], np.inf)
+            families.append(partial(snapping.at_grid, usual_kw))
+        return snapping.snap(families, self.safety, q, at.rows, powers_kw, at.ranges, ceiling_kw)
 
-    def play(self, rows: Ints, state: State, powers_kw: Floats) -> tuple[State, Floats]:
-        """The next state, and the step's reward in the critic's unit."""
-        following, outcome = step(self.scenario, rows, state, to_action(powers_kw))
-        reward = -outcome.objective(self.scenario.settings) / self.money
-        if self.scenario.settings.site.import_limit_kw is not None:
-            excess_kwh = outcome.import_excess_kw * self.scenario.dt_h
-            reward -= _EXCESS_COST_IN_PRICES * excess_kwh / flexible_kw(self.scenario)
-        return following, reward
-
-    def q_function(self, rows: Ints, state: State) -> Q:
-        """Q for any actions from these states, with one pass through the network."""
-        slopes = self.critic(self.observer.context(rows, state.peak_kw))
+    def q_function(self, at: Position, outputs: Floats32) -> snapping.Q:
+        """Q for any actions from this position, given the critic's outputs for its context."""
+        stakes, slopes = self.stakes, self.ramps.slopes(outputs)
 
         def q(parks: Ints, powers_kw: Floats) -> Floats:
-            before = state.take(parks)
-            left, reward = self.play(rows[parks], before, powers_kw)
-            return reward + worth(slopes[parks], self.observer.holdings(rows[parks], left, before.peak_kw))
+            rows, before = at.rows[parks], plain_state(*(values[parks] for values in at.plain[:3]))
+            left, outcome = step(stakes.stand_in, rows, before, to_action(powers_kw))
+            reward = stakes.reward(rows, outcome, at.ceilings_kw[parks], learnt=False)
+            if stakes.scenario.chargers:
+                reward -= stakes.wear(at.ranges.ev_idle_kw[parks] - powers_kw[:, EV])
+            return reward + self.ramps.worth(slopes[parks], self.context.stores(rows, left, after=True))
 
         return q
-
-
-def _best(q: Q, powers_kw: Floats, offered: list[tuple[Bools, Floats]]) -> Floats:
-    """For each park, whichever of its powers and their alternatives has the highest Q."""
-    if not offered:
-        return powers_kw
-    options_kw = np.stack([powers_kw, *(option_kw for _, option_kw in offered)])
-    wanted = np.stack([np.zeros(len(powers_kw), dtype=bool), *(applies for applies, _ in offered)])
-    wanted &= (np.abs(options_kw - powers_kw) > 1e-9).any(axis=2)
-    wanted[0] = wanted.any(axis=0)
-    options, parks = np.nonzero(wanted)
-    values = np.full(wanted.shape, -np.inf)
-    if len(parks):
-        values[options, parks] = q(parks, options_kw[options, parks])
-    best_kw: Floats = options_kw[values.argmax(axis=0), np.arange(len(powers_kw))]
-    return best_kw
-
-
-def expecting_peak(observer: Observer, rows: Ints, state: State, offset_kw: Floats | float | None) -> State:
-    """The state with the peak that the month will probably reach anyway counted as reached."""
-    if offset_kw is None:
-        return state
-    return state.with_peak(np.maximum(state.peak_kw, observer.recent_high_kw[rows] + offset_kw))

@@ -4,42 +4,55 @@ A slope is a shadow price: what one more kWh or degree is worth within that ramp
 prices as outputs far more exactly than as the derivative of one output.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from parkems.arrays import Floats, Floats32
 
-# Directions over the scaled ESS SoC, EV surplus, indoor temperature and peak's rise, each with its ramps' edges.
+# A direction over the scaled holdings, and its ramps' edges.
+Direction = tuple[Sequence[float], Iterable[float]]
 _TENTHS = np.linspace(-2, 2, 11)
-_DIRECTIONS: tuple[tuple[Iterable[float], Iterable[float]], ...] = (
-    ((1, 0, 0, 0), _TENTHS),
-    ((0, 1, 0, 0), (-4, -3, *_TENTHS, 3, 4)),
-    ((0, 0, 1, 0), (-6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 6)),
-    ((0, 0, 0, 1), (0, 0.5, 1, 2, 4, 8)),
-    # The batteries complement each other for a DR tier, and stand in for each other at a peak.
-    ((0.5, 0.5, 0, 0), np.linspace(-2, 2, 9)),
-    ((0.5, -0.5, 0, 0), np.linspace(-2, 2, 9)),
-    # One slope across each whole range, so that its ramps need only learn how they differ.
-    *((direction, (-9, 9)) for direction in np.eye(4)),
-    # A constant: the level.
-    ((0, 0, 0, 0), (1, 1)),
+# Over the ESS's SoC, the EVs' surplus and the indoor temperature.
+EACH: tuple[Direction, ...] = (
+    ((1, 0, 0), _TENTHS),
+    ((0, 1, 0), (-4, -3, *_TENTHS, 3, 4)),
+    ((0, 0, 1), (-6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 6)),
 )
-_RAMPS = np.array([(*direction, *span) for direction, edges in _DIRECTIONS for span in pairwise(edges)], np.float32)
-_WEIGHTS, _LOWEST, _HIGHEST = (np.ascontiguousarray(part) for part in (_RAMPS[:, :4].T, _RAMPS[:, 4], _RAMPS[:, 5]))
-_AT_ZERO = np.append(np.clip(0, _LOWEST, _HIGHEST)[:-1], 0).astype(np.float32)
-TERMS = len(_RAMPS)
+# The batteries complement each other for a DR tier, and stand in for each other at a peak.
+BOTH: tuple[Direction, ...] = (((0.5, 0.5, 0), np.linspace(-2, 2, 9)), ((0.5, -0.5, 0), np.linspace(-2, 2, 9)))
 
 
-def ramps(holdings: Floats | Floats32) -> Floats32:
-    """How far each park's holdings have gone along each ramp, counted from zero."""
-    along: Floats32 = holdings.astype(np.float32, copy=False) @ _WEIGHTS
-    np.maximum(along, _LOWEST, out=along)
-    np.minimum(along, _HIGHEST, out=along)
-    along -= _AT_ZERO
-    return along
+class Ramps:
+    def __init__(self, directions: Sequence[Direction], moving: Iterable[int], sizes: Floats | None = None) -> None:
+        """`sizes` is, for each holding, its size over the one that the slopes were learnt for."""
+        axes = np.eye(len(directions[0][0]))
+        # One slope across each whole range, so that its ramps need only learn how they differ. Last, the level.
+        every = (*directions, *((axes[axis], (-9, 9)) for axis in moving), (0 * axes[0], (1, 1)))
+        table = np.array([(*direction, *span) for direction, edges in every for span in pairwise(edges)], np.float32)
+        self._weights, self._lowest, self._highest = map(np.ascontiguousarray, (table[:, :-2].T, *table[:, -2:].T))
+        self._at_zero = np.append(np.clip(0, self._lowest, self._highest)[:-1], 0).astype(np.float32)
+        self._sizes = None if sizes is None else (sizes @ np.abs(self._weights)).astype(np.float32)
 
+    @classmethod
+    def of(cls, devices: Sequence[int], sizes: Floats | None = None) -> "Ramps":
+        """For the devices that the park has, as columns of the holdings."""
+        return cls([*(EACH[device] for device in devices), *(BOTH if {0, 1} <= {*devices} else ())], devices, sizes)
 
-def worth(slopes: Floats32, holdings: Floats | Floats32) -> Floats32:
-    return np.asarray(np.einsum("pk,pk->p", slopes, ramps(holdings)))
+    def __len__(self) -> int:
+        return len(self._lowest)
+
+    def __call__(self, holdings: Floats | Floats32) -> Floats32:
+        """How far each park's holdings have gone along each ramp, counted from zero."""
+        along: Floats32 = holdings.astype(np.float32, copy=False) @ self._weights
+        np.maximum(along, self._lowest, out=along)
+        np.minimum(along, self._highest, out=along)
+        along -= self._at_zero
+        return along
+
+    def slopes(self, outputs: Floats32) -> Floats32:
+        return outputs if self._sizes is None else outputs * self._sizes
+
+    def worth(self, slopes: Floats32, holdings: Floats | Floats32) -> Floats32:
+        return np.asarray(np.einsum("pk,pk->p", slopes, self(holdings)))
