@@ -15,7 +15,7 @@ from parkems.model.ageing import life_cycles
 from parkems.studies.evaluation import evaluate
 from parkems.studies.finance import net_present_value, payback_years
 from parkems.studies.sizing import size
-from parkems.studies.study import Study
+from parkems.studies.study import Study, prepare
 
 PLAIN = {
     "ev.enabled": False,
@@ -261,3 +261,12 @@ def test_the_programme_looks_across_a_tariff_s_threshold():
     best = size(real_study(site, tariff=tariff, finance__price_per_kw=400), controller="optimum").best
     assert (best.capacity_kwh, best.rated_kw) == pytest.approx((2 * 150 / 0.8, 150), rel=0.01)
     assert best.yearly_energy_saving == pytest.approx(365 * 3000 * 0.3, rel=1e-4)
+
+
+def test_one_trained_agent_runs_every_size_and_the_park_without():
+    run = Path(__file__).parents[1] / "stored_runs" / "format-1-tuned"
+    study = prepare(first_day="2025-09-09", last_day="2025-09-09", runs=run)
+    sizing = size(study, [0.001, 1000], controller="agent")
+    tiny, large = sizing.sizes
+    assert abs(tiny.yearly_saving) < 1e-3 * sizing.yearly_cost_without_ess < abs(large.yearly_saving)
+    assert not any("other values of" in note for note in sizing.notes)
