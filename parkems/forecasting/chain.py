@@ -9,14 +9,13 @@ from statistics import NormalDist
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.forecasting.week import KINDS, Week
+from parkems.forecasting.week import KINDS, Week, smoothed
 
 _STATES = 9
 # With mean 0 and variance 1. The rare high value is the one that sets peaks.
 _NOISE, _NOISE_CHANCES = np.array([-0.5, 2.0]), np.array([0.8, 0.2])
 # The weight of each day against the one after it.
 _FADING = 0.98
-_SMOOTHING_H = 0.5
 # The autocorrelation is fitted over about as long as a battery lasts.
 _MEMORY_H = 6.0
 # Errors against a profile of the same weeks fade faster than those of a forecast do.
@@ -33,11 +32,9 @@ class Chain:
         weights, recency = week.weights(_FADING), _FADING ** np.arange(days)[::-1]
         self.mean_kw: Floats = weights @ table_kw
         """By kind of day and slot."""
-        # Each day's error as if it had been left out of its own profile.
-        own = weights[week.kinds, np.arange(days)]
-        error_kw = (table_kw - self.mean_kw[week.kinds]) / np.maximum(1 - own, 0.25)[:, None]
+        error_kw = week.errors(table_kw, weights)
         sides = np.array([np.minimum(error_kw, 0.0), np.maximum(error_kw, 0.0)])
-        self._spread_kw = np.sqrt(_smoothed(weights @ (2 * sides**2), slot_h) + least_spread_kw**2)
+        self._spread_kw = np.sqrt(smoothed(weights @ (2 * sides**2)) + least_spread_kw**2)
 
         below_kw, above_kw = self._spread_kw[:, week.kinds]
         scaled = error_kw / np.where(error_kw > 0, above_kw, below_kw)
@@ -50,6 +47,8 @@ class Chain:
 
         self.drift_kw = _drift_kw(error_kw, matters / recency[:, None])
         """How far the profile itself may be off over the weeks to come, as a standard deviation."""
+        self.carried_kw = _carried_kw(error_kw, week.kinds, self._spread_kw.sum(axis=0))
+        """By kind and slot, what the last day's error adds to the next day's profile."""
         self.levels: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * lasting)
         """The lasting deviation in each state."""
         self.chances: Floats = np.kron(_rouwenhorst(carry ** (1 / _LONGER)), _NOISE_CHANCES)
@@ -72,6 +71,12 @@ class Chain:
         draw_kw = np.clip(self._unbounded_kw(kinds, slots, scores), self._modelled_kw[0], self._modelled_kw[-1])
         return np.asarray(draw_kw + np.interp(draw_kw, self._modelled_kw, self._amends_kw))
 
+    def outcome_chances(self, deviation: float, slots_ahead: int) -> Floats:
+        """Of each outcome, so many slots after one with this lasting deviation."""
+        now = np.array([np.interp(deviation, self.levels, each) for each in np.eye(_STATES)])
+        moves = self.chances.reshape(_STATES, _STATES, -1).sum(axis=2)
+        return np.asarray(now @ np.linalg.matrix_power(moves, slots_ahead - 1) @ self.chances)
+
     def score(self, kinds: Ints, slots: Ints, error_kw: Floats) -> Floats:
         """Of errors against the profile."""
         return np.asarray(np.interp(error_kw / self._spread_kw[1 * (error_kw > 0), kinds, slots], self._shape, _SCORES))
@@ -93,14 +98,6 @@ def _quantiles(values: Floats, weights: Floats) -> Floats:
     return np.asarray(np.interp(_SHARES, (np.cumsum(mass) - mass / 2) / mass.sum(), values[order]))
 
 
-def _smoothed(values: Floats, slot_h: float) -> Floats:
-    """Along the day, since a surprise seen at ten may come at half past."""
-    slots = np.arange(values.shape[-1])
-    apart = abs(slots[:, None] - slots)
-    kernel = np.exp(-0.5 * (slot_h * np.minimum(apart, len(slots) - apart) / _SMOOTHING_H) ** 2)
-    return np.asarray(values @ (kernel / kernel.sum(axis=0)))
-
-
 def _persistence(scores: Floats, weights: Floats, slot_h: float) -> tuple[float, float]:
     """The share of the variance that lasts, and how much of that carries over a slot."""
     lags = np.arange(1, round(_MEMORY_H / slot_h) + 1)
@@ -114,6 +111,16 @@ def _persistence(scores: Floats, weights: Floats, slot_h: float) -> tuple[float,
     shares = np.clip(curves @ seen / np.sum(curves**2, axis=1), 0.05, 0.99)
     best = np.argmin(np.sum((shares[:, None] * curves - seen) ** 2, axis=1))
     return float(shares[best]), float(carries[best])
+
+
+def _carried_kw(error_kw: Floats, kinds: Ints, size_kw: Floats) -> Floats:
+    """A dull or busy day tends to follow another. Each day's error is measured in its kind's spread."""
+    mass = np.sum(size_kw**2, axis=1)
+    own = mass[kinds]
+    by_day = np.sum(error_kw * size_kw[kinds], axis=1) / own
+    kept = np.minimum(own[1:], own[:-1]) @ (by_day[1:] * by_day[:-1]) / (own @ by_day**2 + 1e-9 * own.sum())
+    # A quiet day says little about a busy one.
+    return np.asarray(max(kept, 0.0) * by_day[-1] * np.minimum(own[-1] / mass, 1.0)[:, None] * size_kw)
 
 
 def _drift_kw(error_kw: Floats, weights: Floats) -> float:

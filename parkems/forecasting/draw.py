@@ -6,7 +6,7 @@ import numpy as np
 
 from parkems.arrays import Floats, Ints
 from parkems.forecasting.chain import Chain
-from parkems.forecasting.series import Forecaster
+from parkems.forecasting.series import Forecast, Forecaster
 from parkems.forecasting.week import Days, Week
 from parkems.model.scenario import Scenario
 
@@ -46,7 +46,7 @@ class DrawForecast:
         if not (hourly or refit):
             return False
         rows = slice(days.first_row[today], now + 1)
-        kind = self._week.kind_today(int(days.kind[today]), days.slot[rows], self._use_kw[rows])
+        kind = self._week.kinds_so_far(int(days.kind[today]), days.slot[rows], self._use_kw[rows])[-1]
         noticed = kind != self._kinds[today]
         self._kinds[today] = kind
         return refit or bool(noticed)
@@ -56,15 +56,25 @@ class DrawForecast:
         kinds, slots = self._kinds[self._days.day[rows]], self._days.slot[rows]
         mean_kw = self.chain.mean_kw[kinds, slots, None]
         error_kw = self._caution * (self.chain.draw_kw(kinds, slots, scores) - mean_kw)
+        today = self._days.day[rows, None] == self._today
+        mean_kw = mean_kw + today * self.chain.carried_kw[kinds, slots, None]
         given_kw = self._own_kw[rows, None]
         return np.where(np.isnan(given_kw) | (not near), mean_kw + error_kw, given_kw + self._own_share * error_kw)
+
+    def predict(self, rows: Ints) -> Forecast:
+        """The mean and spread of the outcomes in rows of later slots."""
+        draw_kw, state = self.draw_kw(rows, self.chain.scores, near=True), self.state()
+        ahead = np.maximum((rows - self._now) // self._slot_rows, 1).tolist()
+        chances = np.array([self.chain.outcome_chances(state, slots) for slots in ahead])
+        mean_kw = np.sum(chances * draw_kw, axis=1)
+        return Forecast(mean_kw, np.sqrt(np.sum(chances * (draw_kw - mean_kw[:, None]) ** 2, axis=1)))
 
     def state(self) -> float:
         """Where the lasting deviation stands now, in the units of `chain.levels`."""
         count = min(self._days.slots // 2, (self._now + 1) // self._slot_rows)
         rows = slice(self._now + 1 - count * self._slot_rows, self._now + 1)
         kinds, slots = self._kinds[self._days.day[rows]], self._days.slot[rows]
-        error_kw = self._draw_kw[rows] - self.chain.mean_kw[kinds, slots]
+        error_kw = self._draw_kw[rows] - self.chain.mean_kw[kinds, slots] - self.chain.carried_kw[kinds, slots]
         if self._has_own:
             own_error_kw = (self._draw_kw[rows] - self._own_kw[rows]) / self._own_share
             error_kw = np.where(np.isnan(own_error_kw), error_kw, own_error_kw)

@@ -1,31 +1,29 @@
 """Forecasts from the past alone: a profile of similar days, corrected by the latest errors."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.data.stamps import DAY_S
+from parkems.forecasting.correction import (
+    FIT_DAYS,
+    SETTLING_DAYS,
+    Correction,
+    fit_correction,
+    recent_errors,
+    trailing_mean,
+)
+from parkems.forecasting.correction import Forecast as Forecast
+from parkems.forecasting.loads import LoadForecaster
 from parkems.model.scenario import Scenario
 
 SERIES = ("production_kw", "office_kw", "pv_kw", "outdoor_c")
-# How fast the profile forgets: the weight of each day against the one after it.
+# How fast the profile forgets: the weight of each day, or each working day of a load, against the one after it.
 _FADING = {"production_kw": 0.92, "office_kw": 0.85, "pv_kw": 0.85, "outdoor_c": 0.7}
 _SPREAD_FADING = 0.9
-# The correction regresses later errors on the mean errors of these last hours.
-_SPANS_H = (0.0, 3.0, 24.0)
-_FIT_DAYS = 42
-# In the first days, the usual size of an error is not yet known.
-_SETTLING_DAYS = 3
-# With little history, an error is taken to fade over this many hours. It weighs as much as two days.
-_PRIOR_H, _PRIOR_DAYS = 4.0, 2.0
-
-
-class Forecast(NamedTuple):
-    mean: Floats
-    spread: Floats
-    """The expected size of the error, as a standard deviation."""
+# A load's week is learnt once there is one to learn from.
+_WEEK_DAYS = 8
 
 
 def earlier_rows(scenario: Scenario, kind: Bools | None = None) -> Ints:
@@ -74,15 +72,14 @@ class SeriesForecaster:
             expected = np.where(chain >= 0, profile[chain], expected)
         error = values - expected
         # Errors are compared in units of their usual size at that time of day, which is never taken as tiny.
-        overall = np.sqrt(_trailing_mean(error**2, 7 * self._day_steps))
+        overall = np.sqrt(trailing_mean(error**2, 7 * self._day_steps))
         usual = np.sqrt(fading_mean(error**2, self._chains[0], _SPREAD_FADING, stride))
         days = np.arange(len(values)) / self._day_steps
         self._usual, self._floor = usual, np.maximum(0.25, 4 / (4 + days)) * overall + 1e-9
         self._scaled = error / np.hypot(np.where(self._chains[0] >= 0, usual[self._chains[0]], overall), self._floor)
         self._scaled = np.clip(self._scaled, -4.0, 4.0)
-        spans = [max(scenario.steps_in(hours), 1) for hours in _SPANS_H]
-        self._recent = np.array([_trailing_mean(self._scaled, span) for span in spans]).T
-        self._fitted: tuple[int, Floats, Floats] = (-1, np.zeros((0, 0)), np.zeros(0))
+        self._recent = recent_errors(self._scaled, self._dt_h)
+        self._fitted = -1, Correction(np.zeros((0, 0)), np.zeros(0))
 
     def predict(self, now: int, rows: Ints) -> Forecast:
         """`rows` come after `now`, the last row that has been measured."""
@@ -104,28 +101,13 @@ class SeriesForecaster:
         )
         return Forecast(profile + scale * (weights[lead] @ self._recent[now]), np.maximum(scale * left[lead], guess))
 
-    def _fit(self, now: int, leads: int) -> tuple[Floats, Floats]:
-        """For each lead, the weights of the recent errors and the spread that they leave. Renewed daily."""
+    def _fit(self, now: int, leads: int) -> Correction:
+        """Renewed daily."""
         until = now - now % self._day_steps
-        if self._fitted[0] != until or len(self._fitted[2]) < leads:
-            first = max(until - _FIT_DAYS * self._day_steps, _SETTLING_DAYS * self._day_steps)
-            recent, scaled = self._recent[first:until], self._scaled[first:until]
-            later = np.lib.stride_tricks.sliding_window_view(np.append(scaled, np.zeros(leads + 1)), leads)
-            # Each lead takes all its own pairs, so that its fit does not depend on the horizon.
-            count = np.maximum(len(scaled) - 1 - np.arange(leads), 0)
-            products = np.cumsum(recent[:, :, None] * recent[:, None, :], axis=0)
-            gram = np.concatenate([np.zeros((1, len(_SPANS_H), len(_SPANS_H))), products])[count]
-            moment = np.einsum("tl,tf->lf", later[1 : len(scaled) + 1], recent)
-            prior = np.zeros((leads, len(_SPANS_H)))
-            prior[:, 0] = np.exp(-(1 + np.arange(leads)) * self._dt_h / _PRIOR_H)
-            strength = _PRIOR_DAYS * self._day_steps
-            ridge = gram + strength * np.eye(len(_SPANS_H))
-            weights = np.linalg.solve(ridge, (moment + strength * prior)[:, :, None])[:, :, 0]
-            squares = np.append(np.cumsum(scaled[::-1] ** 2), 0.0)[count - 1] * (count > 0)
-            explained = 2 * np.sum(weights * moment, axis=1) - np.einsum("lf,lfg,lg->l", weights, gram, weights)
-            left = (squares - explained + strength * (1 - prior[:, 0] ** 2)) / (count + strength)
-            self._fitted = until, weights, np.sqrt(np.maximum(left, 0.0))
-        return self._fitted[1:]
+        if self._fitted[0] != until or len(self._fitted[1].left) < leads:
+            rows = slice(max(until - FIT_DAYS * self._day_steps, SETTLING_DAYS * self._day_steps), until)
+            self._fitted = until, fit_correction(self._recent[rows], self._scaled[rows], leads, self._dt_h)
+        return self._fitted[1]
 
 
 class Forecaster:
@@ -139,6 +121,7 @@ class Forecaster:
             name: SeriesForecaster(scenario, values, site.working_day if name in SERIES[:2] else None, _FADING[name])
             for name, values in self.measured.items()
         }
+        self._loads = {name: LoadForecaster(site, self.measured[name], _FADING[name] ** (5 / 7)) for name in SERIES[:2]}
         self._lowest = {name: np.minimum.accumulate(np.minimum(self.measured[name], 0)) for name in SERIES[:3]}
         self._highest = {name: np.maximum.accumulate(np.maximum(self.measured[name], 0)) for name in SERIES[:3]}
         self._day_steps = scenario.steps_in(24)
@@ -149,7 +132,8 @@ class Forecaster:
             return dict.fromkeys(SERIES, Forecast(np.zeros(0), np.zeros(0)))
         forecasts = {}
         for name, series in self._series.items():
-            mean, spread = series.predict(now, rows)
+            learnt = name in self._loads and now >= _WEEK_DAYS * self._day_steps and self._highest[name][now] > 0
+            mean, spread = (self._loads[name] if learnt else series).predict(now, rows)
             if name != "outdoor_c":
                 # A correction must not carry a power beyond all that has been seen.
                 mean = np.minimum(np.maximum(mean, self._lowest[name][now]), self._highest[name][now])
@@ -167,9 +151,3 @@ class Forecaster:
         error = self._own[name][past] - self.measured[name][past]
         error = error[~np.isnan(error)]
         return float(np.sqrt(np.mean(error**2))) if len(error) >= self._day_steps else np.inf
-
-
-def _trailing_mean(values: Floats, span: int) -> Floats:
-    total = np.cumsum(values)
-    total[span:] -= total[:-span].copy()
-    return total / np.minimum(np.arange(1, len(values) + 1), span)

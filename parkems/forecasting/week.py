@@ -1,5 +1,7 @@
 """The site's own week: which past days resemble a day to come, whatever the calendar calls them."""
 
+from functools import cache
+
 import numpy as np
 
 from parkems.arrays import Floats, Ints
@@ -15,6 +17,7 @@ _CLEARLY = 0.25
 _EVIDENCE = 0.1
 # Kinds less alike than this lend each other no days.
 _UNLIKE = 0.1
+_SMOOTHING_H = 0.5
 
 
 class Days:
@@ -53,7 +56,7 @@ class Week:
 
     def __init__(self, table: Floats, calendar_kinds: Ints) -> None:
         self._profiles = _typical_days(table, calendar_kinds)
-        errors = np.mean((table[:, None] - self._profiles) ** 2, axis=2)
+        errors = np.array([np.sum((table - profile) ** 2, axis=1) for profile in self._profiles]).T
         own = errors[np.arange(len(table)), calendar_kinds]
         errors[:, np.bincount(calendar_kinds, minlength=KINDS) == 0] = np.inf
         self.kinds: Ints = np.where(errors.min(axis=1) < _CLEARLY * own, errors.argmin(axis=1), calendar_kinds)
@@ -66,14 +69,30 @@ class Week:
         weights = self._likeness[:, self.kinds] * fading ** np.arange(len(self.kinds))[::-1]
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
-    def kind_today(self, calendar_kind: int, slots: Ints, values: Floats) -> int:
-        """The calendar's kind, unless the day's values so far clearly follow another."""
-        errors = np.sum((values - self._profiles[:, slots]) ** 2, axis=1)
-        apart = (self._profiles - self._profiles[calendar_kind]) ** 2
-        shown = apart[:, slots].mean(axis=1) * (slots[-1] + 1) > _EVIDENCE * apart.sum(axis=1)
-        unlike = self._likeness[calendar_kind] == 0
-        rivals = np.where(self._seen & shown & unlike, errors, np.inf)
-        return int(rivals.argmin()) if rivals.min() < _CLEARLY * errors[calendar_kind] else calendar_kind
+    def errors(self, table: Floats, weights: Floats) -> Floats:
+        """Of each past day against its kind's profile under `weights`, as if it had been left out of that."""
+        own = weights[self.kinds, np.arange(len(table))]
+        return np.asarray((table - weights[self.kinds] @ table) / np.maximum(1 - own, 0.25)[:, None])
+
+    def kinds_so_far(self, calendar_kind: int, slots: Ints, values: Floats) -> Ints:
+        """After each of a day's values, the calendar's kind, unless the values up to there clearly follow another."""
+        errors = np.cumsum((values - self._profiles[:, slots]) ** 2, axis=1)
+        apart = np.cumsum((self._profiles - self._profiles[calendar_kind]) ** 2, axis=1)
+        shown = apart[:, slots] > _EVIDENCE * apart[:, -1:]
+        rivals = np.where(shown & (self._seen & (self._likeness[calendar_kind] == 0))[:, None], errors, np.inf)
+        return np.where(rivals.min(axis=0) < _CLEARLY * errors[calendar_kind], rivals.argmin(axis=0), calendar_kind)
+
+
+def smoothed(values: Floats) -> Floats:
+    """Along the day's slots, the last axis, since a surprise seen at ten may come at half past."""
+    return np.asarray(values @ _kernel(values.shape[-1]))
+
+
+@cache
+def _kernel(slots: int) -> Floats:
+    apart = abs(np.arange(slots)[:, None] - np.arange(slots))
+    kernel = np.exp(-0.5 * (24 / slots * np.minimum(apart, slots - apart) / _SMOOTHING_H) ** 2)
+    return np.asarray(kernel / kernel.sum(axis=0))
 
 
 def _typical_days(table: Floats, kinds: Ints) -> Floats:

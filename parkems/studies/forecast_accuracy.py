@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from parkems.arrays import Floats, Ints
+from parkems.controllers.planning.storage.control import is_battery_only
+from parkems.controllers.planning.storage.timeline import Timeline
 from parkems.errors import InputError
+from parkems.forecasting.draw import DrawForecast, own_draw_kw
 from parkems.forecasting.inputs import history_notes, own_forecasts
-from parkems.forecasting.series import Forecaster
+from parkems.forecasting.series import Forecast, Forecaster
 from parkems.model.scenario import Scenario
 from parkems.studies.evaluation import describe
 from parkems.studies.study import Study
@@ -24,6 +28,10 @@ class Accuracy:
     rmse: float
     last_value_rmse: float
     day_before_rmse: float
+    spread: float = 0.0
+    """The root mean square of the spreads that the forecasts stated. Calibrated, it equals `rmse`."""
+    within_two_spreads: float = 0.0
+    """The share of errors no larger than twice their stated spread. For normal errors it is 0.95."""
 
     @property
     def skill(self) -> float | None:
@@ -57,13 +65,32 @@ def forecast_accuracy(study: Study) -> ForecastAccuracy:
     own, notes = own_forecasts(scenario)
     forecaster = Forecaster(scenario, own)
     forecasts = [forecaster.predict(now, now + leads) for now in origins.tolist()]
-    targets = origins[:, None] + leads
     results = []
     for name, values in forecaster.measured.items():
-        if not values.any() or (name == "outdoor_c" and scenario.site.outdoor_c is None):
-            continue
-        guesses = (np.array([each[name].mean for each in forecasts]), values[origins, None], values[targets - day])
-        errors = np.array([np.sqrt(np.mean((guess - values[targets]) ** 2, axis=0)) for guess in guesses])
-        results += [Accuracy(name, hours, *row) for hours, row in zip(LEADS_H, errors.T.tolist(), strict=True)]
+        if values.any() and (name != "outdoor_c" or scenario.site.outdoor_c is not None):
+            results += _scores(name, values, [each[name] for each in forecasts], origins, leads, day)
+    if is_battery_only(scenario):
+        draw = DrawForecast(scenario, scenario.net_load_kw, Timeline(scenario).step_s, 1.0, own_draw_kw(scenario, own))
+        outcomes = []
+        for now in origins.tolist():
+            draw.update(now)
+            outcomes.append(draw.predict(now + leads))
+        results += _scores("net_load_kw", scenario.net_load_kw, outcomes, origins, leads, day)
     notes += [f"Forecasts: {note}" for note in history_notes(scenario, scenario.start)]
     return ForecastAccuracy(scenario, tuple(results), (*scenario.site.notes, *notes))
+
+
+def _scores(
+    name: str, values: Floats, forecasts: list[Forecast], origins: Ints, leads: Ints, day: int
+) -> list[Accuracy]:
+    targets = origins[:, None] + leads
+    actual, (mean, spread) = values[targets], np.array(forecasts).swapaxes(0, 1)
+    errors = (mean - actual, values[origins, None] - actual, values[targets - day] - actual, spread)
+    sizes = [np.sqrt(np.mean(each**2, axis=0)) for each in errors]
+    # The night's PV is no test of a spread.
+    counted = (actual != 0) | (values[targets - day] != 0) | (name != "pv_kw")
+    missed = np.sum(counted & (np.abs(mean - actual) > 2 * spread + 1e-9), axis=0) / np.maximum(counted.sum(axis=0), 1)
+    return [
+        Accuracy(name, hours, *row)
+        for hours, row in zip(LEADS_H, np.array([*sizes, 1 - missed]).T.tolist(), strict=True)
+    ]

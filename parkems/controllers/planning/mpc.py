@@ -3,7 +3,7 @@
 from parkems.controllers.base import Controller
 from parkems.controllers.planning.execution import planned_action, standby_notes
 from parkems.controllers.planning.planner import Planner
-from parkems.controllers.planning.storage.control import StorageControl
+from parkems.controllers.planning.storage.control import StorageControl, is_battery_only
 from parkems.forecasting.inputs import history_notes, own_forecasts
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
@@ -15,9 +15,7 @@ class ModelPredictive(Controller):
         super().__init__(scenario, progress)
         own, notes = own_forecasts(scenario)
         self.notes += [*notes, *history_notes(scenario, scenario.start), *standby_notes(scenario.settings)]
-        settings = scenario.settings
-        battery_only = settings.ess.enabled and not (settings.hvac.enabled or settings.ev.enabled or scenario.chargers)
-        self._planner = StorageControl(scenario, own) if battery_only else Planner(scenario, own)
+        self._planner = StorageControl(scenario, own) if is_battery_only(scenario) else Planner(scenario, own)
 
     def act(self, row: int, state: State) -> Action:
         scenario, settings = self.scenario, self.scenario.settings

@@ -15,6 +15,11 @@ from parkems.model.simulator import State
 _SOONER = 2e-4
 
 
+def is_battery_only(scenario: Scenario) -> bool:
+    settings = scenario.settings
+    return settings.ess.enabled and not (settings.hvac.enabled or settings.ev.enabled or scenario.chargers)
+
+
 class StorageControl:
     def __init__(self, scenario: Scenario, own: Mapping[str, Floats]) -> None:
         self._scenario = scenario

@@ -20,7 +20,8 @@ from parkems.forecasting.draw import DrawForecast
 from parkems.model.billing.ledger import Ledger
 from parkems.model.scenario import Scenario
 
-_CELLS = 17
+# Levels of stored energy, with and without a demand charge. Without, the table has room for more.
+_CELLS = {True: 17, False: 41}
 # The far days are renewed this often, reach this far past a period's end, and cover this much of a longer period.
 _RENEW_DAYS, _BEYOND_DAYS, _LONGEST_DAYS = 10, 2, 31
 _PROMPT_H = 6.0
@@ -40,7 +41,8 @@ class Programme:
         self.cost, self.announcements = StepCost(scenario), Announcements(scenario)
         self._timeline = timeline = Timeline(scenario)
         self._forecast = DrawForecast(scenario, draw_kw, timeline.step_s, settings.mpc.caution, own_kw)
-        self._energy_kwh = np.linspace(self._ess.soc_min, self._ess.soc_max, _CELLS) * self._ess.capacity_kwh
+        cells = _CELLS[bool(timeline.rate_per_kw.any())]
+        self._energy_kwh = np.linspace(self._ess.soc_min, self._ess.soc_max, cells) * self._ess.capacity_kwh
         self._hour_steps = timeline.day_steps // 24
         self._horizon = round(settings.mpc.horizon_h * self._hour_steps)
         self._periods: list[list[Period]] = []
@@ -86,7 +88,7 @@ class Programme:
                 lay_out(self._ess, timeline, self._forecast, range(step, stop), charge, paid_kw)
                 for charge, paid_kw in enumerate(ledger.paid_kw[0])
             ]
-            ends = (_CELLS, *[1] * len(self._periods), len(self._forecast.chain.levels))
+            ends = (len(self._energy_kwh), *[1] * len(self._periods), len(self._forecast.chain.levels))
             self._tables = {stop: np.zeros(ends, dtype=np.float32)}
         self._solved_at = row
         self._run(row, step, stop, ledger)
