@@ -6,9 +6,11 @@ import numpy as np
 
 from parkems.arrays import Floats, Ints
 from parkems.data.site import Site
-from parkems.forecasting.correction import FIT_DAYS, SETTLING_DAYS, Correction, Forecast, fit_correction, recent_errors
+from parkems.forecasting.correction import FIT_DAYS, Correction, Forecast, fit_correction, recent_errors
 from parkems.forecasting.week import Days, Week, smoothed
 
+# Errors of the first week, when each kind of day is new, say nothing about later ones.
+WEEK_DAYS = 7
 _SPREAD_FADING = 0.96
 # No time of day has a usual error under this share of that of all times.
 _LEAST_SHARE = 0.25
@@ -26,7 +28,7 @@ class _Day(NamedTuple):
 
 
 class LoadForecaster:
-    """Each day weighs `fading` times the next. It needs more than SETTLING_DAYS of history."""
+    """Each day weighs `fading` times the next. It needs more than WEEK_DAYS whole days of history."""
 
     def __init__(self, site: Site, values: Floats, fading: float) -> None:
         self._days, self._values, self._fading, self._dt_h = Days(site, site.step_s), values, fading, site.dt_h
@@ -76,7 +78,7 @@ class LoadForecaster:
 
     def _fit(self, today: int, leads: int) -> Correction:
         if self._fitted[0] != today or len(self._fitted[1].left) < leads:
-            numbers = range(max(today - FIT_DAYS, SETTLING_DAYS), today)
+            numbers = range(max(today - FIT_DAYS, WEEK_DAYS), today)
             recent, scaled = (
                 np.concatenate([of(day) for day in numbers]) for of in (self._recent_errors, self._errors)
             )

@@ -15,15 +15,15 @@ from parkems.forecasting.correction import (
     trailing_mean,
 )
 from parkems.forecasting.correction import Forecast as Forecast
-from parkems.forecasting.loads import LoadForecaster
+from parkems.forecasting.loads import WEEK_DAYS, LoadForecaster
 from parkems.model.scenario import Scenario
 
 SERIES = ("production_kw", "office_kw", "pv_kw", "outdoor_c")
 # How fast the profile forgets: the weight of each day, or each working day of a load, against the one after it.
 _FADING = {"production_kw": 0.92, "office_kw": 0.85, "pv_kw": 0.85, "outdoor_c": 0.7}
 _SPREAD_FADING = 0.9
-# A load's week is learnt once there is one to learn from.
-_WEEK_DAYS = 8
+# From so many days of history on, a load's own week takes the calendar's place.
+_LEARNT_DAYS = WEEK_DAYS + 2
 
 
 def earlier_rows(scenario: Scenario, kind: Bools | None = None) -> Ints:
@@ -132,7 +132,7 @@ class Forecaster:
             return dict.fromkeys(SERIES, Forecast(np.zeros(0), np.zeros(0)))
         forecasts = {}
         for name, series in self._series.items():
-            learnt = name in self._loads and now >= _WEEK_DAYS * self._day_steps and self._highest[name][now] > 0
+            learnt = name in self._loads and now >= _LEARNT_DAYS * self._day_steps and self._highest[name][now] > 0
             mean, spread = (self._loads[name] if learnt else series).predict(now, rows)
             if name != "outdoor_c":
                 # A correction must not carry a power beyond all that has been seen.

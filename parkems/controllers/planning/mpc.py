@@ -16,6 +16,8 @@ class ModelPredictive(Controller):
         own, notes = own_forecasts(scenario)
         self.notes += [*notes, *history_notes(scenario, scenario.start), *standby_notes(scenario.settings)]
         self._planner = StorageControl(scenario, own) if is_battery_only(scenario) else Planner(scenario, own)
+        if isinstance(self._planner, StorageControl):
+            self.notes += self._planner.notes
 
     def act(self, row: int, state: State) -> Action:
         scenario, settings = self.scenario, self.scenario.settings

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from parkems.arrays import Floats
+from parkems.config.planning import Solver
 from parkems.controllers.planning.storage.programme import Programme
 from parkems.forecasting.draw import own_draw_kw
 from parkems.model.scenario import Scenario
@@ -24,6 +25,11 @@ class StorageControl:
     def __init__(self, scenario: Scenario, own: Mapping[str, Floats]) -> None:
         self._scenario = scenario
         self._programme = Programme(scenario, scenario.net_load_kw, own_draw_kw(scenario, own))
+        self.notes: list[str] = []
+        if scenario.settings.solver != Solver():
+            self.notes.append("with only a battery it needs no solver, so the settings under solver do not affect it.")
+        if "outdoor_c" in own:
+            self.notes.append("with only a battery, the forecast of outdoor_c does not affect it.")
 
     def ess_kw(self, row: int, state: State) -> float:
         scenario, ess, cost = self._scenario, self._scenario.settings.ess, self._programme.cost

@@ -20,8 +20,10 @@ from parkems.forecasting.draw import DrawForecast
 from parkems.model.billing.ledger import Ledger
 from parkems.model.scenario import Scenario
 
-# Levels of stored energy, with and without a demand charge. Without, the table has room for more.
-_CELLS = {True: 17, False: 41}
+# Levels of stored energy. Interpolating between them blurs the plan as noise in the load would, so a
+# quiet load gets more. So does a table with no demand charge in it, which is small.
+_FEW_CELLS, _MANY_CELLS = 17, 41
+_QUIET_H = 3.0
 # The far days are renewed this often, reach this far past a period's end, and cover this much of a longer period.
 _RENEW_DAYS, _BEYOND_DAYS, _LONGEST_DAYS = 10, 2, 31
 _PROMPT_H = 6.0
@@ -41,8 +43,7 @@ class Programme:
         self.cost, self.announcements = StepCost(scenario), Announcements(scenario)
         self._timeline = timeline = Timeline(scenario)
         self._forecast = DrawForecast(scenario, draw_kw, timeline.step_s, settings.mpc.caution, own_kw)
-        cells = _CELLS[bool(timeline.rate_per_kw.any())]
-        self._energy_kwh = np.linspace(self._ess.soc_min, self._ess.soc_max, cells) * self._ess.capacity_kwh
+        self._energy_kwh = np.zeros(0)
         self._hour_steps = timeline.day_steps // 24
         self._horizon = round(settings.mpc.horizon_h * self._hour_steps)
         self._periods: list[list[Period]] = []
@@ -55,7 +56,7 @@ class Programme:
     def cost_to_go(self, row: int, ledger: Ledger) -> CostToGo:
         """After the step of `row`, which is measured. Rows are asked about in rising order, for one park."""
         step = self._timeline.step_of(row)
-        if self._forecast.update(row) or step >= self._near_stop or self._has_news(row):
+        if self._forecast.update(row) or step >= self._near_stop or self._has_news(row) or self._outgrown(step, ledger):
             self._solve(row, ledger)
         states = self._forecast.chain.levels
         weights = shares(states, np.array([min(self._forecast.state(), states[-1])]))[0]
@@ -72,26 +73,42 @@ class Programme:
             or self._has_own[self._solved_at + horizon : row + horizon // 2 + 1].any()
         )
 
+    def _outgrown(self, step: int, ledger: Ledger) -> bool:
+        """Whether a peak has passed nearly all the levels that are tabled."""
+        levels = zip(self._levels_kw(step), ledger.paid_kw[0], strict=True)
+        return any(
+            len(levels_kw) > 1 and paid_kw > levels_kw[max(len(levels_kw) - 2, 1)] for levels_kw, paid_kw in levels
+        )
+
     def _solve(self, row: int, ledger: Ledger) -> None:
         timeline, day = self._timeline, self._timeline.day_steps
         step, last = timeline.step_of(row), len(timeline)
         # Only the far hours' values are kept, so the near steps end on one.
         stop = self._near_stop = min(-(-(step + self._horizon) // self._hour_steps) * self._hour_steps, last)
-        if step >= self._renew_at or min(stop + day, last) > self._far_stop:
+        if step >= self._renew_at or min(stop + day, last) > self._far_stop or self._outgrown(step, ledger):
+            # A forecast from a few days reaches less far, and is soon outdated.
+            known = int(row * self._scenario.dt_h / 24) * day
             closes = step + 1 + np.argmax(timeline.closes[step:], axis=0)
-            open_until = min(int(closes.max(initial=0)), step + _LONGEST_DAYS * day)
-            stop = self._far_stop = min(max(open_until, stop + day) + _BEYOND_DAYS * day, last)
-            # A forecast from a few days is soon outdated.
-            lasts = int(np.clip(row * self._scenario.dt_h // 24 // 4 * day, self._hour_steps, _RENEW_DAYS * day))
-            self._renew_at = min(step + lasts, max(open_until, step + day))
+            open_until = min(int(closes.max(initial=0)), step + min(3 * known, _LONGEST_DAYS * day))
+            stop = self._far_stop = min(max(open_until, stop) + _BEYOND_DAYS * day, last)
+            self._renew_at = min(step + min(known // 2, _RENEW_DAYS * day), open_until)
             self._periods = [
                 lay_out(self._ess, timeline, self._forecast, range(step, stop), charge, paid_kw)
                 for charge, paid_kw in enumerate(ledger.paid_kw[0])
             ]
+            self._energy_kwh = self._cells_kwh(step, stop)
             ends = (len(self._energy_kwh), *[1] * len(self._periods), len(self._forecast.chain.levels))
             self._tables = {stop: np.zeros(ends, dtype=np.float32)}
         self._solved_at = row
         self._run(row, step, stop, ledger)
+
+    def _cells_kwh(self, first: int, stop: int) -> Floats:
+        ess, timeline = self._ess, self._timeline
+        band_kwh = np.array([ess.soc_min, ess.soc_max]) * ess.capacity_kwh
+        low_kw, high_kw = self._forecast.draw_kw(timeline.edges[first:stop], np.array([-1.0, 1.0])).T
+        noisy = _QUIET_H * np.sqrt(np.mean((high_kw - low_kw) ** 2)) / 2 > np.ptp(band_kwh) / (_FEW_CELLS - 1)
+        few = noisy and timeline.rate_per_kw[first:stop].any()
+        return np.linspace(band_kwh[0], band_kwh[1], _FEW_CELLS if few else _MANY_CELLS)
 
     def _run(self, now: int, first: int, stop: int, ledger: Ledger) -> None:
         chain, timeline = self._forecast.chain, self._timeline
