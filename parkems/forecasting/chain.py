@@ -12,8 +12,10 @@ from parkems.arrays import Floats, Ints
 from parkems.forecasting.week import KINDS, Week, smoothed
 
 _STATES = 9
-# With mean 0 and variance 1. The rare high value is the one that sets peaks.
-_NOISE, _NOISE_CHANCES = np.array([-0.5, 2.0]), np.array([0.8, 0.2])
+# Values of the noise and their chances, with mean 0 and variance 1. Where it is the lesser part of a score,
+# a rare high value is enough, as that is what sets peaks.
+_MINOR_NOISE = np.array([[-0.5, 2.0], [0.8, 0.2]])
+_MAJOR_NOISE = np.array([[-(3**0.5), 0.0, 3**0.5], [1 / 6, 2 / 3, 1 / 6]])
 # The weight of each day against the one after it.
 _FADING = 0.98
 # The autocorrelation is fitted over about as long as a battery lasts.
@@ -43,6 +45,7 @@ class Chain:
         trust = (days - 1) / (days + 1)
         self._shape = trust * _quantiles(scaled, matters) + (1 - trust) * _SCORES
         lasting, carry = _persistence(np.interp(scaled, self._shape, _SCORES).ravel(), matters.ravel(), slot_h)
+        noise, noise_chances = _MINOR_NOISE if lasting > 0.5 else _MAJOR_NOISE
         self._filter = _kalman_weights(lasting, carry, table_kw.shape[1])
 
         self.drift_kw = _drift_kw(error_kw, matters / recency[:, None])
@@ -51,17 +54,17 @@ class Chain:
         """By kind and slot, what the last day's error adds to the next day's profile."""
         self.levels: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * lasting)
         """The lasting deviation in each state."""
-        self.chances: Floats = np.kron(_rouwenhorst(carry ** (1 / _LONGER)), _NOISE_CHANCES)
+        self.chances: Floats = np.kron(_rouwenhorst(carry ** (1 / _LONGER)), noise_chances)
         """From each state to each outcome of the next slot."""
-        self.states: Ints = np.repeat(np.arange(_STATES), len(_NOISE))
+        self.states: Ints = np.repeat(np.arange(_STATES), len(noise))
         """The state that each outcome leaves."""
-        self.scores: Floats = (self.levels[:, None] + np.sqrt(1 - lasting) * _NOISE).ravel()
+        self.scores: Floats = (self.levels[:, None] + np.sqrt(1 - lasting) * noise).ravel()
         """Of each outcome."""
 
         # A load has a ceiling that a profile plus an error knows nothing of, and the month's peak lies at it.
         # So the chain's values over the past days are mapped onto the measured ones, quantile by quantile.
         kinds, slots = np.divmod(np.arange(self.mean_kw.size), table_kw.shape[1])
-        usual = np.outer(_heads(_STATES - 1, 0.5), _NOISE_CHANCES).ravel()
+        usual = np.outer(_heads(_STATES - 1, 0.5), noise_chances).ravel()
         shares = np.outer((recency @ np.eye(KINDS)[week.kinds])[kinds], usual)
         self._modelled_kw = _quantiles(self._unbounded_kw(kinds, slots, self.scores), shares)
         self._amends_kw = trust * (_quantiles(table_kw, recency[:, None] + 0 * table_kw) - self._modelled_kw)
