@@ -31,7 +31,7 @@ _TIE_BREAK = 1e-5
 _NEIGHBOUR = 1.25
 # A neighbour that gains less than this share of the capital is no reason to look further.
 _FLAT = 0.005
-_ROUNDS_ONWARD = 2
+_ROUNDS_ONWARD = 3
 
 
 def largest_size(scenario: Scenario, rated_kw: float | None) -> Pair:
@@ -104,29 +104,36 @@ def best_with_foresight(scenario: Scenario, rated_kw: float | None, progress: Pr
 
 
 def check_neighbours(scenario: Scenario, centre: Pair, rated_kw: float | None, npvs: Npvs) -> bool:
-    """Try the sizes around `centre`, and go on the way that gains. Returns whether the gain had levelled off."""
-    largest = largest_size(scenario, rated_kw)
+    """Try sizes along one line through `centre`, then along another through the best of them.
+
+    Returns whether the NPV had levelled off on both. New sizes come in twos, which keeps two cores busy.
+    """
+    largest, levelled = largest_size(scenario, rated_kw), True
     flat = _FLAT * finance.capital_cost(with_size(scenario.settings, centre))
-    pairs = _around(centre, _NEIGHBOUR, largest, rated_kw)
-    values = npvs(pairs)
-    highest, best = max(zip(values, pairs, strict=True))
-    gain, step = highest - values[0], np.array(best) / centre
-    for _ in range(_ROUNDS_ONWARD):
-        if gain <= flat:
-            break
-        pairs = [_scaled(best, step**times, largest) for times in (1, 2)]
-        near, far = npvs(pairs)
-        gain, highest, best = far - max(near, highest), far, pairs[1]
-    return gain <= flat
+    # A controller without foresight earns less from each kWh, so the first line reaches further down.
+    for direction, steps in zip(_directions(rated_kw), ([-2, -1, 0, 1], [-1, 0, 1]), strict=False):
+        for _ in range(1 + _ROUNDS_ONWARD):
+            pairs = [_scaled(centre, _NEIGHBOUR ** (step * direction), largest) for step in steps]
+            values = npvs(pairs)
+            if values[0] > max(values[1:]) + flat:
+                steps = [steps[0] - 2, steps[0] - 1, *steps]
+            elif values[-1] > max(values[:-1]) + flat:
+                steps = [*steps, steps[-1] + 1, steps[-1] + 2]
+            else:
+                break
+        else:
+            levelled = False
+        centre = pairs[int(np.argmax(values))]
+    return levelled
+
+
+def _directions(rated_kw: float | None) -> Floats:
+    """Good sizes lie on a ridge of like hours at full power. First along it, then across it by capacity."""
+    return np.array([(1.0, 0.0)] if rated_kw else [(1.0, 1.0), (1.0, 0.0)])
 
 
 def _around(centre: Pair, factor: float, largest: Pair, rated_kw: float | None) -> list[Pair]:
-    """It, then its neighbours. Good sizes lie on a ridge of like hours at full power: two along it, two across."""
-    steps = [(1.0, 0.0)] if rated_kw else [(1.0, 1.0), (1.0, 0.0)]
-    return [
-        centre,
-        *(_scaled(centre, factor ** (sign * np.array(each)), largest) for each in steps for sign in (-1, 1)),
-    ]
+    return [_scaled(centre, factor ** (sign * each), largest) for each in _directions(rated_kw) for sign in (-1, 1)]
 
 
 def _scaled(pair: Pair, factors: Floats, largest: Pair) -> Pair:

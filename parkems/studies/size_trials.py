@@ -97,7 +97,7 @@ def run_year(
         settings = _with_ess(settings, initial_soc=float(run_in.steps.ess_soc[start - first - 1]))
     result, notes = _run(build_scenario(settings, site, start, stop), name, run)
     scenario, bill = result.scenario, result.bill
-    ev_wear = bill.ageing_cost - scenario.ess_wear_per_kwh * bill.ess_throughput_kwh
+    ev_wear = round(bill.ageing_cost - scenario.ess_wear_per_kwh * bill.ess_throughput_kwh, 8)  # 0 without EVs
     export_kwh = np.maximum(-result.steps.grid_kw, 0.0) * site.dt_h
     used_energy, used_carbon = _cost_of_charge_used(result)
     totals = Year(

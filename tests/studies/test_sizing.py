@@ -196,7 +196,7 @@ def test_the_best_size_by_hand():
     sizing = size(evening_study(), controller="optimum")
     assert (sizing.best.capacity_kwh, sizing.best.rated_kw) == (500, 100)
     assert sizing.best.npv == pytest.approx(365 * 400 * 0.8 * ANNUITY - 500 * 800 - 100 * 400)
-    assert (len(sizing.sizes), sizing.searched, sizing.unbounded) == (5, True, False)
+    assert (len(sizing.sizes), sizing.searched, sizing.unbounded) == (6, True, False)
 
 
 def test_free_power_is_no_higher_than_is_of_use():
