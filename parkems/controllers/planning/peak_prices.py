@@ -24,8 +24,8 @@ _RECENT_DAYS = 28
 # A day is solved with the peak at each of these shares of its rate.
 _RATE_SHARES = np.array([1.0, 0.3, 0.1, 0.04, 0.015])
 _FUTURES, _LEVELS = 64, 12
-# A controller without hindsight ends this much higher, give or take as much, in standard deviations of its forecast.
-_ROOM, _BLUR = 0.25, 0.25
+# A controller without hindsight needs this much more, give or take, in standard deviations of its forecasts.
+_MORE, _GIVE_OR_TAKE = 0.2, 0.4
 
 
 class PeakPrice(NamedTuple):
@@ -51,7 +51,7 @@ class PeakPrices:
     def of(self, charge: int, row: int, now: int, spread_kw: float) -> PeakPrice | None:
         """For the period of `row`, from the days measured by `now`. None where nothing speaks against the whole rate.
 
-        `spread_kw` is the error of the load's forecast, which a day in hindsight did not have to allow for.
+        `spread_kw` is the error of the forecasts, which a day in hindsight did not have to allow for.
         """
         closes = np.flatnonzero(self._scenario.peaks.closes[row : self._scenario.stop, charge])
         stop = row + int(closes[0]) + 1 if len(closes) else self._scenario.stop
@@ -77,7 +77,11 @@ class PeakPrices:
         if not drawn:
             return None
         peaks_kw = np.concatenate(drawn, axis=1)
-        error_kw = scenario.settings.mpc.caution * spread_kw * (_ROOM + _BLUR * rng.standard_normal(peaks_kw.shape[:2]))
+        error_kw = (
+            scenario.settings.mpc.caution
+            * spread_kw
+            * (_MORE + _GIVE_OR_TAKE * rng.standard_normal(peaks_kw.shape[:2]))
+        )
         peaks_kw = peaks_kw + error_kw[:, :, None]
         lowest_kw, highest_kw = peaks_kw[:, :, 0].max(axis=1).min(), peaks_kw.max()
         fine_kw = np.linspace(lowest_kw, highest_kw + 1e-6, 60)

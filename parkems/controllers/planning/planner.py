@@ -61,7 +61,8 @@ class Planner:
         settled = np.where(self._earlier[rows] <= now, rows, last_known(self._earlier, rows, now))
         baseline_kw = np.where(settled >= 0, scenario.dr_baseline_kw[settled], counted_kw)
         announced = rows - start < max(scenario.steps_in(settings.dr.notice_h), 1)
-        middle_c = (settings.hvac.comfort_min_c + settings.hvac.comfort_max_c) / 2
+        hvac = settings.hvac
+        middle_c = (hvac.comfort_min_c + hvac.comfort_max_c) / 2
         hedge = self._caution * np.interp((rows - start) * scenario.dt_h, *_HARSHER_WEATHER)
         harsher_c = hedge * outdoor.spread * np.sign(outdoor.mean - middle_c)
         true = Outlook.of(scenario, start, stop)
@@ -80,6 +81,7 @@ class Planner:
             dr_target_kw=np.where(announced, true.dr_target_kw, settings.dr.target_kw),
             dr_idle_response_kw=baseline_kw - counted_kw,
             load_spread_kw=spread_kw,
+            weather_spread_kw=outdoor.spread * hvac.enabled * hvac.conductance_kw_per_c / hvac.efficiency,
             response_spread_kw=np.maximum(spread_kw, settings.mpc.dr_margin * true.dr_target_kw)
             * (announced & (rows > now)),
         )
@@ -151,7 +153,7 @@ class Planner:
         park = formulate(scenario, outlook, ends, stays, goes_on=goes_on, firm_h=firm_h)
         hedges.keep_baseline_up(park)
         hedges.store_surplus_early(park)
-        spread_kw = float(fine.load_spread_kw.max())
+        spread_kw = float(outlook.load_spread_kw.max() + outlook.weather_spread_kw.max())
         prices = [
             self._peak_prices.of(each.charge, start + firsts[each.steps[0]], now, spread_kw) for each in park.peaks
         ]
