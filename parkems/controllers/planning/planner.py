@@ -31,6 +31,8 @@ _FINE_STEPS, _FINE_EVENTS_H = 3, 4.0
 _FIRM_H = 5.0
 # Reserves guard the level of peak from which a kW costs this share of its rate.
 _LIKELY = 0.1
+# The weather's error lasts all day, and the load's comes and goes, so a battery evens out less of it.
+_WEATHER_WEIGHT = 3.0
 
 
 class Planner:
@@ -153,7 +155,7 @@ class Planner:
         park = formulate(scenario, outlook, ends, stays, goes_on=goes_on, firm_h=firm_h)
         hedges.keep_baseline_up(park)
         hedges.store_surplus_early(park)
-        spread_kw = float(outlook.load_spread_kw.max() + outlook.weather_spread_kw.max())
+        spread_kw = float(outlook.load_spread_kw.max() + _WEATHER_WEIGHT * outlook.weather_spread_kw.max())
         prices = [
             self._peak_prices.of(each.charge, start + firsts[each.steps[0]], now, spread_kw) for each in park.peaks
         ]
