@@ -12,6 +12,7 @@ from parkems.arrays import Floats, Ints
 from parkems.forecasting.week import KINDS, Week, smoothed
 
 _STATES = 9
+_POOLED = 0.15
 # Values of the noise and their chances, with mean 0 and variance 1. Where it is the lesser part of a score,
 # a rare high value is enough, as that is what sets peaks.
 _MINOR_NOISE = np.array([[-0.5, 2.0], [0.8, 0.2]])
@@ -36,7 +37,13 @@ class Chain:
         """By kind of day and slot."""
         error_kw = week.errors(table_kw, weights)
         sides = np.array([np.minimum(error_kw, 0.0), np.maximum(error_kw, 0.0)])
-        self._spread_kw = np.sqrt(smoothed(weights @ (2 * sides**2)) + least_spread_kw**2)
+        squares = smoothed(weights @ (2 * sides**2))
+        # A few weeks show only some of the times at which a day can surprise, so each borrows from the whole day.
+        squares += _POOLED * (squares.mean(axis=2, keepdims=True) - squares)
+        self._spread_kw = np.sqrt(squares + least_spread_kw**2)
+        self._size_kw = self._spread_kw.sum(axis=0)
+        ahead = range(round(_MEMORY_H / slot_h))
+        self._coming_kw = np.sqrt(np.mean([np.roll(self._size_kw, -lag, axis=1) ** 2 for lag in ahead], axis=0))
 
         below_kw, above_kw = self._spread_kw[:, week.kinds]
         scaled = error_kw / np.where(error_kw > 0, above_kw, below_kw)
@@ -50,7 +57,7 @@ class Chain:
 
         self.drift_kw = _drift_kw(error_kw, matters / recency[:, None])
         """How far the profile itself may be off over the weeks to come, as a standard deviation."""
-        self.carried_kw = _carried_kw(error_kw, week.kinds, self._spread_kw.sum(axis=0))
+        self.carried_kw = _carried_kw(error_kw, week.kinds, self._size_kw)
         """By kind and slot, what the last day's error adds to the next day's profile."""
         self.levels: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * lasting)
         """The lasting deviation in each state."""
@@ -81,8 +88,10 @@ class Chain:
         return np.asarray(now @ np.linalg.matrix_power(moves, slots_ahead - 1) @ self.chances)
 
     def score(self, kinds: Ints, slots: Ints, error_kw: Floats) -> Floats:
-        """Of errors against the profile."""
-        return np.asarray(np.interp(error_kw / self._spread_kw[1 * (error_kw > 0), kinds, slots], self._shape, _SCORES))
+        """Of errors against the profile, as far as they speak for the hours after the last one."""
+        scores = np.interp(error_kw / self._spread_kw[1 * (error_kw > 0), kinds, slots], self._shape, _SCORES)
+        # An error that is large for a quiet night says little about a day whose errors are ten times the size.
+        return np.asarray(scores * np.minimum(self._size_kw[kinds, slots] / self._coming_kw[kinds[-1], slots[-1]], 1.0))
 
     def deviation(self, scores: Floats) -> float:
         """Its lasting part, from the scores of up to a day of slots, the latest last."""
