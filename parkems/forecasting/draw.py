@@ -12,6 +12,8 @@ from parkems.model.scenario import Scenario
 
 # Until this many days have passed, the chain is fitted again every hour.
 _FIRST_DAYS = 1
+# The least spread, in units of the battery's rating: always, and on top of that on the first day.
+_LEAST_SPREAD, _FIRST_SPREAD = 1e-3, 0.25
 
 
 class DrawForecast:
@@ -72,6 +74,8 @@ class DrawForecast:
     def state(self) -> float:
         """Where the lasting deviation stands now, in the units of `chain.levels`."""
         count = min(self._days.slots // 2, (self._now + 1) // self._slot_rows)
+        if not count:
+            return 0.0
         rows = slice(self._now + 1 - count * self._slot_rows, self._now + 1)
         kinds, slots = self._kinds[self._days.day[rows]], self._days.slot[rows]
         error_kw = self._draw_kw[rows] - self.chain.mean_kw[kinds, slots] - self.chain.carried_kw[kinds, slots]
@@ -88,7 +92,7 @@ class DrawForecast:
         self._week = Week(*days.history(self._use_kw, now))
         table_kw, _ = days.history(self._draw_kw, now)
         # A short history shows little of what can happen. The battery's rating is the only scale at hand.
-        unknown_kw = self._rated_kw * (1e-3 + 0.25 / (1 + self._today) ** 2)
+        unknown_kw = self._rated_kw * (_LEAST_SPREAD + _FIRST_SPREAD / (1 + self._today) ** 2)
         self.chain = Chain(table_kw, self._week, unknown_kw)
         self.drift_kw = self._caution * self.chain.drift_kw
         rows = np.arange(days.first_row[max(self._today - 7, 0)], now + 1)

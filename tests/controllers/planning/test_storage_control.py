@@ -196,6 +196,7 @@ def test_a_battery_outside_its_band_comes_back_and_works(soc):
     assert (steps.ess_soc[24:].min(), steps.ess_soc[24:].max()) == pytest.approx((0.2, 0.7))
 
 
-def test_without_history_it_still_saves():
-    scenario = battery(works(7))
+@pytest.mark.parametrize(("days", "step_min"), [(7, 60), (1, 5)])
+def test_without_history_it_still_saves(days, step_min):
+    scenario = battery(works(days, step_min))
     assert gain(scenario) > 0.6 * gain(scenario, "optimum")
