@@ -15,7 +15,7 @@ from parkems.studies.comparison import captured
 
 ONLY_CHARGERS = {"ess.enabled": False, "hvac.enabled": False, "carbon.price_per_kg": 0}
 KNOWN = {"sessions.use_stated_departures": False}
-CAUTIONS = (0, 0.1, 0.3, 1, 3, 10)
+CAUTIONS = (0, 0.003, 0.01, 0.1, 1)
 JULY, TRAINING = {"month": "2018-07"}, {"first_day": "2018-05-02", "last_day": "2018-06-30"}
 
 

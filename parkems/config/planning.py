@@ -23,8 +23,8 @@ class Mpc(Section):
     """Scales the reserves against forecast error: stored energy, import headroom, precooling. 0: none."""
     dr_margin: float = Field(0.03, gt=0, le=1)
     """Least error assumed in a forecast DR response, as a share of the target. Plans keep clear of tier edges by it."""
-    departure_caution: float = Field(1.0, ge=0, le=1000)
-    """Scales how early vehicles are charged, in case they leave before they said. 0: statements are trusted."""
+    departure_caution: float = Field(1.0, ge=0, le=1)
+    """The share of the shortfall's penalty at which an early departure is weighed. 0: statements are trusted."""
     protect_baseline: bool = True
     """Under dr.basis = "meter", weigh what today's discharge takes from the baselines of later events."""
     forecast_file: str | None = Field(None, min_length=1)

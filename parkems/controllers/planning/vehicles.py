@@ -10,8 +10,6 @@ from parkems.forecasting.arrivals import Arrivals
 from parkems.model.chargers import Chargers
 from parkems.model.scenario import Scenario
 
-# At mpc.departure_caution = 1, a kWh that a driver leaves without weighs as much as buying this many.
-_LOST_KWH_WEIGHT = 10.0
 # Expected arrivals in one step are joined where their departures lie within so many hours.
 _JOINED_H = 3.0
 # Of equal plans, the one that charges sooner has room for a surprise. Per hour, as a share of the price.
@@ -35,11 +33,10 @@ class Vehicles:
 
     def __init__(self, scenario: Scenario, chargers: Chargers) -> None:
         self._chargers, self._arrivals, self._scenario = chargers, Arrivals(scenario, chargers), scenario
-        settings, day = scenario.settings, slice(scenario.start, scenario.start + scenario.steps_in(168))
-        demand = scenario.peaks.full_rate_per_kw[day].max(axis=0, initial=0.0).sum() / _MONTH_H
-        self._price = float(np.abs(scenario.price[day]).mean() + demand)
-        weight = settings.mpc.departure_caution * _LOST_KWH_WEIGHT
-        self._lost_per_kwh = min(weight * self._price, settings.penalty.ev_shortfall_per_kwh)
+        settings, week = scenario.settings, slice(scenario.start, scenario.start + scenario.steps_in(168))
+        demand = scenario.peaks.full_rate_per_kw[week].max(axis=0, initial=0.0).sum() / _MONTH_H
+        self._price = float(np.abs(scenario.price[week]).mean() + demand)
+        self._lost_per_kwh = settings.mpc.departure_caution * settings.penalty.ev_shortfall_per_kwh
 
     def ahead(self, row: int, edges_h: Floats, charged_kwh: Floats) -> Stays:
         """From `row` on, whose arrivals are known."""

@@ -59,7 +59,7 @@ def test_mpc_charges_early_where_drivers_leave_early():
 
     assert short_kwh(12) == pytest.approx((0, 20))
     assert short_kwh(12, mpc__departure_caution=0) == pytest.approx((20, 0))
-    assert short_kwh(18, mpc__departure_caution=0.2) == pytest.approx((0, 0))
+    assert short_kwh(18, mpc__departure_caution=0.02) == pytest.approx((0, 0))
 
 
 def test_mpc_makes_room_for_the_arrivals_that_it_expects():
