@@ -36,12 +36,12 @@ class TunedRecipe(Section):
     snapping: bool = True
     """Let the critic move the actor's action to a nearby DR tier, peak or idle point."""
     peak_floor: bool = True
-    """Treat the peak that the month will probably reach anyway as already paid for."""
+    """Treat the peaks that a period will probably reach anyway as paid for, and keep a reserve for heavy days."""
 
 
 # The fields' own defaults are Table III's. These replace them under the tuned recipe.
 TUNED_DEFAULTS: dict[str, Any] = {
-    "episodes": 200,
+    "episodes": 140,
     "hidden_units": 96,
     "actor_learning_rate": 1e-3,
     "critic_learning_rate": 1e-3,

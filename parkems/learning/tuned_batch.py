@@ -20,7 +20,8 @@ _STATE, _LOWEST, _HIGHEST = slice(4, 7), slice(7, 10), slice(10, 13)
 # Of a twin: its return, and the stores that its action and the return's last action left.
 _RETURN, _STORES, _LAST_STORES = 0, slice(1, 4), slice(4, 7)
 
-_ERROR_CLIP = 1.5  # Huber's δ: one peak or DR jump must not drown a hundred small steps
+# Huber's δ: one DR jump must not drown a hundred small steps. It is wider where rare errors set a peak's reserve.
+_ERROR_CLIP, _PEAK_ERROR_CLIP = 0.3, 1.5
 _SLOPE_CLIP = 0.3  # the same for the actor
 _PROBE = 0.1  # of the rating, either way, for Q's slope
 _SLACK = 0.3  # how far the actor is pushed past a safe range, so that it sits firmly on the end
@@ -87,10 +88,13 @@ class TunedBatch:
 
     def weigh(self, error: Tensor) -> Tensor:
         """Twins share their weather, load and luck, so what their errors have in common says nothing."""
-        grouped = error.view(-1, self._twins)
+        grouped, most = (
+            error.view(-1, self._twins),
+            _PEAK_ERROR_CLIP if len(self._policy.scenario.peaks) else _ERROR_CLIP,
+        )
         if self._twins == 1:
-            return grouped.div(self._spread).clamp_(-_ERROR_CLIP, _ERROR_CLIP) * self._ramps[:, 0]
-        clipped = (grouped - grouped.mean(1, keepdim=True)).div_(self._spread).clamp_(-_ERROR_CLIP, _ERROR_CLIP)
+            return grouped.div(self._spread).clamp_(-most, most) * self._ramps[:, 0]
+        clipped = (grouped - grouped.mean(1, keepdim=True)).div_(self._spread).clamp_(-most, most)
         return ((clipped - clipped.mean(1, keepdim=True))[:, :, None] * self._ramps).sum(1)
 
     def _by_twin(self, stores: Floats) -> Tensor:

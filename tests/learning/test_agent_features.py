@@ -118,3 +118,12 @@ def test_one_run_serves_batteries_of_any_size_when_asked(tmp_path):
         run.controller(scenario)
     without = run.controller(make_scenario(site, start=7 * 24, ess__enabled=False, **BATTERY), any_size=True)
     assert run_controller("agent", without).bill.objective == idle and not without.notes
+
+
+def test_dispatch_runs_it_from_a_given_state_under_the_peaks_so_far(tmp_path):
+    demand = [{"name": "all", "rate_per_kw": 40}, {"name": "late", "rate_per_kw": 30, "when": {"hours": "20:00-23:00"}}]
+    overrides = {key.replace("__", "."): value for key, value in (BATTERY | BRIEF).items()} | {"tariff.demand": demand}
+    run = parkems.train(parkems.prepare(preset="realistic", overrides=overrides), tmp_path / "run")
+    peaks_kw = {"all": 400, "late": 390}
+    trace = parkems.dispatch(at="2025-09-09 06:00", controller="agent", run=run, ess_soc=0.9, peak_kw=peaks_kw).trace()
+    assert len(trace) == 24 and abs(trace.ess_soc[0] - 0.9) <= 100 / 0.95 / 400 and trace.demand_charge.sum() == 0

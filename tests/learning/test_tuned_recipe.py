@@ -66,7 +66,7 @@ def test_the_critic_s_gradient_is_autograd_s_of_a_huber_loss(twins):
     error = batch.value(output) - batch.reward
     grouped = error.view(-1, twins)
     grouped = grouped - grouped.mean(1, keepdim=True) if twins > 1 else grouped
-    huber = torch.nn.functional.huber_loss(grouped / batch._spread, 0 * grouped, reduction="none", delta=0.3)
+    huber = torch.nn.functional.huber_loss(grouped / batch._spread, 0 * grouped, reduction="none", delta=1.5)
     (huber * batch._spread).sum().backward()
     assert output.grad.abs().max() > 0.1
     assert batch.weigh(error.detach()).numpy() == approx(output.grad.numpy(), abs=1e-5)

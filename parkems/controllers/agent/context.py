@@ -112,6 +112,11 @@ class Context:
             stores[:, 2] = clip(3 * (state.indoor_c - hvac.comfort_min_c) / band_c - 1.5, -6, 6)
         return stores
 
+    def stored_kwh(self, ess_soc: Floats) -> Floats:
+        """What the ESS can deliver."""
+        ess = self.scenario.settings.ess
+        return np.maximum(ess_soc - ess.soc_min, 0.0) * (self.usable_kwh / (ess.soc_max - ess.soc_min))
+
     def ceiling_kw(self, rows: Ints, levels_kw: Floats) -> Floats:
         """The import above which each step gets dear."""
         return self._lowest(self.scenario.peaks.full_rate_per_kw[rows] > 0, levels_kw)

@@ -14,6 +14,7 @@ Persistence: TypeAlias = tuple[tuple[float, ...], ...]
 _SPANS_H = (0, 1, 4, 24)
 PERSISTENCE_SHAPE = (LEADS, len(_SPANS_H) + 1)
 _LEAST_SPREAD = 0.04  # of the largest rating
+_MOST_GROWTH = 2.0
 _LARGEST_ERROR = 5.0  # in usual errors
 
 
@@ -38,7 +39,9 @@ class Draw:
         """The mean and the spread, in kW: a row for each of `rows`, and a column a lead."""
         hours = self._calendar.leads(rows)
         usual_kw, spread_kw = self._usual_kw[hours], self._spread_kw[hours]
-        mean_kw = usual_kw + spread_kw * (self._recent[rows] @ self._weights)
+        # A quiet night's small error must not grow without bound with the day's spread.
+        carried_kw = np.minimum(spread_kw, _MOST_GROWTH * spread_kw[:, :1])
+        mean_kw = usual_kw + carried_kw * (self._recent[rows] @ self._weights)
         return np.where(np.isnan(mean_kw), self.kw[rows, None], mean_kw), spread_kw * self._left
 
     def _fit(self, scenario: Scenario, errors: Floats) -> Persistence:

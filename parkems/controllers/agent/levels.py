@@ -3,6 +3,7 @@
 import numpy as np
 
 from parkems.arrays import Floats
+from parkems.controllers.agent.calendar import LEADS
 from parkems.controllers.agent.context import Context
 from parkems.controllers.agent.peak_floor import PeakFloor
 from parkems.controllers.agent.vehicles import charged_kwh
@@ -10,18 +11,18 @@ from parkems.model.simulator import State
 
 _RENEWED_DAYS = 4
 _RISES = np.append(0.0, np.geomspace(0.01, 2.0, 31))  # of the largest rating
-# A level that is too low can still be raised later, so it gives way only to a day that is likely to be worse.
-_STRESS = -0.3
+# The hours ahead are taken at so many spreads above the forecast. A level can still be raised later, so far hours
+# count only as they are on a light day.
+_STRESS, _STRESS_AN_HOUR = 0.1, -0.08
+# A rise must pay for itself within so many hours above the level.
 _OVERRUN_H = 2.5
 
 
 class Levels:
     def __init__(self, context: Context) -> None:
         self._context, scenario = context, context.scenario
-        self._expects = bool(len(scenario.peaks)) and scenario.settings.agent.tuned.peak_floor
-        self._floor = (
-            PeakFloor(scenario, context.calendar, context.draw.kw, context.vehicles) if self._expects else None
-        )
+        self.expects = bool(len(scenario.peaks)) and scenario.settings.agent.tuned.peak_floor
+        self._floor = PeakFloor(scenario, context.calendar, context.draw.kw, context.vehicles) if self.expects else None
         self._day, self._renewed, self._floor_kw = -1, -_RENEWED_DAYS, np.zeros(len(scenario.peaks))
 
     def __call__(self, row: int, state: State) -> Floats:
@@ -41,7 +42,7 @@ class Levels:
         """Raised, if the stores would run out in the hours ahead, in the charge where that is cheapest."""
         context, scenario, rows = self._context, self._context.scenario, np.array([row])
         ess, vehicles = scenario.settings.ess, context.vehicles
-        stored_kwh = context.usable_kwh * max(state.ess_soc[park] - ess.soc_min, 0.0) / (ess.soc_max - ess.soc_min)
+        stored_kwh = context.stored_kwh(state.ess_soc)[park]
         lead_kwh = 0.0
         if vehicles and vehicles.rating_kw[row]:
             lead_kwh = charged_kwh(scenario, state)[park] - vehicles.due_kwh[row]
@@ -51,7 +52,11 @@ class Levels:
             each = rows.repeat(len(tried_kw))
             most_kw = ess.rated_kw * ess.enabled
             now_kw = (context.ceiling_kw(each, tried_kw) - context.draw.kw[row]).clip(-most_kw, 2 * context.flexible_kw)
-            rooms_kw = context.ceilings_ahead_kw(each, tried_kw) - mean_kw - _STRESS * spread_kw
+            rooms_kw = (
+                context.ceilings_ahead_kw(each, tried_kw)
+                - mean_kw
+                - (_STRESS + _STRESS_AN_HOUR * np.arange(LEADS)) * spread_kw
+            )
             needed_kwh = context.needed_kwh(each, rooms_kw, lead_kwh) - now_kw * scenario.dt_h
             return np.asarray(np.maximum(needed_kwh - stored_kwh, 0.0))
 

@@ -20,6 +20,8 @@ _RECENT_DAYS, _HALF_LIFE_DAYS = 28, 14.0
 _OVERRUN_H = 2.0
 # The share of the fleet's rating that can be counted on to shave a spike.
 _FLEET_HELP = 0.5
+# Hindsight keeps no reserve, so a tight level bars less of its arbitrage than of the agent's.
+_ARBITRAGE_WEIGHT = 1.4
 _PRICE_LAYERS, _RUN_IN_H = 3, 12
 _ROUNDS, _DRAWS, _ELITE = 4, 24, 0.2
 _PERIOD_UNITS = {"year": "Y", "month": "M", "day": "D"}
@@ -32,6 +34,7 @@ class _Days(NamedTuple):
     late_kw: Floats
     slack_kwh: Floats
     rating_kw: Floats
+    dr_price: Floats
     price: Floats
     rate_per_kw: Floats
     """With a last axis for the charges."""
@@ -48,7 +51,7 @@ class PeakFloor:
         ess, ev = settings.ess, settings.ev
         self._ess_kw = ess.rated_kw * ess.enabled
         flexible = (vehicles.late_kw, vehicles.slack_kwh, vehicles.rating_kw) if vehicles else (zeros,) * 3
-        self._site = [self._by_hour(values) for values in (draw_kw, *flexible)]
+        self._site = [self._by_hour(values) for values in (draw_kw, *flexible, scenario.dr_price)]
         self._tariff = [np.nan_to_num(self._by_hour(values)) for values in (scenario.price, peaks.full_rate_per_kw)]
         self._whole = np.asarray(~np.isnan(self._site[0]).any(axis=1))
         # The HVAC can pause for a spike, and so can any charging.
@@ -92,8 +95,8 @@ class PeakFloor:
         past, like = past[kept], listed[score[:, :7].argmax(axis=1)][kept]
         price, rate_per_kw = self._tariff[0][like], self._tariff[1][like] * charges
         least_kw = (self._spikes_kw[past] * (rate_per_kw > 0)).max(axis=1)
-        draw_kw, late_kw, slack_kwh, rating_kw = (table[past] for table in self._site)
-        return _Days(draw_kw, late_kw, slack_kwh, rating_kw, price, rate_per_kw, least_kw, repeats[kept])
+        draw_kw, late_kw, slack_kwh, rating_kw, dr_price = (table[past] for table in self._site)
+        return _Days(draw_kw, late_kw, slack_kwh, rating_kw, dr_price, price, rate_per_kw, least_kw, repeats[kept])
 
     def _cheapest(self, days: _Days, paid_kw: Floats, free: Bools) -> Floats:
         if not free.any():
@@ -121,7 +124,7 @@ class PeakFloor:
         none_yet = np.exp(-np.cumsum(days.repeats[order], axis=1))
         chances = -np.diff(none_yet, axis=1, prepend=1.0)
         expected = (np.take_along_axis(worst, order, axis=1) * chances).sum(axis=1)
-        return np.asarray(levels_kw @ rates + expected + arbitrage @ days.repeats)
+        return np.asarray(levels_kw @ rates + expected + _ARBITRAGE_WEIGHT * arbitrage @ days.repeats)
 
     def _replay(self, days: _Days, ceiling_kw: Floats) -> tuple[Floats, Floats]:
         """By levels and day: the cost of running out under the ceiling, and of energy up to a constant.
@@ -133,9 +136,12 @@ class PeakFloor:
         into, out, wear = ess.charge_efficiency, ess.discharge_efficiency, self._scenario.ess_wear_per_kwh
         bought, sold = ((days.price + wear) / into, (days.price - wear) * out) if ess.enabled else (days.price,) * 2
         cheapest, dearest = np.quantile(bought, 0.05), np.quantile(sold, 0.95)
-        count = _PRICE_LAYERS * int(dearest > cheapest)
-        width = (dearest - cheapest) / _PRICE_LAYERS
-        layers = np.append(cheapest + width * (np.arange(count) + 0.5), np.inf)[:, None, None]
+        widths = [(dearest - cheapest) / _PRICE_LAYERS] * _PRICE_LAYERS * int(dearest > cheapest)
+        if days.dr_price.any():
+            # Events pay on top of the dearest hours, in a layer of their own.
+            widths.append(days.dr_price[days.dr_price > 0].mean())
+            sold = np.where(days.dr_price > 0, cheapest + sum(widths), sold)
+        layers = np.append(cheapest + np.cumsum(widths) - np.divide(widths, 2), np.inf)[:, None, None]
         full_kwh = ess.capacity_kwh * (ess.soc_max - ess.soc_min) * ess.enabled
         stored_kwh, lead_kwh, lacking_kwh = np.zeros((3, len(layers), *ceiling_kw.shape[:2]))
         stored_kwh += full_kwh
@@ -144,7 +150,9 @@ class PeakFloor:
         for hour in range(-_RUN_IN_H, 24):
             room_kw, draw_kw = rooms_kw[hour], days.draw_kw[:, hour]
             buying_kw = ess_kw if ess.grid_charging else (-draw_kw).clip(0, ess_kw)
-            wanted_kw = (bought[:, hour] < layers) * buying_kw - (sold[:, hour] > layers) * draw_kw.clip(0, ess_kw)
+            wanted_kw = np.where(
+                sold[:, hour] > layers, -draw_kw.clip(0, ess_kw), (bought[:, hour] < layers) * buying_kw
+            )
             if has_vehicles:
                 # Vehicles go first, and the ESS stands in for what they then lack.
                 lead_kwh -= days.late_kw[:, hour]
@@ -161,7 +169,7 @@ class PeakFloor:
                 lacking_kwh += short_kwh
                 overrun += short_kwh[-1] * (days.rate_per_kw[:, hour].max(axis=1) / _OVERRUN_H)
             np.clip(stored_kwh, 0.0, full_kwh, out=stored_kwh)
-        return overrun, width * (lacking_kwh[:-1] - lacking_kwh[-1]).sum(axis=0)
+        return overrun, np.tensordot(widths, lacking_kwh[:-1] - lacking_kwh[-1], axes=1)
 
 
 def _search(cost: Callable[[Floats], Floats], lowest: Floats, highest: Floats) -> Floats:

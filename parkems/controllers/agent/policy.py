@@ -17,6 +17,7 @@ from parkems.controllers.agent.levels import Levels
 from parkems.controllers.agent.metering import OwnBaseline
 from parkems.controllers.agent.network import Layers, forward
 from parkems.controllers.agent.observations import STATE_FEATURES, Observer
+from parkems.controllers.agent.reserve import Reserve
 from parkems.controllers.agent.safety import SafetyLayer, to_action
 from parkems.controllers.agent.sessions import with_rating
 from parkems.controllers.agent.stakes import Stakes
@@ -140,5 +141,6 @@ class TunedAgent(Controller):
         if self._baseline:
             self._baseline.renew(row, state.ledger.meter_kw)
         ceilings_kw = state.ledger._replace(paid_kw=levels_kw).ceiling_kw(self.scenario.peaks, rows)
-        powers_kw = policy.decide(policy.position(rows, state, ceilings_kw), levels_kw)
+        reserve = Reserve(policy.context, row, levels_kw) if self._levels.expects else None
+        powers_kw = policy.decide(policy.position(rows, state, ceilings_kw), levels_kw, reserve=reserve)
         return policy.safety.request(rows, state, to_action(powers_kw))

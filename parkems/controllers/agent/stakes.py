@@ -17,13 +17,13 @@ EXCESS_COST_IN_PRICES = 30.0
 _RISE_H = 1.0
 # The critic learns a milder price, since a later day may pass the level anyway, and a ceiling on it, so that
 # the few steps above a level don't drown the many below.
-_LATER_SHARE, _MOST_IN_PRICES = 0.15, 12.0
+_LATER_SHARE, _MOST_IN_PRICES = 0.07, 12.0
 
 
 class Stakes:
     def __init__(self, context: Context, money: float, usual_price: float) -> None:
         """`money` is the critic's unit: an hour of the largest rating at the usual price."""
-        self._context, self._money = context, money
+        self._context, self.money = context, money
         self.scenario = _without_peaks(context.scenario)
         self.stand_in = _one_battery(self.scenario) if self.scenario.chargers else self.scenario
         """Quick to step, for trying actions."""
@@ -40,13 +40,13 @@ class Stakes:
             cost = cost + dt_h * (above_kw * (self._later_per_kwh if learnt else self._per_kwh)[rows]).sum(axis=1)
         if context.upkeep:
             cost = cost + context.upkeep.cost(rows, outcome.grid_kw)
-        return np.asarray((cost + self._excess_per_kw * outcome.import_excess_kw) / -self._money)
+        return np.asarray((cost + self._excess_per_kw * outcome.import_excess_kw) / -self.money)
 
     def wear(self, given_kw: Floats) -> Floats:
         """Of energy that sessions give back, which the stand-in does not bill. In the critic's unit."""
         scenario = self.scenario
         there_and_back = 1 + 1 / scenario.chargers.round_trip if scenario.chargers else 0.0
-        return np.maximum(given_kw, 0.0) * (there_and_back * scenario.dt_h * scenario.ev_wear_per_kwh / self._money)
+        return np.maximum(given_kw, 0.0) * (there_and_back * scenario.dt_h * scenario.ev_wear_per_kwh / self.money)
 
 
 def plain_of(context: Context, rows: Ints, state: State) -> State:

@@ -14,6 +14,7 @@ import numpy as np
 from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent import snapping
 from parkems.controllers.agent.context import Context
+from parkems.controllers.agent.reserve import Reserve
 from parkems.controllers.agent.safety import EV, Ranges, SafetyLayer, to_action
 from parkems.controllers.agent.stakes import Stakes, plain_of, plain_state
 from parkems.controllers.agent.worth import Ramps
@@ -54,14 +55,14 @@ class TunedPolicy:
         """What the actor sees: the context, and the stores."""
         return np.concatenate([seen, self.context.stores(at.rows, at.plain, after=False)], axis=1)
 
-    def decide(self, at: Position, levels_kw: Floats, twins: int = 1) -> Floats:
+    def decide(self, at: Position, levels_kw: Floats, twins: int = 1, reserve: Reserve | None = None) -> Floats:
         """The powers of ESS, EV and HVAC, a row a park. So many parks in a row share their row and levels."""
         seen = self.context(at.rows[::twins], levels_kw[::twins])
         signal = self.actor(self.observation(seen.repeat(twins, axis=0), at))
         powers_kw = self.safety.project(at.rows, signal * self.safety.rated_kw, at.ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
-        q = self.q_function(at, self.critic(seen).repeat(twins, axis=0))
+        q = self.q_function(at, self.critic(seen).repeat(twins, axis=0), reserve)
         ceiling_kw = self.context.ceiling_kw(at.rows, at.ceilings_kw)
         families = [*snapping.families(self.safety.devices)]
         if (limit_kw := self.scenario.export_limit_kw) is not None:
@@ -71,7 +72,7 @@ class TunedPolicy:
             families.append(partial(snapping.at_grid, usual_kw))
         return snapping.snap(families, self.safety, q, at.rows, powers_kw, at.ranges, ceiling_kw)
 
-    def q_function(self, at: Position, outputs: Floats32) -> snapping.Q:
+    def q_function(self, at: Position, outputs: Floats32, reserve: Reserve | None = None) -> snapping.Q:
         """Q for any actions from this position, given the critic's outputs for its context."""
         stakes, slopes = self.stakes, self.ramps.slopes(outputs)
 
@@ -81,6 +82,8 @@ class TunedPolicy:
             reward = stakes.reward(rows, outcome, at.ceilings_kw[parks], learnt=False)
             if stakes.scenario.chargers:
                 reward -= stakes.wear(at.ranges.ev_idle_kw[parks] - powers_kw[:, EV])
+            if reserve:
+                reward -= reserve.cost(parks, left) / stakes.money
             return reward + self.ramps.worth(slopes[parks], self.context.stores(rows, left, after=True))
 
         return q
