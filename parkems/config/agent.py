@@ -41,7 +41,7 @@ class TunedRecipe(Section):
 
 # The fields' own defaults are Table III's. These replace them under the tuned recipe.
 TUNED_DEFAULTS: dict[str, Any] = {
-    "episodes": 140,
+    "episodes": 120,
     "hidden_units": 96,
     "actor_learning_rate": 1e-3,
     "critic_learning_rate": 1e-3,
