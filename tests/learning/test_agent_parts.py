@@ -15,6 +15,7 @@ from parkems.controllers.agent.context import Context
 from parkems.controllers.agent.levels import Levels
 from parkems.controllers.agent.metering import OwnBaseline, Upkeep
 from parkems.controllers.agent.observations import features_of
+from parkems.controllers.agent.reserve import Reserve
 from parkems.controllers.agent.safety import EV, SafetyLayer, to_action
 from parkems.learning.remix import remix
 from parkems.model.simulator import initial_state, simulate
@@ -70,9 +71,19 @@ def test_the_floor_leaves_room_for_arbitrage_that_returns_every_day():
 
 
 def test_the_level_gives_way_before_the_battery_runs_out():
-    """With 80 kWh at 08:00, the shift can be shaved by 10 kW; less 2 to 3, as it may turn out lighter."""
+    """With 80 kWh at 08:00, the shift can be shaved by 10 kW, or a little more if it turns out lighter."""
     site = make_site(10, production_kw=shift_kw, price=1, first="2025-08-25")
     assert levels_at(make_scenario(site, "realistic", 7 * 24, **BATTERY), 7 * 24 + 8, 0.4) == approx([239], abs=4)
+
+
+def test_the_reserve_prices_what_heavy_days_would_lack():
+    """After 08:00 the shift needs 7 × 40 kWh on any day. Of 80 kWh and 160, the first lacks 80 more."""
+    site = make_site(10, production_kw=shift_kw, price=1, first="2025-08-25")
+    scenario = make_scenario(site, "realistic", 7 * 24, **BATTERY)
+    left = initial_state(scenario, 2)._replace(ess_soc=np.array([0.4, 0.6]))
+    tight, loose = (Reserve(Context(scenario, None), 7 * 24 + 8, np.full((2, 1), kw)) for kw in (210.0, 500.0))
+    low, high = tight.cost(np.arange(2), left)
+    assert low - high == approx(80 * 40 * 0.0095) and not loose.cost(np.arange(2), left).any()
 
 
 @pytest.mark.parametrize("basis", ["net_load", "meter"])
