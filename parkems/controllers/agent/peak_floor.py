@@ -169,7 +169,7 @@ class PeakFloor:
                 lacking_kwh += short_kwh
                 overrun += short_kwh[-1] * (days.rate_per_kw[:, hour].max(axis=1) / _OVERRUN_H)
             np.clip(stored_kwh, 0.0, full_kwh, out=stored_kwh)
-        return overrun, np.tensordot(widths, lacking_kwh[:-1] - lacking_kwh[-1], axes=1)
+        return overrun, np.tensordot(widths, lacking_kwh[:-1], axes=1)
 
 
 def _search(cost: Callable[[Floats], Floats], lowest: Floats, highest: Floats) -> Floats:
