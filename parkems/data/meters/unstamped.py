@@ -121,6 +121,11 @@ def _rows_of_values(grid: Grid, log: Log) -> tuple[int, int]:
         and all(is_blank(cell) and not re.match(r"#.*[ :]", cell) for cell in head[first - 1])
     ):
         first -= 1  # the first readings are missing
+    if first and (garbled := next((cell for cell in head[first - 1] if re.match(r"[-+.]?\d", cell)), None)):
+        log.assumptions.append(
+            f"Row {first}, with {shown(garbled)}, was taken for a header. If it is the first reading, correct it, "
+            "or every value comes one row early."
+        )
     if after := [number + 1 for number in range(last + 1, min(len(grid), last + HEAD_ROWS)) if any(row(number))]:
         log.assumptions.append(f"Skipped {len(after):,} × row after the last value, from row {after[0]} on.")
     return first, last + 1

@@ -181,3 +181,7 @@ def test_an_empty_line_among_values_without_stamps_is_a_missing_reading(run):
 def test_a_start_that_does_not_apply(run, text, pair, message):
     with pytest.raises(InputError, match=message):
         run(text, pair)
+
+
+def test_a_garbled_first_value_is_not_taken_for_a_header_in_silence(run):
+    assert "Row 1, with 1O.5x" in str(run(f"1O.5x\n{VALUES}", START).sources[0].assumptions)
