@@ -5,6 +5,7 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.controllers.rules import Rule
 from parkems.forecasting.hindsight import lowest_level_kw
+from parkems.model.battery import power_to_reach_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 from parkems.progress import Progress, silent
@@ -16,7 +17,7 @@ class PeakShave(Rule):
     """Each demand charge's threshold is the lowest that the last four weeks allowed, or what is paid for already.
 
     The battery discharges above it, and refills under it outside dear hours. The import limit is a threshold
-    too. While no threshold is at stake, it only stores what would be exported, and covers imports with that.
+    too. With no demand charge, it keeps only what the limit has needed, and covers imports with stored surplus.
     """
 
     def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:
@@ -25,8 +26,8 @@ class PeakShave(Rule):
         self._draw_kw = scenario.reference_kw.copy()
         self._day = -1
         self._thresholds_kw = np.zeros(len(scenario.peaks))
-        self._at_stake = False
-        self._held_kw = np.zeros(1)
+        self._reserve_soc = 0.0
+        self._held_kw = self._to_reserve_kw = np.zeros(1)
 
     def act(self, row: int, state: State) -> Action:
         scenario, peaks = self.scenario, self.scenario.peaks
@@ -36,14 +37,13 @@ class PeakShave(Rule):
         limit_kw = scenario.settings.site.import_limit_kw
         ledger = state.ledger._replace(paid_kw=np.maximum(state.ledger.paid_kw, self._thresholds_kw))
         self._held_kw = ledger.ceiling_kw(peaks, row).min(axis=1, initial=np.inf if limit_kw is None else limit_kw)
+        self._to_reserve_kw = power_to_reach_kw(scenario.settings.ess, state.ess_soc, self._reserve_soc, scenario.dt_h)
         return super().act(row, state)
 
     def ess_kw(self, row: int, draw_kw: Floats) -> Floats | float:
         self._draw_kw[row] = np.mean(draw_kw)
-        if not self._at_stake:
-            return -draw_kw
-        room_kw = np.minimum(self._held_kw - draw_kw, self.rated_kw)
-        return np.minimum(room_kw, np.maximum(-draw_kw, 0.0)) if self.dear[row] else room_kw
+        refill_kw = np.minimum(self._to_reserve_kw, 0.0) if self.dear[row] else self._to_reserve_kw
+        return np.minimum(np.maximum(-draw_kw, refill_kw), self._held_kw - draw_kw)
 
     def _look_back(self, row: int) -> None:
         scenario, day = self.scenario, self.scenario.steps_in(24)
@@ -52,5 +52,8 @@ class PeakShave(Rule):
         for charge, counted in enumerate(rates[past].T > 0):
             if counted.any():
                 self._thresholds_kw[charge] = lowest_level_kw(scenario.settings.ess, draw_kw, counted, scenario.dt_h)
-        limit_kw = scenario.settings.site.import_limit_kw
-        self._at_stake = bool(rates[row : row + 2 * day].any() or (limit_kw is not None and draw_kw.max() > limit_kw))
+        ess, limit_kw = scenario.settings.ess, scenario.settings.site.import_limit_kw
+        over_kw = np.maximum(draw_kw - (np.inf if limit_kw is None else limit_kw), 0.0)
+        needed_kwh = scenario.dt_h * np.convolve(over_kw, np.ones(day)).max() / ess.discharge_efficiency
+        charged = rates[row : row + 2 * day].any()
+        self._reserve_soc = ess.soc_max if charged else ess.soc_min + float(needed_kwh) / ess.capacity_kwh

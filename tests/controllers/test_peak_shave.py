@@ -39,3 +39,10 @@ def test_it_runs_the_other_devices_as_the_rules_do():
 
 def test_it_is_chosen_by_name_only():
     assert baseline_names("all,peak-shave") == ["dr-rule", "tou", "no-storage", "mpc", "optimum", "peak-shave"]
+
+
+def test_it_keeps_what_the_import_limit_has_needed():
+    site = make_site(3, production_kw=lambda h: 100 + 138 * (h == 12))
+    steps = run_named(make_scenario(site, start=48, site__import_limit_kw=200, **BATTERY_ONLY), "peak-shave").steps
+    assert steps.ess_soc[11] == pytest.approx(0.3)  # 38 kWh delivered are 40 of 400 stored
+    assert steps.grid_kw.max() == pytest.approx(200)

@@ -6,7 +6,7 @@ from parkems.controllers.planning.planner import Planner
 from parkems.controllers.planning.storage.control import StorageControl, is_battery_only
 from parkems.forecasting.inputs import history_notes, own_forecasts
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import Action, State
+from parkems.model.simulator import Action, SessionAction, State
 from parkems.progress import Progress, silent
 
 
@@ -19,7 +19,7 @@ class ModelPredictive(Controller):
         if isinstance(self._planner, StorageControl):
             self.notes += self._planner.notes
 
-    def act(self, row: int, state: State) -> Action:
+    def act(self, row: int, state: State) -> Action | SessionAction:
         scenario, settings = self.scenario, self.scenario.settings
         if isinstance(self._planner, StorageControl):
             return planned_action(scenario, row, state, self._planner.ess_kw(row, state), 0.0, 0.0)
