@@ -61,7 +61,7 @@ class Chain:
         """By kind and slot, what the last day's error adds to the next day's profile."""
         self.levels: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * lasting)
         """The lasting deviation in each state."""
-        self.chances: Floats = np.kron(_rouwenhorst(carry ** (1 / _LONGER)), noise_chances)
+        self.chances: Floats = np.asarray(np.kron(_rouwenhorst(carry ** (1 / _LONGER)), noise_chances))
         """From each state to each outcome of the next slot."""
         self.states: Ints = np.repeat(np.arange(_STATES), len(noise))
         """The state that each outcome leaves."""
