@@ -25,11 +25,14 @@ RunFolders = Annotated[
 ]
 NoAgent = Annotated[bool, Option("--no-agent", help="Leave out any trained run.")]
 ControllerName = Annotated[
-    str, Option("--controller", metavar="NAME", help="agent, dr-rule, tou, no-storage, mpc or optimum.")
+    str,
+    Option("--controller", metavar="NAME", help="agent, dr-rule, tou, no-storage, mpc, optimum, peak-shave or llf."),
 ]
 Baselines = Annotated[
     str,
-    Option(metavar="NAMES", help="all, or some of dr-rule,tou,no-storage,mpc,optimum with commas between."),
+    Option(
+        metavar="NAMES", help="all, or some of dr-rule,tou,no-storage,mpc,optimum,peak-shave,llf with commas between."
+    ),
 ]
 
 

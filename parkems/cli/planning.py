@@ -42,7 +42,9 @@ def dispatch_command(
     plugged_in: Annotated[
         Path | None, Option(metavar="FILE", help="The vehicles on site: energy_kwh still wanted, and a departure.")
     ] = None,
-    controller: Annotated[str, Option(metavar="NAME", help="mpc, agent, dr-rule, tou or no-storage.")] = "mpc",
+    controller: Annotated[
+        str, Option(metavar="NAME", help="mpc, agent, dr-rule, tou, no-storage, peak-shave or llf.")
+    ] = "mpc",
     run: AgentRun = None,
     forecast: OwnForecast = None,
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the schedule, one row a step.")] = None,

@@ -47,10 +47,10 @@ def train_command(
 
     agent, record = run.record.settings.agent, run.record
     reward = float(run.rewards()[-20:].mean())
+    made_up = record.settings.sessions.vehicles is not None
     if as_json:
         summary = agent.model_dump(include={"recipe", "algorithm", "seed", "episodes"})
         window = {"site": record.data_name, "from": str(record.first_day), "to": str(record.last_day)}
-        made_up = record.settings.sessions.vehicles is not None
         measured = {"synthetic": record.synthetic or made_up, "reward": reward, "training_s": record.training_s}
         print_json({"run": str(run.folder)} | summary | window | measured)
     else:

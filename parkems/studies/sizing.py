@@ -132,9 +132,8 @@ def size(
     trials = _Trials(scenario, controller, run, jobs, progress)
     if pairs:
         trials.npvs(pairs)
-    findings = (
-        [] if pairs else [note for kw in ratings_kw or [None] for note in _search(scenario, kw, trials, progress)]
-    )
+    searched: Sequence[float | None] = () if pairs else ratings_kw or (None,)
+    findings = [note for kw in searched for note in _search(scenario, kw, trials, progress)]
     tried = sorted(trials.sizes)
     sizes, without = tuple(trials.sizes[pair] for pair in tried), trials.years[None]
     sizing = Sizing(controller, scenario, sizes, without.cost, (), searched=not pairs)

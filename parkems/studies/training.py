@@ -14,8 +14,11 @@ from parkems.studies.study import Study
 
 
 def training_scenario(study: Study) -> Scenario:
-    scenario = study.scenario(study.training_window())
-    settings = study.settings
+    return check_trainable(study.scenario(study.training_window()))
+
+
+def check_trainable(scenario: Scenario) -> Scenario:
+    settings = scenario.settings
     if not (settings.ess.enabled or settings.ev.enabled or settings.hvac.enabled or scenario.chargers):
         raise InputError("ess, ev and hvac are all switched off, so there is nothing to learn. Enable one.")
     if scenario.site.sessions is not None and not (

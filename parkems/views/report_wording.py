@@ -20,7 +20,7 @@ CONTROLLERS = {
 }
 TERMS = {
     "grid_cost": "Energy bought, less energy sold",
-    "demand_charge": "Demand charge on the monthly peak",
+    "demand_charge": "Demand charge on the peak",
     "fixed_charge": "Fixed charges",
     "minimum_charge": "Top-up to the minimum bill",
     "carbon_cost": "Carbon",

@@ -98,4 +98,5 @@ def test_planning_works_after_highs_ran_with_other_threads():
 
 def test_a_solver_that_stops_short_is_reported_with_its_status(cli, monkeypatch):
     monkeypatch.setitem(solver._OPTIONS, "simplex_iteration_limit", 1)
+    monkeypatch.setitem(solver._OPTIONS, "ipm_iteration_limit", 1)
     assert "Iteration limit" in cli("evaluate", "--controller", "optimum", *DAY, status=2).stderr

@@ -35,7 +35,10 @@ def cheapest_size(
             size = (size + best) / 2 if planes else np.minimum(2 * size, most)
             continue
         planes.append((size, operation))
-        cost, highest = operation.cost + float(prices @ size), max(highest, operation.cost - operation.slopes @ size)
+        cost, highest = (
+            operation.cost + float(prices @ size),
+            max(highest, operation.cost - float(operation.slopes @ size)),
+        )
         best, lowest = (size, cost) if cost < lowest else (best, lowest)
         tolerance = _GAP * max(highest - lowest, 0.0) + 1e-9 * abs(lowest) + 1e-9
         size, bound = _lowest_point(planes, prices, np.maximum(best / _REACH, least), np.minimum(best * _REACH, most))

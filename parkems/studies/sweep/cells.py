@@ -22,11 +22,12 @@ from parkems.data.tables.limits import FILE_BYTES
 from parkems.data.window import Window, parse_window
 from parkems.errors import InputError, suggest
 from parkems.files import read_bytes
+from parkems.model.scenario import Scenario
 from parkems.studies.comparison import REFERENCE, baseline_names
 from parkems.studies.study import Study, note_named_files
 from parkems.studies.sweep.file import SiteEntry, SweepFile, read_sweep_file
 from parkems.studies.sweep.layers import check_flags_hold, located, resolve, site_layers
-from parkems.studies.training import training_scenario
+from parkems.studies.training import check_trainable
 from parkems.version import __version__
 
 MOST_CELLS = 10_000
@@ -114,13 +115,16 @@ def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[La
             training = replace(base, window=given or base.training_window())
             labels = {"site": site_name or site.name, "synthetic": site.partly_synthetic}
             labels |= ({"variant": variant} if file.variants else {}) | point
+            built: Scenario | None = None
             for text in [month] if month else dict.fromkeys(entry.months or [""]):
                 study = replace(base, window=replace(base, window=parse_window(text or None)).scenario().window)
                 case = labels | {"month": text or str(study.window)}
                 cells += _baseline_cells(path, file, case, study)
                 for name, agent_settings in _agents(path, file, site_name, stack):
                     trained = replace(training, settings=agent_settings)
-                    training_scenario(trained)
+                    # The scenario is the slow part, and is the same for every agent.
+                    built = built or trained.scenario()
+                    check_trainable(replace(built, settings=agent_settings))
                     cells.append(Cell(case, name, AGENT, replace(study, settings=agent_settings), trained))
                 if len(cells) > MOST_CELLS:
                     raise _too_many(path)
