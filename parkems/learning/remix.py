@@ -18,6 +18,7 @@ BLOCK_DAYS = 14
 _LEAST_BLOCKS, _MOST_BLOCKS, _STRETCHES_A_BLOCK = 3, 52, 64
 # Of working days, the least share with an event: where the window has some, and where it has none.
 _EVENT_SHARE, _RARE_EVENT_SHARE = 0.25, 0.08
+_SEASON_EVERY = 5  # fortnights
 
 
 def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
@@ -73,7 +74,13 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
     made_up = replace(made_up, sessions=_draw_sessions(scenario, rows, made_up, np.exp(spread(0.12))[:, 0], rng))
     # Its window is one step while it is built, since nothing is billed, and a tariff may lapse within the two years.
     made = build_scenario(settings, made_up, 0, 1)
-    made = replace(made, stop=rows.size, price=made.price * price_scale, export_price=made.export_price * price_scale)
+    price, export_price = made.price, made.export_price
+    if not len(made.peaks):
+        # Without peaks, what is learnt of prices carries over between seasons. So most fortnights keep their own.
+        own = (np.arange(blocks) % _SEASON_EVERY > 0).repeat(BLOCK_DAYS * steps)
+        price = np.where(own, scenario.price[rows].ravel(), price)
+        export_price = np.where(own, scenario.export_price[rows].ravel(), export_price)
+    made = replace(made, stop=rows.size, price=price * price_scale, export_price=export_price * price_scale)
     if made.events and redraw:
         # The agent's own baseline lies below the uncontrolled park's wherever it has not kept it up.
         drop_kw = settings.ess.rated_kw * settings.ess.enabled + settings.hvac.rated_kw * settings.hvac.enabled / 2
