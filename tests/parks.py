@@ -8,6 +8,7 @@ from parkems.config import load_settings
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S, instant_s, wall_clock_s
 from parkems.model.assembly import build_scenario
+from parkems.model.simulator import initial_state
 
 
 def make_site(days=1, step_min=60, first="2025-09-01", timezone="Asia/Shanghai", **columns):
@@ -44,3 +45,10 @@ def make_scenario(site=None, preset=None, start=0, stop=None, **overrides):
     site = make_site() if site is None else site
     given = {"site.timezone": site.timezone} | {k.replace("__", "."): v for k, v in overrides.items()}
     return build_scenario(load_settings(preset, overrides=given), site, start, stop)
+
+
+def state_of(scenario, ess_soc, ev_soc, indoor_c, peak_kw):
+    """With every demand charge billed up to the month's peak."""
+    state = initial_state(scenario, len(ess_soc))
+    ledger = state.ledger._replace(peak_kw=peak_kw, paid_kw=0 * state.ledger.paid_kw + peak_kw[:, None])
+    return state._replace(ess_soc=ess_soc, ev_soc=ev_soc, indoor_c=indoor_c, ledger=ledger)

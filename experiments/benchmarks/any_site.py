@@ -47,11 +47,13 @@ def release(data):
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(Path(folder) / "released", filter="data")
+        # As installed, with compiled bytecode.
+        cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
         for name, words in commands.items():
             runs = []
             for label, source in (("old", Path(folder) / "released"), ("new", ROOT)):
                 (place := Path(folder) / label).mkdir(exist_ok=True)
-                runs.append(partial(process(*words), cwd=place, env=os.environ | {"PYTHONPATH": str(source)}))
+                runs.append(partial(process(*words), cwd=place, env=cached | {"PYTHONPATH": str(source)}))
             then_s, now_s = np.min([[best_s(run, 1) for run in runs] for _ in range(3)], axis=0)
             print(f"{name:<40}{now_s:8.2f} s, at {RELEASE}{then_s:8.2f} s: {now_s / then_s:.2f} times", flush=True)
 

@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from parkems.config.descriptions import descriptions
 from parkems.config.loading import flatten, load_settings, sections
 from parkems.config.tariffs.writing import toml_value
 from parkems.files import write_atomic
@@ -60,7 +61,7 @@ def _lines(preset: str = "paper", chosen: dict[str, Any] | None = None) -> Itera
                 continue
             value = (paper if preset == "paper" else realistic)[path]
             other = f' Preset "realistic": {_toml(realistic[path])}.' if realistic[path] != value else ""
-            yield from _comment(f"{field.description}{_allowed(field)}{other}")
+            yield from _comment(f"{descriptions(model)[key]}{_allowed(field)}{other}")
             if chosen and path in chosen:
                 yield f"{key} = {toml_value(chosen[path])}"
             else:

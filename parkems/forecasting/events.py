@@ -86,7 +86,8 @@ class MeterOutlook:
             alike, called = self._working[:today] == self._working[day], self._called[:today]
             weights = alike * (np.exp(-age / _SEASON_DAYS) + np.exp(-2 * np.abs(age - 358) / _SEASON_DAYS) / 2)
             chance = float(weights @ called / (weights.sum() + _PRIOR_DAYS))
-            last_day = min(day + dr.lookback_days, int(self._day[self._scenario.stop - 1]))
+            last_row = -1 if self._scenario.goes_on else self._scenario.stop - 1
+            last_day = min(day + dr.lookback_days, int(self._day[last_row]))
             days_left = np.count_nonzero(self._working[day + 1 + dr.skipped_days : last_day + 1] == self._working[day])
             events = chance * min(1 / (1 - chance), days_left / self._days_in_baseline(day))
             weights = called * np.exp(-age / _HOURS_DAYS)

@@ -86,6 +86,11 @@ class Scenario:
         return f"{self.site.label}, {self.window}, preset {self.settings.preset}" + (f", {tariff}" if tariff else "")
 
     @property
+    def demand_rate_per_kw(self) -> Floats:
+        """For each row, the rates of all its demand charges together, for own controllers that know one peak."""
+        return self.peaks.rate_per_kw.sum(axis=1, dtype=float)
+
+    @property
     def carbon_cost_per_kwh(self) -> float:
         return self.settings.carbon.intensity_kg_per_kwh * self.settings.carbon.price_per_kg
 

@@ -37,11 +37,6 @@ class State(NamedTuple):
         """The calendar month's highest import so far."""
         return self.ledger.peak_kw
 
-    def with_peak(self, peak_kw: Floats) -> "State":
-        """With this as the month's peak, and as what every demand charge has been billed for."""
-        paid_kw = np.broadcast_to(peak_kw[:, None], self.ledger.paid_kw.shape)
-        return self._replace(ledger=self.ledger._replace(peak_kw=peak_kw, paid_kw=paid_kw))
-
     def take(self, parks: Ints) -> "State":
         ess_soc, ev_soc, indoor_c, ledger, charged_kwh, session_kw = self
         return State(
@@ -113,11 +108,6 @@ def initial_state(scenario: Scenario, parks: int = 1, row: Rows | None = None) -
     empty = np.zeros((parks, scenario.chargers.slots if scenario.chargers else 0))
     ledger = opening(scenario.peaks, scenario.start if row is None else row, parks)
     return State(ess_soc, ev_soc, indoor_c, ledger, empty, empty)
-
-
-def state_of(scenario: Scenario, ess_soc: Floats, ev_soc: Floats, indoor_c: Floats, peak_kw: Floats) -> State:
-    state = initial_state(scenario, len(ess_soc))
-    return state._replace(ess_soc=ess_soc, ev_soc=ev_soc, indoor_c=indoor_c).with_peak(peak_kw)
 
 
 def step(scenario: Scenario, row: Rows, state: State, request: Action | SessionAction) -> tuple[State, Outcome]:

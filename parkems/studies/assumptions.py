@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 from parkems.config import Settings, load_settings
+from parkems.config.descriptions import descriptions
 from parkems.config.loading import sections
 from parkems.config.section import Section
 from parkems.config.sessions import GENERATOR, SessionSource
@@ -57,9 +58,12 @@ def _topic(name: str, section: Section, default: Section, meaning: str | None = 
     values, defaults = section.model_dump(mode="json"), default.model_dump(mode="json")
     assumptions = tuple(
         Assumption(
-            f"{name}.{key}", _shown(values[key], key in _RULES), field.description or "", values[key] != defaults[key]
+            f"{name}.{key}",
+            _shown(values[key], key in _RULES),
+            descriptions(type(section)).get(key, ""),
+            values[key] != defaults[key],
         )
-        for key, field in type(section).model_fields.items()
+        for key in type(section).model_fields
         if not isinstance(getattr(section, key), Section) or key in _TABLES
         if not isinstance(section, SessionSource) or _applies(section, key)
     )

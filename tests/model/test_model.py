@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from parks import make_scenario, make_site
+from parks import make_scenario, make_site, state_of
 from pytest import approx
 
 from parkems.config import load_settings
 from parkems.model import ageing
 from parkems.model.billing.pay import paid_kw
-from parkems.model.simulator import Action, initial_state, simulate, state_of, step
+from parkems.model.simulator import Action, initial_state, simulate, step
 from parkems.studies.evaluation import run_named
 
 
