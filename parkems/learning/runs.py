@@ -27,6 +27,7 @@ from parkems.model.scenario import Scenario
 
 FORMAT_VERSION = 2
 RUNS = Path("runs")
+FORMAT_1_CHECKPOINT = "checkpoint-format-1.safetensors"
 RECORD, WEIGHTS, REWARDS, CHECKPOINT = RUN_FILES
 LIMIT_BYTES = 256 * 2**20
 _LARGEST = 1e30  # much more overflows the networks' 32 bits

@@ -77,10 +77,8 @@ def start(scenario: Scenario, data: Path | None, out: Path | None, device: str, 
 def resume(scenario: Scenario, folder: Path, record: runs.Record, device: str, progress: Progress) -> runs.Run:
     checkpoint = folder / runs.CHECKPOINT
     if record.format_version == 1 and record.settings.agent.recipe == "tuned" and checkpoint.exists():
-        raise InputError(
-            f"{checkpoint}: an earlier parkems began this run, with other networks. "
-            "Delete this file, and --resume starts the run afresh."
-        )
+        # Its networks had other shapes, so training begins again. The checkpoint is kept.
+        checkpoint.replace(folder / runs.FORMAT_1_CHECKPOINT)
     training = RECIPES[record.settings.agent.recipe](scenario, pick_device(device))
     current = {"format_version": runs.FORMAT_VERSION, "normalisation": training.normalisation}
     if record.format_version != runs.FORMAT_VERSION:

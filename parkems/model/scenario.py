@@ -88,7 +88,8 @@ class Scenario:
     @property
     def demand_rate_per_kw(self) -> Floats:
         """For each row, the rates of all its demand charges together, for own controllers that know one peak."""
-        return self.peaks.rate_per_kw.sum(axis=1, dtype=float)
+        total: Floats = self.peaks.rate_per_kw.sum(axis=1)
+        return total
 
     @property
     def carbon_cost_per_kwh(self) -> float:

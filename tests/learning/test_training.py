@@ -267,16 +267,15 @@ def test_the_newest_run_s_data_and_settings_are_the_defaults(cli, run_copy, tmp_
     assert "is gone. Name it with --data" in cli("evaluate", status=2).stderr
 
 
-def test_an_unfinished_tuned_run_of_format_1_starts_afresh_once_its_checkpoint_is_deleted(tmp_path, request):
+def test_an_unfinished_tuned_run_of_format_1_is_trained_again_and_keeps_its_checkpoint(cli, tmp_path, request):
     folder = shutil.copytree(request.path.parents[1] / "stored_runs/format-1-tuned", tmp_path / "run")
     record = json.loads((folder / "run.json").read_text()) | {"finished": None}
     record["settings"]["agent"]["episodes"] = 1
     (folder / "run.json").write_text(json.dumps(record))
     (folder / "checkpoint.safetensors").write_bytes(b"of other networks")
-    with pytest.raises(parkems.InputError, match="an earlier parkems began this run"):
-        parkems.resume(folder)
-    (folder / "checkpoint.safetensors").unlink()
-    assert parkems.resume(folder).record.format_version == 2
+    assert "trained again" in cli("train", "--resume", folder).stderr
+    assert parkems.load_run(folder).record.format_version == 2
+    assert (folder / "checkpoint-format-1.safetensors").read_bytes() == b"of other networks"
 
 
 def test_a_run_of_each_format_still_opens_and_acts_as_it_did(request):
