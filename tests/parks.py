@@ -50,5 +50,5 @@ def make_scenario(site=None, preset=None, start=0, stop=None, **overrides):
 def state_of(scenario, ess_soc, ev_soc, indoor_c, peak_kw):
     """With every demand charge billed up to the month's peak."""
     state = initial_state(scenario, len(ess_soc))
-    ledger = state.ledger._replace(peak_kw=peak_kw, paid_kw=0 * state.ledger.paid_kw + peak_kw[:, None])
+    ledger = state.ledger._replace(peak_kw=peak_kw, billed_peak_kw=0 * state.ledger.billed_peak_kw + peak_kw[:, None])
     return state._replace(ess_soc=ess_soc, ev_soc=ev_soc, indoor_c=indoor_c, ledger=ledger)

@@ -92,7 +92,7 @@ class View:
     def demand(self) -> tuple[DemandLevel, ...]:
         """One for each demand charge of the tariff."""
         peaks = self._scenario.peaks
-        paid_kw, rates = self._state.ledger.paid_kw[0].tolist(), peaks.rate_per_kw[self._row].tolist()
+        paid_kw, rates = self._state.ledger.billed_peak_kw[0].tolist(), peaks.rate_per_kw[self._row].tolist()
         return tuple(map(DemandLevel, peaks.names, paid_kw, rates))
 
     def now(self, name: str) -> float:

@@ -7,14 +7,14 @@ from parkems.errors import InputError, suggest
 
 AGENT = "agent"
 BASELINES = {
-    "dr-rule": "rules:DrRule",
-    "tou": "rules:TimeOfUse",
-    "no-storage": "rules:NoStorage",
+    "dr-rule": "rules.baselines:DrRule",
+    "tou": "rules.baselines:TimeOfUse",
+    "no-storage": "rules.baselines:NoStorage",
     "mpc": "planning.mpc:ModelPredictive",
     "optimum": "planning.optimum:Optimum",
 }
 """What `--baselines all` means."""
-CONTROLLERS = BASELINES | {"peak-shave": "peak_shave:PeakShave", "llf": "llf:LeastLaxityFirst"}
+CONTROLLERS = BASELINES | {"peak-shave": "rules.peak_shave:PeakShave", "llf": "rules.llf:LeastLaxityFirst"}
 
 
 def controller_class(name: str) -> type[Controller]:

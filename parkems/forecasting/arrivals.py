@@ -100,7 +100,7 @@ class Arrivals:
         return self._lengths_h[stay]
 
 
-def even_draw_kw(chargers: Chargers) -> Floats:
+def even_charging_kw(chargers: Chargers) -> Floats:
     """For each row, what the stays begun by then would draw if each spread its energy up to its stated departure."""
     rows, change_kw = len(chargers.stay), np.zeros(len(chargers.stay) + 1)
     hours = np.maximum(chargers.stated_h - chargers.arrival_h, chargers.energy_kwh / np.maximum(chargers.max_kw, 1e-9))

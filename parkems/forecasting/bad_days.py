@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.forecasting.arrivals import even_draw_kw
+from parkems.forecasting.arrivals import even_charging_kw
 from parkems.forecasting.series import earlier_rows, last_known
 from parkems.model.scenario import Scenario
 
@@ -39,7 +39,7 @@ class BadDays:
         needed_kwh = max(ev.departure_soc - ev.arrival_soc, 0.0) * ev.capacity_kwh / ev.charge_efficiency
         self.ev_mean_kw = min(needed_kwh / ((ev.departure_hour - ev.arrival_hour) % 24), ev.rated_kw)
         """The even charging that just meets the departure SoC."""
-        ev_kw = even_draw_kw(scenario.chargers) if scenario.chargers else self.ev_mean_kw * scenario.ev_present
+        ev_kw = even_charging_kw(scenario.chargers) if scenario.chargers else self.ev_mean_kw * scenario.ev_present
         self._draw_kw = scenario.net_load_kw + hvac_kw * hvac.enabled + ev_kw
         self._earlier = earlier_rows(scenario, scenario.site.working_day)
         self._reserves: dict[int | None, tuple[tuple[int, float], Reserve]] = {}

@@ -17,7 +17,7 @@ _PRIOR_DAYS = 2.0
 _HOURS_DAYS = 180.0
 
 
-class MeterOutlook:
+class MeteredBaseline:
     """`now` is the current row. No later measurement is read, nor an event beyond its notice."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -32,7 +32,9 @@ class MeterOutlook:
         self._called = np.bincount(self._day, site.dr_price > 0) > 0
         self._first_call = np.full(len(self._working), len(site) + self._notice)
         np.minimum.at(self._first_call, self._day[site.dr_price > 0], np.flatnonzero(site.dr_price > 0))
-        self._usual_draw_kw = np.nan_to_num(similar_day_mean(site, scenario.reference_kw - scenario.net_load_kw, 10, 4))
+        self._usual_devices_kw = np.nan_to_num(
+            similar_day_mean(site, scenario.reference_kw - scenario.net_load_kw, 10, 4)
+        )
         self._unannounced: dict[tuple[int, int], Floats] = {}
 
     def baseline_kw(self, meter_kw: Floats | None, now: int, rows: Ints) -> Floats:
@@ -57,12 +59,12 @@ class MeterOutlook:
                 baseline_kw[at] = np.fmin(baseline_kw[at], own_kw)
         return baseline_kw
 
-    def usual_draw_kw(self, now: int, rows: Ints) -> Floats:
+    def usual_devices_kw(self, now: int, rows: Ints) -> Floats:
         """What the HVAC, the vehicles and curtailment usually add to the net load in the park with no control."""
         settled = np.where(self._earlier[rows] <= now, rows, last_known(self._earlier, rows, now))
-        return np.where(settled >= 0, self._usual_draw_kw[settled], 0.0)
+        return np.where(settled >= 0, self._usual_devices_kw[settled], 0.0)
 
-    def upkeep(self, now: int, rows: Ints) -> Floats:
+    def erosion(self, now: int, rows: Ints) -> Floats:
         """For rising `rows`, what each kWh by which the grid power stays under the uncontrolled park's costs later."""
         scenario, until = self._scenario, now + self._notice
         price = np.zeros(len(rows))
@@ -114,15 +116,15 @@ class MeterOutlook:
         return price
 
 
-def upkeep_price(scenario: Scenario) -> Floats:
+def baseline_erosion_price(scenario: Scenario) -> Floats:
     """`MeterOutlook.upkeep` for every row, as it is known at that row's hour."""
     price = np.zeros(len(scenario.site))
     if scenario.events is not None:
-        outlook, hour = MeterOutlook(scenario), scenario.steps_in(1)
+        outlook, hour = MeteredBaseline(scenario), scenario.steps_in(1)
         first = int(np.argmax(scenario.events.called)) - scenario.steps_in(scenario.settings.dr.notice_h)
         for now in range(max(first, 0), scenario.stop, hour):
             rows = np.arange(now, min(now + hour, len(price)))
-            price[rows] = outlook.upkeep(now, rows)
+            price[rows] = outlook.erosion(now, rows)
     return price
 
 

@@ -11,7 +11,7 @@ from parkems.arrays import Floats32
 from parkems.config.settings import MODEL_SECTIONS
 from parkems.controllers.agent import paper_policy
 from parkems.controllers.agent.calendar import Calendar
-from parkems.controllers.agent.metering import Upkeep
+from parkems.controllers.agent.metering import BaselineErosion
 from parkems.controllers.base import Controller
 from parkems.errors import InputError
 from parkems.learning.days import day_by_day, whole_day_starts
@@ -31,7 +31,7 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
         self.observation_space = Box(-BOUND, BOUND, (len(self.observation_names),), np.float32)
         self.action_space = Box(-1, 1, (len(paper_policy.ACTIONS),), np.float32)
         self._interface = Interface(scenario, self._options)
-        self._upkeep = Upkeep(scenario, Calendar(scenario.site)) if scenario.events else None
+        self._erosion = BaselineErosion(scenario, Calendar(scenario.site)) if scenario.events else None
         self._day_starts = whole_day_starts(scenario)
         self._state, self._row, self._stop = initial_state(scenario), 0, 0
 
@@ -54,7 +54,7 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
         settings, request = self.scenario.settings, self._interface.action(self._row, self._state, action)
         self._state, outcome = step(self.scenario, self._row, self._state, request)
         info = {name: float(values[0]) for name, values in outcome._asdict().items()}
-        info["dr_upkeep"] = float(self._upkeep.cost(self._row, outcome.grid_kw)[0]) if self._upkeep else 0.0
+        info["dr_upkeep"] = float(self._erosion.cost(self._row, outcome.grid_kw)[0]) if self._erosion else 0.0
         reward = -settings.agent.paper.reward_per_money * (float(outcome.objective(settings)[0]) + info["dr_upkeep"])
         self._row += 1
         # Past the data's end, the same time of the day before stands in for the next step.

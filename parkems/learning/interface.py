@@ -10,9 +10,9 @@ from parkems.controllers.agent import paper_policy
 from parkems.controllers.agent.context import OUTLOOK, STORES, Context, Scales
 from parkems.controllers.agent.metering import OwnBaseline
 from parkems.controllers.agent.observations import STATE_FEATURES, Observer, features_of, fit_features
+from parkems.controllers.agent.reward import plain_of
 from parkems.controllers.agent.safety import SafetyLayer
 from parkems.controllers.agent.sessions import with_rating
-from parkems.controllers.agent.stakes import plain_of
 from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
@@ -85,7 +85,7 @@ class Interface:
         if self._baseline:
             self._baseline.renew(row, state.ledger.meter_kw)
         stores = context.stores(rows, plain_of(context, rows, state), after=False)
-        return np.concatenate([context(rows, state.ledger.paid_kw), stores], axis=1)
+        return np.concatenate([context(rows, state.ledger.billed_peak_kw), stores], axis=1)
 
 
 def _outgrows_tuned(scenario: Scenario) -> bool:

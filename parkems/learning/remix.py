@@ -90,12 +90,12 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
     return made
 
 
-def vary_upkeep(real: Scenario, context: Context, rng: np.random.Generator) -> None:
+def vary_erosion(real: Scenario, context: Context, rng: np.random.Generator) -> None:
     """Give fortnights out of the events' season, and others with more or fewer events than the made-up calendar."""
-    if context.upkeep and real.settings.agent.tuned.redraw_days:
+    if context.erosion and real.settings.agent.tuned.redraw_days:
         blocks = len(context.calendar.working) // BLOCK_DAYS
         in_season = rng.random(blocks) < (0.85 if real.site.dr_price[real.rows].any() else 0.15)
-        context.scale_upkeep((in_season * rng.uniform(0.4, 1.4, blocks)).repeat(BLOCK_DAYS * real.steps_in(24)))
+        context.scale_erosion((in_season * rng.uniform(0.4, 1.4, blocks)).repeat(BLOCK_DAYS * real.steps_in(24)))
 
 
 def _draw_events(scenario: Scenario, real: Ints, rows: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -7,15 +7,15 @@ from parkems.arrays import Floats, Ints
 from parkems.controllers.agent.context import STAND_IN_KWH, STORES, Context
 from parkems.controllers.agent.peak_floor import PeakFloor
 from parkems.controllers.agent.policy import Fitted, Normalisation, Policy
+from parkems.controllers.agent.reward import Reward, plain_state
 from parkems.controllers.agent.safety import HVAC, SafetyLayer, to_action
 from parkems.controllers.agent.sessions import with_rating
-from parkems.controllers.agent.stakes import Stakes, plain_state
 from parkems.controllers.agent.tuned_policy import Network, Position, TunedPolicy
-from parkems.controllers.agent.worth import Ramps
-from parkems.forecasting.arrivals import even_draw_kw
+from parkems.controllers.agent.value_function import ValueFunction
+from parkems.forecasting.arrivals import even_charging_kw
 from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
-from parkems.learning.remix import BLOCK_DAYS, remix, vary_upkeep
+from parkems.learning.remix import BLOCK_DAYS, remix, vary_erosion
 from parkems.learning.replay import Replay
 from parkems.learning.tuned_batch import DEVICES, Step, TunedBatch, replay_width, transitions
 from parkems.model.scenario import Scenario
@@ -34,11 +34,11 @@ class TunedTraining:
     def __init__(self, real: Scenario, device: torch.device) -> None:
         self.agent, self.recipe = real.settings.agent, real.settings.agent.tuned
         rng = np.random.default_rng([self.agent.seed, 2])
-        even_kw = float(even_draw_kw(real.chargers)[real.rows].max()) if real.chargers else 0.0
+        even_kw = float(even_charging_kw(real.chargers)[real.rows].max()) if real.chargers else 0.0
         self.scenario = scenario = with_rating(remix(real, rng), even_kw or real.settings.ev.rated_kw)
         safety = SafetyLayer(scenario)
         context = Context(scenario, safety.plugged)
-        vary_upkeep(real, context, rng)
+        vary_erosion(real, context, rng)
         usual_price, scales = float(np.abs(real.price[real.rows]).mean()) or 1.0, context.scales
         fitted = Fitted(
             features=scales.features,
@@ -53,11 +53,11 @@ class TunedTraining:
         money = context.flexible_kw * usual_price
         self.normalisation = Normalisation(mean=scales.mean, scale=scales.scale, money=money, fitted=fitted)
 
-        ramps, width = Ramps.of(safety.devices), len(context.names)
-        self.learner = Ddpg(self.agent, (width + len(STORES), DEVICES), (width, len(ramps)), device)
+        value_function, width = ValueFunction.of(safety.devices), len(context.names)
+        self.learner = Ddpg(self.agent, (width + len(STORES), DEVICES), (width, len(value_function)), device)
         actor, critic = self._in_numpy(self.learner.actor), self._in_numpy(self.learner.critics[0])
-        stakes = Stakes(context, money, usual_price)
-        self.behaviour = TunedPolicy(context, safety, stakes, ramps, actor, critic)
+        rewards = Reward(context, money, usual_price)
+        self.behaviour = TunedPolicy(context, safety, rewards, value_function, actor, critic)
         twins = self.recipe.twins
         self.replay = Replay(max(self.agent.replay_size // twins, 1), replay_width(twins, len(scenario.peaks)), float)
         self._floors_kw = _floors_kw(context)
@@ -65,8 +65,8 @@ class TunedTraining:
         # What no action changes: the base load's bill and the DR windfall.
         rows, ones = np.arange(len(scenario.site)), np.ones(len(scenario.site))
         calm = plain_state(ones, ones, ones * real.settings.hvac.initial_c)
-        idle = step(stakes.stand_in, rows, calm, to_action(np.zeros((len(rows), DEVICES))))[1]
-        self._idle_reward = stakes.reward(rows, idle, np.zeros((len(rows), 0)), learnt=True)
+        idle = step(rewards.stand_in, rows, calm, to_action(np.zeros((len(rows), DEVICES))))[1]
+        self._idle_reward = rewards.reward(rows, idle, np.zeros((len(rows), 0)), learnt=True)
 
     def episode(self, number: int, rng: np.random.Generator) -> float:
         """Play, then learn. The first episode only fills the replay, so one episode gives an untrained agent."""
@@ -111,9 +111,9 @@ class TunedTraining:
         return float(np.mean(means)) * day
 
     def _step(self, at: Position, state: State, powers_kw: Floats) -> tuple[State, Floats]:
-        stakes, safety = self.behaviour.stakes, self.behaviour.safety
-        left, outcome = step(stakes.scenario, at.rows, state, safety.request(at.rows, state, to_action(powers_kw)))
-        return left, stakes.reward(at.rows, outcome, at.ceilings_kw, learnt=True)
+        rewards, safety = self.behaviour.rewards, self.behaviour.safety
+        left, outcome = step(rewards.scenario, at.rows, state, safety.request(at.rows, state, to_action(powers_kw)))
+        return left, rewards.reward(at.rows, outcome, at.ceilings_kw, learnt=True)
 
     def _plain_after(self, rows: Ints, left: State) -> State:
         """The stand-in's state at the step's end. A car that has just gone is neither ahead nor behind."""

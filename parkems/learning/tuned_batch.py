@@ -8,8 +8,8 @@ from torch import Tensor
 
 from parkems.arrays import Floats, Floats32
 from parkems.config.agent import Agent
+from parkems.controllers.agent.reward import plain_state
 from parkems.controllers.agent.safety import Ranges
-from parkems.controllers.agent.stakes import plain_state
 from parkems.controllers.agent.tuned_policy import Position, TunedPolicy
 from parkems.learning.mlp import Mlp
 
@@ -98,7 +98,7 @@ class TunedBatch:
         return ((clipped - clipped.mean(1, keepdim=True))[:, :, None] * self._ramps).sum(1)
 
     def _by_twin(self, stores: Floats) -> Tensor:
-        return self._tensor(self._policy.ramps(stores)).view(-1, self._twins, len(self._policy.ramps))
+        return self._tensor(self._policy.value_function(stores)).view(-1, self._twins, len(self._policy.value_function))
 
     def policy_gradient(self, output: Tensor, critic: Mlp) -> Tensor:
         signal = output.cpu().numpy()

@@ -14,14 +14,14 @@ from parkems.model.ageing import wear_cost_per_kwh
 from parkems.model.billing.baseline import similar_day_mean
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.events import Events, event_price
-from parkems.model.billing.margins import margins
+from parkems.model.billing.marginal_prices import marginal_prices
 from parkems.model.billing.periods import Frame
 from parkems.model.billing.when import Clock
-from parkems.model.cautions import cautions
 from parkems.model.chargers import Chargers
 from parkems.model.grid import export_limit_kw
 from parkems.model.scenario import Scenario
 from parkems.model.uncontrolled import uncontrolled_grid_kw
+from parkems.model.warnings import scenario_warnings
 
 
 def build_scenario(
@@ -34,7 +34,7 @@ def build_scenario(
         grid_kw = uncontrolled_grid_kw(scenario, in_window=metered and bool((site.dr_price[start:stop] > 0).any()))
         if site.grid_kw is not None:
             grid_kw[:start] = np.where(np.isnan(site.grid_kw), grid_kw, site.grid_kw)[:start]
-        scenario = replace(scenario, reference_kw=grid_kw, **margins(charges, grid_kw)._asdict())
+        scenario = replace(scenario, reference_kw=grid_kw, **marginal_prices(charges, grid_kw)._asdict())
     if metered:
         scenario = replace(scenario, events=Events(dr, charges.frame, scenario.dr_target_kw))
 
@@ -54,7 +54,7 @@ def build_scenario(
         dr_price=np.where(no_baseline, 0.0, _expected_price(scenario)),
         dr_baseline_kw=np.nan_to_num(baseline_kw),
         dr_idle_response_kw=np.nan_to_num(baseline_kw - measured_kw),
-        notes=(*site.notes, *notes, *cautions(scenario)),
+        notes=(*site.notes, *notes, *scenario_warnings(scenario)),
     )
 
 
@@ -94,7 +94,7 @@ def _without_dr(settings: Settings, site: Site, start: int, stop: int, goes_on: 
         )
     net_load_kw = site.production_kw + site.office_kw - site.pv_kw + ess.auxiliary_kw * ess.enabled
     charges = Charges.of(settings, Frame(site, start, stop))
-    prices = margins(charges, net_load_kw)
+    prices = marginal_prices(charges, net_load_kw)
     occupied = Clock(site, settings.site.country, hvac.comfort_when).covers(hvac.comfort_when).any(axis=1)
     target_kw = zeros if site.dr_target_kw is None else site.dr_target_kw
     one_fleet = settings.ev.model_copy(update={"enabled": settings.ev.enabled and site.sessions is None})

@@ -8,7 +8,7 @@ from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.events import Events
-from parkems.model.billing.margins import Peaks
+from parkems.model.billing.marginal_prices import Peaks
 from parkems.model.chargers import Chargers
 
 

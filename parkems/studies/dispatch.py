@@ -13,7 +13,7 @@ from parkems.config import Overrides, Settings
 from parkems.config.loading import from_layers, user_layers
 from parkems.controllers.base import Controller
 from parkems.controllers.planning.execution import follow, standby_notes
-from parkems.controllers.planning.milp.uncertain_response import possible_paid_kw
+from parkems.controllers.planning.milp.dr.uncertain import possible_paid_kw
 from parkems.controllers.planning.plan import Plan
 from parkems.controllers.planning.planner import Planner
 from parkems.controllers.registry import AGENT
@@ -91,7 +91,7 @@ class Dispatch:
     @property
     def peaks_kw(self) -> dict[str, float]:
         """What each demand charge was taken to be billed for already."""
-        paid_kw = self.state.ledger.paid_kw[0]
+        paid_kw = self.state.ledger.billed_peak_kw[0]
         return {name: float(paid_kw[column]) for name, column in open_charges(self.result.scenario).items()}
 
     def session_trace(self) -> pd.DataFrame:
@@ -178,7 +178,7 @@ def _schedule(
             columns[series][ahead] = forecast.mean
     expected = build_scenario(settings, replace(site, **columns), start, stop, goes_on=True)
     planner = Planner(replace(expected, stop=len(site)), own)
-    spread_kw = planner.outlook(now, start, stop, state).response_spread_kw
+    spread_kw = planner.horizon(now, start, stop, state).response_spread_kw
 
     arrivals_kw = np.zeros(len(site))
     if name == "mpc":

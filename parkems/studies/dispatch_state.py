@@ -107,7 +107,7 @@ def _ledger(scenario: Scenario, peak_kw: PeakKw, notes: list[str]) -> Ledger:
             kw = max(kw, peaks.floor_kw[start, column]) if period == "year" else kw
         # A year's floor is only a guess at its peak so far, which the user's own figure replaces.
         floor_kw = charge.rule.contracted_kw if period == "year" else peaks.floor_kw[start, column]
-        ledger.paid_kw[0, column] = max(kw, floor_kw)
+        ledger.billed_peak_kw[0, column] = max(kw, floor_kw)
     return ledger
 
 

@@ -10,11 +10,11 @@ from parkems.config import Settings
 from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
 from parkems.data.window import Window
-from parkems.model.billing.cautions import event_cautions, tariff_cautions
 from parkems.model.billing.charges import Charges, Statement
 from parkems.model.billing.events import Events
 from parkems.model.billing.periods import TERMS, Frame, Line, Span, month_name
-from parkems.model.cautions import price_notes
+from parkems.model.billing.warnings import event_warnings, tariff_warnings
+from parkems.model.warnings import price_notes
 from parkems.studies.catalogue import tariff_title
 from parkems.studies.settlement import Event, settle_meter
 from parkems.studies.study import Study
@@ -116,14 +116,14 @@ def bill(study: Study) -> MeterBill:
     charges = Charges.of(settings, frame)
     statement = charges.bill(grid_kw)
     months = tuple(_month(site, span, statement, grid_kw) for span in frame.spans("month"))
-    notes += [*price_notes(settings, site), *tariff_cautions(charges, settings.site, metered)]
+    notes += [*price_notes(settings, site), *tariff_warnings(charges, settings.site, metered)]
     if partial := [month.month for month in months if month.share < 0.9999]:
         notes.append(
             f"Only a part of {' and of '.join(partial)} is billed. It bears its share of the month's demand, fixed "
             "and minimum charges and of its tiers, so it will not match a paper bill."
         )
     settled, retainer = settle_meter(events, grid_kw), float(events.retainer[frame.start : frame.stop].sum())
-    notes += event_cautions(events) if settled or retainer else ()
+    notes += event_warnings(events) if settled or retainer else ()
     if unsettled := [event.start for event in settled if event.baseline_kw is None]:
         notes.append(
             f"{len(unsettled)} DR event(s), the first at {unsettled[0]}, pay nothing: the data has no earlier day of "

@@ -6,7 +6,7 @@ from pathlib import Path
 from parkems.config import load_settings
 from parkems.config.tariffs import bundled_names
 from parkems.config.template import site_template
-from parkems.model.billing.cautions import CHINESE_CURRENCY
+from parkems.model.billing.warnings import CHINESE_CURRENCY
 
 
 def new_site(tariff: str, folder: Path) -> tuple[str, list[str]]:

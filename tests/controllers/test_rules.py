@@ -2,7 +2,7 @@ import numpy as np
 from parks import make_scenario, make_site
 from pytest import approx
 
-from parkems.controllers.rules import cheap_and_dear
+from parkems.controllers.rules.baselines import cheap_and_dear
 from parkems.studies.evaluation import run_named
 
 

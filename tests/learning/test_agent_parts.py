@@ -13,7 +13,7 @@ from stays import ONLY_CHARGERS, car_park
 from parkems.controllers.agent.calendar import Calendar
 from parkems.controllers.agent.context import Context
 from parkems.controllers.agent.levels import Levels
-from parkems.controllers.agent.metering import OwnBaseline, Upkeep
+from parkems.controllers.agent.metering import BaselineErosion, OwnBaseline
 from parkems.controllers.agent.observations import features_of
 from parkems.controllers.agent.reserve import Reserve
 from parkems.controllers.agent.safety import EV, SafetyLayer, to_action
@@ -116,8 +116,8 @@ def test_the_own_baseline_follows_the_meter_down_and_never_up():
 def test_upkeep_charges_for_drawing_less_and_pays_nothing_for_drawing_more():
     """The first day has no history, so its only stake is as a fifth of the baseline of tomorrow's event, at 2."""
     site = make_site(3, dr_price=lambda hour: 2 * (np.arange(len(hour)) == 42))
-    upkeep = Upkeep(make_scenario(site, "realistic", dr__notice_h=48, **BATTERY), Calendar(site))
-    assert upkeep.cost(np.array([18, 18, 17]), np.array([70.0, 130, 70])) == approx([30 * 2 / 5, 0, 0])
+    erosion = BaselineErosion(make_scenario(site, "realistic", dr__notice_h=48, **BATTERY), Calendar(site))
+    assert erosion.cost(np.array([18, 18, 17]), np.array([70.0, 130, 70])) == approx([30 * 2 / 5, 0, 0])
 
 
 @pytest.mark.parametrize("outdoor_c", [14, 30])

@@ -6,14 +6,14 @@ import torch
 from parks import make_scenario, make_site, random_site
 from pytest import approx
 
+from parkems.controllers.agent.reward import plain_state
 from parkems.controllers.agent.safety import Ranges
-from parkems.controllers.agent.stakes import plain_state
 from parkems.controllers.agent.tuned_policy import Position
-from parkems.controllers.agent.worth import Ramps
+from parkems.controllers.agent.value_function import ValueFunction
 from parkems.learning.tuned import TunedTraining
 from parkems.learning.tuned_batch import Step, TunedBatch, replay_width, transitions
 
-RAMPS = Ramps.of([0, 1, 2])
+RAMPS = ValueFunction.of([0, 1, 2])
 TERMS = len(RAMPS)
 
 
@@ -31,14 +31,14 @@ def test_worth_adds_up_the_slopes_of_the_ramps_that_are_crossed():
     slopes = np.zeros((3, TERMS), np.float32)
     slopes[:, :10] = np.arange(10)  # the ESS's tenths, each 0.4 wide, with the sixth starting at zero
     holdings = np.array([[0.0, 0, 0], [0.5, 0, 0], [-0.5, 1, 1]])
-    assert RAMPS.worth(slopes, holdings) == approx([0, 5 * 0.4 + 6 * 0.1, -4 * 0.4 - 3 * 0.1], abs=1e-6)
+    assert RAMPS.value(slopes, holdings) == approx([0, 5 * 0.4 + 6 * 0.1, -4 * 0.4 - 3 * 0.1], abs=1e-6)
     assert RAMPS(holdings)[0].tolist() == [0] * (TERMS - 1) + [1]
 
 
 def test_a_battery_twice_the_size_is_worth_twice_as_much_when_full():
-    ramps = Ramps.of([0], np.array([2.0, 1, 1]))
-    slopes = ramps.slopes(np.float32([[1] * 10 + [0, 0]]))
-    assert ramps.worth(slopes, np.array([[2.0, 0, 0]])) == approx(2 * 2)
+    value_function = ValueFunction.of([0], np.array([2.0, 1, 1]))
+    slopes = value_function.slopes(np.float32([[1] * 10 + [0, 0]]))
+    assert value_function.value(slopes, np.array([[2.0, 0, 0]])) == approx(2 * 2)
 
 
 def test_returns_leave_out_the_first_reward_and_twins_share_their_context():

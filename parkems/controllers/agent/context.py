@@ -7,7 +7,7 @@ import numpy as np
 from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent.calendar import LEADS, Calendar
 from parkems.controllers.agent.draw import Draw, Persistence
-from parkems.controllers.agent.metering import Upkeep
+from parkems.controllers.agent.metering import BaselineErosion
 from parkems.controllers.agent.observations import SPANS_H, features_of, fit_scales, flexible_kw, mean_ahead
 from parkems.controllers.agent.sessions import Plugged
 from parkems.controllers.agent.vehicles import vehicles_of
@@ -48,7 +48,7 @@ class Context:
         self.scenario, self.calendar = scenario, (calendar := Calendar(scenario.site))
         self.draw = Draw(scenario, calendar, scales.persistence if scales else None)
         self.vehicles = vehicles_of(scenario, calendar, plugged)
-        self.upkeep = Upkeep(scenario, calendar) if scenario.events else None
+        self.erosion = BaselineErosion(scenario, calendar) if scenario.events else None
         self.flexible_kw, self._counts = flexible_kw(scenario), calendar.hourly(scenario.peaks.full_rate_per_kw) > 0
         self._has_events = bool(scenario.dr_price.any())
         features = self._features()
@@ -87,10 +87,10 @@ class Context:
             outlook[:, -len(_STRESSES) :] = np.minimum(4 * needed_kwh.T / stores_kwh, 6) - 1
         return seen
 
-    def scale_upkeep(self, factor: Floats) -> None:
+    def scale_erosion(self, factor: Floats) -> None:
         """For training, with a factor for each row."""
-        assert self.upkeep
-        self.upkeep.price *= factor
+        assert self.erosion
+        self.erosion.price *= factor
         for column, name in enumerate(self.scales.features):
             if name.startswith("upkeep"):
                 at_zero = -self.scales.mean[column] / self.scales.scale[column]
@@ -171,9 +171,9 @@ class Context:
             limit = np.minimum(scenario.export_limit_kw / self.flexible_kw, 2.0)
             features |= {"outlet": limit, "outlet_0_4h": mean_ahead(scenario, limit, 0, 4)}
         features["export_price_0_8h"] = mean_ahead(scenario, scenario.export_price, 0, 8)
-        if self.upkeep:
-            features["upkeep"] = self.upkeep.price
-            features |= _grouped("upkeep", self.upkeep.ahead)
+        if self.erosion:
+            features["upkeep"] = self.erosion.price
+            features |= _grouped("upkeep", self.erosion.ahead)
         if vehicles and scenario.chargers:
             features |= {"cars_late_kw": vehicles.late_kw, "cars_rating_kw": vehicles.rating_kw / 2}
             features |= {"cars_slack": vehicles.slack_kwh} | _grouped("cars_known_kw", vehicles.known_kwh)

@@ -6,16 +6,16 @@ from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent import snapping
 from parkems.controllers.agent.network import Layers, forward
 from parkems.controllers.agent.observations import Observer, flexible_kw
+from parkems.controllers.agent.reward import EXCESS_COST_IN_PRICES
 from parkems.controllers.agent.safety import ESS, EV, HVAC, SafetyLayer, to_action
-from parkems.controllers.agent.stakes import EXCESS_COST_IN_PRICES
-from parkems.controllers.agent.worth import BOTH, EACH, Ramps
+from parkems.controllers.agent.value_function import BOTH, EACH, ValueFunction
 from parkems.controllers.base import Controller
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State, step
 
 # A fourth holding is the peak's rise.
 _EACH, _BOTH = ([((*direction, 0), edges) for direction, edges in group] for group in (EACH, BOTH))
-RAMPS = Ramps([*_EACH, ((0, 0, 0, 1), (0, 0.5, 1, 2, 4, 8)), *_BOTH], range(4))
+RAMPS = ValueFunction([*_EACH, ((0, 0, 0, 1), (0, 0.5, 1, 2, 4, 8)), *_BOTH], range(4))
 
 
 class FirstTunedAgent(Controller):
@@ -30,8 +30,8 @@ class FirstTunedAgent(Controller):
         safety, observer, rows = self._safety, self._observer, np.full(len(state.ess_soc), row)
         if self._peak_offset_kw is not None:
             expected_kw, ledger = observer.recent_high_kw[row] + self._peak_offset_kw, state.ledger
-            peak_kw, paid_kw = np.maximum(ledger.peak_kw, expected_kw), np.maximum(ledger.paid_kw, expected_kw)
-            state = state._replace(ledger=ledger._replace(peak_kw=peak_kw, paid_kw=paid_kw))
+            peak_kw, paid_kw = np.maximum(ledger.peak_kw, expected_kw), np.maximum(ledger.billed_peak_kw, expected_kw)
+            state = state._replace(ledger=ledger._replace(peak_kw=peak_kw, billed_peak_kw=paid_kw))
         ranges = safety.ranges(rows, state)
         powers_kw = safety.project(rows, forward(self._actor, observer(rows, state)) * safety.rated_kw, ranges)
         if not self.scenario.settings.agent.tuned.snapping:
@@ -50,4 +50,4 @@ class FirstTunedAgent(Controller):
         reward = -outcome.objective(scenario.settings) / self._money
         reward -= EXCESS_COST_IN_PRICES * outcome.import_excess_kw * scenario.dt_h / flexible_kw(scenario)
         rise = (left.peak_kw - state.peak_kw) * (8 / flexible_kw(scenario) * bool(len(scenario.peaks)))
-        return reward + RAMPS.worth(slopes, np.column_stack([*self._observer.stores(rows, left, after=True), rise]))
+        return reward + RAMPS.value(slopes, np.column_stack([*self._observer.stores(rows, left, after=True), rise]))

@@ -27,7 +27,7 @@ class Levels:
 
     def __call__(self, row: int, state: State) -> Floats:
         """A row a park and a column a charge: what is paid for, or will be anyway by the period's end or today's."""
-        paid_kw = state.ledger.paid_kw
+        paid_kw = state.ledger.billed_peak_kw
         if self._floor is None:
             return paid_kw
         if self._day != (day := self._context.calendar.day[row]):

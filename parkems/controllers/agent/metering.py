@@ -7,16 +7,16 @@ import numpy as np
 
 from parkems.arrays import Floats, Ints, Rows
 from parkems.controllers.agent.calendar import LEADS, Calendar
-from parkems.forecasting.events import MeterOutlook
+from parkems.forecasting.events import MeteredBaseline
 from parkems.model.scenario import Scenario
 
 
-class Upkeep:
+class BaselineErosion:
     """The price of each kWh under the uncontrolled park's usual draw. A kWh above it earns nothing."""
 
     def __init__(self, scenario: Scenario, calendar: Calendar) -> None:
-        outlook, site, every = MeterOutlook(scenario), scenario.site, np.arange(len(scenario.site))
-        self.usual_kw = scenario.net_load_kw + outlook.usual_draw_kw(len(site), every)
+        outlook, site, every = MeteredBaseline(scenario), scenario.site, np.arange(len(scenario.site))
+        self.usual_kw = scenario.net_load_kw + outlook.usual_devices_kw(len(site), every)
         self.price, self.ahead = np.zeros(len(site)), np.zeros((len(site), LEADS), dtype=np.float32)
         """For each row as it is known then: its own price, and the mean of each lead."""
         hour, stop = scenario.steps_in(1), min(scenario.stop + 1, len(site))
@@ -26,7 +26,7 @@ class Upkeep:
         hours = np.arange(scenario.start, stop, hour)
         renewed = hours[np.diff(announced[hours] + calendar.day[hours], prepend=-1) > 0].tolist()
         for now, until in pairwise([*renewed, stop]):
-            price, hour_of = outlook.upkeep(now, rows := every[now : until + LEADS * hour]), calendar.hour[rows]
+            price, hour_of = outlook.erosion(now, rows := every[now : until + LEADS * hour]), calendar.hour[rows]
             hour_of, size = hour_of - hour_of[0], len(rows) + LEADS
             by_hour = np.bincount(hour_of, price, size) / np.bincount(hour_of, minlength=size).clip(1)
             self.price[now:until] = price[: until - now]
@@ -43,7 +43,7 @@ class OwnBaseline:
     def __init__(self, scenario: Scenario) -> None:
         baseline_kw, idle_kw = scenario.dr_baseline_kw.copy(), scenario.dr_idle_response_kw.copy()
         self.scenario = replace(scenario, dr_baseline_kw=baseline_kw, dr_idle_response_kw=idle_kw)
-        self._outlook = MeterOutlook(scenario)
+        self._outlook = MeteredBaseline(scenario)
         # `dispatch` lowers the idle response to be wary, and that must last.
         self._measured_kw = scenario.dr_baseline_kw - scenario.dr_idle_response_kw
 

@@ -18,11 +18,11 @@ from parkems.controllers.agent.metering import OwnBaseline
 from parkems.controllers.agent.network import Layers, forward
 from parkems.controllers.agent.observations import STATE_FEATURES, Observer
 from parkems.controllers.agent.reserve import Reserve
+from parkems.controllers.agent.reward import Reward
 from parkems.controllers.agent.safety import SafetyLayer, to_action
 from parkems.controllers.agent.sessions import with_rating
-from parkems.controllers.agent.stakes import Stakes
 from parkems.controllers.agent.tuned_policy import TunedPolicy
-from parkems.controllers.agent.worth import Ramps
+from parkems.controllers.agent.value_function import ValueFunction
 from parkems.controllers.base import Controller
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
@@ -91,7 +91,10 @@ class Policy:
         else:
             if len(fitted.features) != width or np.shape(fitted.persistence) != PERSISTENCE_SHAPE or not fitted.devices:
                 raise ValueError("what was fitted to the training days is incomplete")
-            shapes = [(width + len(OUTLOOK) + len(STORES), 3), (width + len(OUTLOOK), len(Ramps.of(fitted.devices)))]
+            shapes = [
+                (width + len(OUTLOOK) + len(STORES), 3),
+                (width + len(OUTLOOK), len(ValueFunction.of(fitted.devices))),
+            ]
         for name, layers, shape in zip(("actor", "critic"), (actor, critic), shapes, strict=False):
             if (len(layers[0][0]), len(layers[-1][1])) != shape or len(normalisation.scale) != width:
                 raise ValueError(f"the {name}'s shape is not that of its recipe and normalisation")
@@ -131,16 +134,16 @@ class TunedAgent(Controller):
         scales = Scales(fitted.features, trained.mean, trained.scale, fitted.persistence, fitted.slack_kwh)
         context = Context(scenario, safety.plugged, scales)
         # The critic's slopes are prices, so a larger battery's ramps are worth more.
-        ramps = Ramps.of(fitted.devices, np.array([context.usable_kwh / fitted.ess_kwh, 1.0, 1.0]))
-        stakes = Stakes(context, trained.money, trained.money / fitted.flexible_kw)
+        value_function = ValueFunction.of(fitted.devices, np.array([context.usable_kwh / fitted.ess_kwh, 1.0, 1.0]))
+        rewards = Reward(context, trained.money, trained.money / fitted.flexible_kw)
         networks = (partial(forward, layers) for layers in (policy.actor, policy.critic))
-        self._policy, self._levels = TunedPolicy(context, safety, stakes, ramps, *networks), Levels(context)
+        self._policy, self._levels = TunedPolicy(context, safety, rewards, value_function, *networks), Levels(context)
 
     def act(self, row: int, state: State) -> Action | SessionAction:
         policy, rows, levels_kw = self._policy, np.full(len(state.ess_soc), row), self._levels(row, state)
         if self._baseline:
             self._baseline.renew(row, state.ledger.meter_kw)
-        ceilings_kw = state.ledger._replace(paid_kw=levels_kw).ceiling_kw(self.scenario.peaks, rows)
+        ceilings_kw = state.ledger._replace(billed_peak_kw=levels_kw).ceiling_kw(self.scenario.peaks, rows)
         reserve = Reserve(policy.context, row, levels_kw) if self._levels.expects else None
         powers_kw = policy.decide(policy.position(rows, state, ceilings_kw), levels_kw, reserve=reserve)
         return policy.safety.request(rows, state, to_action(powers_kw))

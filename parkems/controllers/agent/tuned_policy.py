@@ -15,9 +15,9 @@ from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent import snapping
 from parkems.controllers.agent.context import Context
 from parkems.controllers.agent.reserve import Reserve
+from parkems.controllers.agent.reward import Reward, plain_of, plain_state
 from parkems.controllers.agent.safety import EV, Ranges, SafetyLayer, to_action
-from parkems.controllers.agent.stakes import Stakes, plain_of, plain_state
-from parkems.controllers.agent.worth import Ramps
+from parkems.controllers.agent.value_function import ValueFunction
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, step
 
@@ -39,8 +39,8 @@ class Position(NamedTuple):
 class TunedPolicy:
     context: Context
     safety: SafetyLayer
-    stakes: Stakes
-    ramps: Ramps
+    rewards: Reward
+    value_function: ValueFunction
     actor: Network
     critic: Network
 
@@ -67,23 +67,23 @@ class TunedPolicy:
         families = [*snapping.families(self.safety.devices)]
         if (limit_kw := self.scenario.export_limit_kw) is not None:
             families.append(partial(snapping.at_grid, -limit_kw[at.rows]))
-        if upkeep := self.context.upkeep:
-            usual_kw = np.where(upkeep.price[at.rows] > 0, upkeep.usual_kw[at.rows], np.inf)
+        if erosion := self.context.erosion:
+            usual_kw = np.where(erosion.price[at.rows] > 0, erosion.usual_kw[at.rows], np.inf)
             families.append(partial(snapping.at_grid, usual_kw))
         return snapping.snap(families, self.safety, q, at.rows, powers_kw, at.ranges, ceiling_kw)
 
     def q_function(self, at: Position, outputs: Floats32, reserve: Reserve | None = None) -> snapping.Q:
         """Q for any actions from this position, given the critic's outputs for its context."""
-        stakes, slopes = self.stakes, self.ramps.slopes(outputs)
+        rewards, slopes = self.rewards, self.value_function.slopes(outputs)
 
         def q(parks: Ints, powers_kw: Floats) -> Floats:
             rows, before = at.rows[parks], plain_state(*(values[parks] for values in at.plain[:3]))
-            left, outcome = step(stakes.stand_in, rows, before, to_action(powers_kw))
-            reward = stakes.reward(rows, outcome, at.ceilings_kw[parks], learnt=False)
-            if stakes.scenario.chargers:
-                reward -= stakes.wear(at.ranges.ev_idle_kw[parks] - powers_kw[:, EV])
+            left, outcome = step(rewards.stand_in, rows, before, to_action(powers_kw))
+            reward = rewards.reward(rows, outcome, at.ceilings_kw[parks], learnt=False)
+            if rewards.scenario.chargers:
+                reward -= rewards.wear(at.ranges.ev_idle_kw[parks] - powers_kw[:, EV])
             if reserve:
-                reward -= reserve.cost(parks, left) / stakes.money
-            return reward + self.ramps.worth(slopes[parks], self.context.stores(rows, left, after=True))
+                reward -= reserve.cost(parks, left) / rewards.money
+            return reward + self.value_function.value(slopes[parks], self.context.stores(rows, left, after=True))
 
         return q

@@ -37,8 +37,8 @@ def planned_action(
         ev = np.where((ev < needed_kw) & (needed_kw - ev < 1e-4), needed_kw, ev)
     if settings.ess.standby_kw or settings.ev.standby_kw:
         limit_kw = settings.site.import_limit_kw
-        draw_kw = scenario.net_load_kw[row] + np.abs(hvac) + ess + ev
-        may_charge = limit_kw is None or bool(draw_kw[0] < limit_kw - _NOISE_KW)
+        load_kw = scenario.net_load_kw[row] + np.abs(hvac) + ess + ev
+        may_charge = limit_kw is None or bool(load_kw[0] < limit_kw - _NOISE_KW)
         ess = _keep_awake(settings.ess, state.ess_soc, ess, scenario.dt_h, may_charge)
         ev = _keep_awake(settings.ev, state.ev_soc, ev, scenario.dt_h, may_charge)
     charging = settings.dr.basis == "production" and scenario.dr_price[row] > 0 and ess[0] + ev[0] > _NOISE_KW

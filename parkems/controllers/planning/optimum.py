@@ -10,9 +10,9 @@ from parkems.arrays import Floats
 from parkems.controllers.base import Controller
 from parkems.controllers.planning.execution import follow, standby_notes
 from parkems.controllers.planning.milp.hindsight import Hindsight
-from parkems.controllers.planning.milp.outlook import Ends, Outlook, Store
+from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon, Store
 from parkems.controllers.planning.milp.park import Park, formulate, gap_in_money
-from parkems.controllers.planning.milp.sessions import Stays
+from parkems.controllers.planning.milp.sessions import PlannedSessions
 from parkems.controllers.planning.milp.solver import Solution, Solver
 from parkems.controllers.planning.plan import Plan
 from parkems.model.scenario import Scenario
@@ -65,7 +65,7 @@ class Optimum(Controller):
         Returns the exact programme's own plan, where that needs no margin and breaks no duty.
         """
         scenario, edges = self.scenario, self._edges
-        given = Ends.of(scenario, state, scenario.start)
+        given = BoundaryConditions.of(scenario, state, scenario.start)
         prices = [np.zeros(3), *(self._state_prices(row) for row in edges[1:-1]), np.zeros(3)]
         self.bound, self._dutiful = 0.0, []
         for part, (start, stop) in enumerate(pairwise(edges)):
@@ -76,9 +76,11 @@ class Optimum(Controller):
                 for store, bought, sold in zip(known[:3], prices[part], prices[part + 1], strict=True)
             )
             hindsight = Hindsight(start, stop, scenario.reference_kw, scenario.start, self._relaxed)
-            stays = _stays(scenario, start, stop, None if part else state)
-            ends = Ends(ess, ev, indoor, *known[3:])
-            park = formulate(scenario, Outlook.of(scenario, start, stop), ends, stays, exact=True, hindsight=hindsight)
+            planned = _sessions(scenario, start, stop, None if part else state)
+            boundary = BoundaryConditions(ess, ev, indoor, *known[3:])
+            park = formulate(
+                scenario, Horizon.of(scenario, start, stop), boundary, planned, exact=True, hindsight=hindsight
+            )
             solution = self._solve_exact(park)
             self.bound += solution.bound + park.program.constant
             self._tiers |= dict(zip(park.dr.steps + start, solution.values[park.dr.chosen], strict=True))
@@ -104,7 +106,7 @@ class Optimum(Controller):
         return bool(all(self._dutiful) and worn and edgeless and not (settings.hvac.enabled or standby_notes(settings)))
 
     def _solve_exact(self, park: Park) -> Solution:
-        self._solver.gap = gap_in_money(self.scenario, park.outlook)
+        self._solver.gap = gap_in_money(self.scenario, park.horizon)
         solution = self._solver.solve(park.program)
         if solution is None:
             raise RuntimeError("HiGHS found no plan, although idling is always one.")
@@ -116,15 +118,15 @@ class Optimum(Controller):
         scenario = self.scenario
         reach = scenario.steps_in(_OVERLAP_H)
         start, stop = max(row - reach, scenario.start), min(row + reach, scenario.stop)
-        ends = Ends.of(scenario, initial_state(scenario), start)
-        outlook = Outlook.of(scenario, start, stop)
-        outlook = replace(outlook, peak_rate_per_kw=0 * outlook.peak_rate_per_kw)
-        park = formulate(scenario, outlook, ends, _stays(scenario, start, stop, None), exact=True)
+        boundary = BoundaryConditions.of(scenario, initial_state(scenario), start)
+        horizon = Horizon.of(scenario, start, stop)
+        horizon = replace(horizon, peak_rate_per_kw=0 * horizon.peak_rate_per_kw)
+        park = formulate(scenario, horizon, boundary, _sessions(scenario, start, stop, None), exact=True)
         if self._solver.relax(park.program) is None:
             return np.zeros(3)
         rows = np.array([part.balance[row - start] for part in (park.ess, park.ev, park.building)])
-        stays = scenario.ev_present[row] and not scenario.ev_arrives_next[row - 1]
-        carried = np.array([1.0, stays, scenario.settings.hvac.inertia**scenario.dt_h])
+        planned = scenario.ev_present[row] and not scenario.ev_arrives_next[row - 1]
+        carried = np.array([1.0, planned, scenario.settings.hvac.inertia**scenario.dt_h])
         return np.where(rows >= 0, -self._solver.row_prices()[rows] * carried, 0.0)
 
     def _best_plan(self, part: int, state: State) -> Plan:
@@ -163,13 +165,13 @@ class Optimum(Controller):
             soon = scenario.events.within(billed_until, billed_until + scenario.steps_in(_EVENTS_OVERLAP_H))
             stop = max([stop, *(int(rows[-1]) + 1 for rows in soon)])
         stop = min(stop, scenario.stop)
-        outlook = replace(Outlook.of(scenario, start, stop), peak_floor_kw=self._peaks_to_come_kw(part, stop))
-        self._solver.gap = gap_in_money(scenario, outlook)
+        horizon = replace(Horizon.of(scenario, start, stop), peak_floor_kw=self._peaks_to_come_kw(part, stop))
+        self._solver.gap = gap_in_money(scenario, horizon)
 
         def fresh() -> Park:
-            ends, stays = Ends.of(scenario, state, start), _stays(scenario, start, stop, state)
+            boundary, planned = BoundaryConditions.of(scenario, state, start), _sessions(scenario, start, stop, state)
             hindsight = Hindsight(start, billed_until, meter_kw, start, self._relaxed)
-            return formulate(scenario, outlook, ends, stays, goes_on=stop < scenario.stop, hindsight=hindsight)
+            return formulate(scenario, horizon, boundary, planned, goes_on=stop < scenario.stop, hindsight=hindsight)
 
         # The tiers of a bound that left a baseline out are no guide.
         guided = self._dutiful[part] and not (scenario.events and (self._relaxed or len(self._edges) > 2))
@@ -200,10 +202,10 @@ class Optimum(Controller):
         program.lower[chosen] = program.upper[chosen] = wanted
         program.upper[park.duties] = park.unavoidable
         # Where wasting or reselling energy pays, the search for directions is not made twice.
-        outlook, running = park.outlook, self._running[start : start + len(park.outlook)]
-        tempting = (outlook.price < np.maximum(outlook.export_price, 0.0)) | (outlook.export_price < 0)
+        horizon, running = park.horizon, self._running[start : start + len(park.horizon)]
+        tempting = (horizon.price < np.maximum(horizon.export_price, 0.0)) | (horizon.export_price < 0)
         barred = running[:, :, ::-1] & ~running
-        barred[:, 1:] &= np.minimum(outlook.price, outlook.export_price)[:, None, None] < 0
+        barred[:, 1:] &= np.minimum(horizon.price, horizon.export_price)[:, None, None] < 0
         program.upper[park.opposites[barred & tempting[:, None, None]]] = 0.0
         return self._solver.solve(program)
 
@@ -223,12 +225,12 @@ def _split(scenario: Scenario) -> list[int]:
     return [start, *(start + 1 + np.flatnonzero(scenario.month_ends[start : stop - 1])).tolist(), stop]
 
 
-def _stays(scenario: Scenario, start: int, stop: int, state: State | None) -> Stays | None:
+def _sessions(scenario: Scenario, start: int, stop: int, state: State | None) -> PlannedSessions | None:
     charged_kwh = None if state is None else state.charged_kwh[0]
-    return Stays.of(scenario.chargers, start, stop, charged_kwh) if scenario.chargers else None
+    return PlannedSessions.of(scenario.chargers, start, stop, charged_kwh) if scenario.chargers else None
 
 
-def _reachable(scenario: Scenario, given: Ends, row: int) -> Ends:
+def _reachable(scenario: Scenario, given: BoundaryConditions, row: int) -> BoundaryConditions:
     """Every state in which some controller could begin a later month."""
     settings, hvac = scenario.settings, scenario.settings.hvac
     ess, ev, outdoor_c = settings.ess, settings.ev, scenario.outdoor_c[scenario.rows]
@@ -242,4 +244,6 @@ def _reachable(scenario: Scenario, given: Ends, row: int) -> Ends:
         Store(min(store.lowest_start, span.min()), max(store.highest_start, span.max()))
         for store, span in zip(given[:3], spans, strict=True)
     )
-    return Ends(ess_kwh, ev_kwh, indoor_c, scenario.peaks.floor_kw[row], 0 * given.block_kwh, 0 * given.block_h)
+    return BoundaryConditions(
+        ess_kwh, ev_kwh, indoor_c, scenario.peaks.floor_kw[row], 0 * given.block_kwh, 0 * given.block_h
+    )

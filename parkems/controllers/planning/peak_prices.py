@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.planning.milp.hedges import keep_baseline_up
-from parkems.controllers.planning.milp.outlook import Ends, Outlook, Store
+from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon, Store
 from parkems.controllers.planning.milp.park import formulate
+from parkems.controllers.planning.milp.reserves import keep_baseline_up
 from parkems.controllers.planning.milp.solver import Solver
 from parkems.controllers.planning.vehicles import Vehicles
-from parkems.forecasting.events import MeterOutlook
+from parkems.forecasting.events import MeteredBaseline
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import initial_state
 
@@ -38,7 +38,7 @@ class PeakPrice(NamedTuple):
 
 
 class PeakPrices:
-    def __init__(self, scenario: Scenario, vehicles: Vehicles | None, meter: MeterOutlook | None) -> None:
+    def __init__(self, scenario: Scenario, vehicles: Vehicles | None, meter: MeteredBaseline | None) -> None:
         self._scenario, self._vehicles, self._meter, site = scenario, vehicles, meter, scenario.site
         self._solver = Solver(scenario.settings.solver.time_limit_s, 0.0)
         self._steps = scenario.steps_in(24)
@@ -105,19 +105,20 @@ class PeakPrices:
 
     def _solve(self, first: int, rates: Floats) -> Floats:
         scenario, stop, ess = self._scenario, first + self._steps, self._scenario.settings.ess
-        day = Outlook.of(scenario, first, stop)
+        day = Horizon.of(scenario, first, stop)
         day = replace(day, dr_price=0 * day.dr_price, peak_rate_per_kw=rates, peak_period=0 * day.peak_period)
         if self._meter:
             rows = np.arange(first, stop)
-            usual_kw = self._meter.usual_draw_kw(first, rows)
-            day = replace(day, upkeep_price=self._meter.upkeep(first, rows), usual_draw_kw=usual_kw)
-        ends = Ends.of(scenario, initial_state(scenario), first)
-        ends = ends._replace(
-            ess=Store(ess.soc_min * ess.capacity_kwh, ess.soc_max * ess.capacity_kwh), paid_kw=0 * ends.paid_kw
+            usual_kw = self._meter.usual_devices_kw(first, rows)
+            day = replace(day, baseline_erosion_price=self._meter.erosion(first, rows), usual_devices_kw=usual_kw)
+        boundary = BoundaryConditions.of(scenario, initial_state(scenario), first)
+        boundary = boundary._replace(
+            ess=Store(ess.soc_min * ess.capacity_kwh, ess.soc_max * ess.capacity_kwh),
+            billed_peak_kw=0 * boundary.billed_peak_kw,
         )
         edges_h = np.arange(first, stop + 1, dtype=np.float64) * scenario.dt_h
-        stays = self._vehicles.of_a_past_day(first, stop, edges_h) if self._vehicles else None
-        park = formulate(scenario, day, ends, stays, goes_on=True)
+        planned = self._vehicles.of_a_past_day(first, stop, edges_h) if self._vehicles else None
+        park = formulate(scenario, day, boundary, planned, goes_on=True)
         keep_baseline_up(park)
         park.program.cost[park.duties] += park.duty_costs
         if ess.enabled:

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
-from parkems.controllers.planning.milp import hedges
-from parkems.controllers.planning.milp.outlook import Ends, Outlook
+from parkems.controllers.planning.milp import reserves
+from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon
 from parkems.controllers.planning.milp.park import Park, formulate, gap_in_money
 from parkems.controllers.planning.milp.solver import Solver
 from parkems.controllers.planning.peak_prices import PeakPrice, PeakPrices
 from parkems.controllers.planning.plan import Plan, Powers
 from parkems.controllers.planning.vehicles import Vehicles
 from parkems.forecasting.bad_days import WEIGHTS, BadDays, Reserve
-from parkems.forecasting.events import MeterOutlook
+from parkems.forecasting.events import MeteredBaseline
 from parkems.forecasting.series import Forecast, Forecaster, earlier_rows, last_known
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
@@ -43,14 +43,14 @@ class Planner:
         self.timed_out = False
         self.forecaster = Forecaster(scenario, own)
         self._bad_days = BadDays(scenario)
-        self._meter = MeterOutlook(scenario) if scenario.events else None
+        self._meter = MeteredBaseline(scenario) if scenario.events else None
         self._vehicles = Vehicles(scenario, scenario.chargers) if scenario.chargers else None
         self._peak_prices = PeakPrices(scenario, self._vehicles, self._meter)
         self._earlier = earlier_rows(scenario, scenario.site.working_day)
         self._solver = Solver(scenario.settings.solver.time_limit_s, 0.0)
         self._caution = scenario.settings.mpc.caution
 
-    def outlook(self, now: int, start: int, stop: int, state: State) -> Outlook:
+    def horizon(self, now: int, start: int, stop: int, state: State) -> Horizon:
         """Rows start to stop, as they look from `now`."""
         scenario, settings = self.scenario, self.scenario.settings
         production, office, pv, outdoor = self._series(now, start, stop)
@@ -67,13 +67,16 @@ class Planner:
         middle_c = (hvac.comfort_min_c + hvac.comfort_max_c) / 2
         hedge = self._caution * np.interp((rows - start) * scenario.dt_h, *_HARSHER_WEATHER)
         harsher_c = hedge * outdoor.spread * np.sign(outdoor.mean - middle_c)
-        true = Outlook.of(scenario, start, stop)
+        true = Horizon.of(scenario, start, stop)
         if self._meter:
             meter_kw = None if state.ledger.meter_kw is None else state.ledger.meter_kw[0]
             own_kw = self._meter.baseline_kw(meter_kw, max(start, now), rows)
             baseline_kw = np.where(np.isnan(own_kw), counted_kw, own_kw)
-            upkeep_price, usual_kw = self._meter.upkeep(max(start, now), rows), self._meter.usual_draw_kw(now, rows)
-            true = replace(true, upkeep_price=upkeep_price, usual_draw_kw=usual_kw)
+            baseline_erosion_price, usual_kw = (
+                self._meter.erosion(max(start, now), rows),
+                self._meter.usual_devices_kw(now, rows),
+            )
+            true = replace(true, baseline_erosion_price=baseline_erosion_price, usual_devices_kw=usual_kw)
         return replace(
             true,
             net_load_kw=net_load_kw,
@@ -90,7 +93,7 @@ class Planner:
 
     def next_step(self, row: int, stop: int, state: State) -> Powers:
         """Those of `row`, which is measured, from a plan up to `stop`."""
-        fine = self.outlook(row, row, stop, state)
+        fine = self.horizon(row, row, stop, state)
         firsts = self._block_starts(fine, row, fixed=False)
         park, prices = self._formulate(fine, firsts, row, row, state, _FIRM_H)
         if self.scenario.settings.ess.enabled and self._caution:
@@ -100,11 +103,11 @@ class Planner:
 
     def schedule(self, now: int, start: int, stop: int, state: State) -> Plan:
         """Power for each of rows start to stop, to be followed whatever then happens."""
-        fine = self.outlook(now, start, stop, state)
+        fine = self.horizon(now, start, stop, state)
         firsts = self._block_starts(fine, start, fixed=True)
         park, _ = self._formulate(fine, firsts, now, start, state, np.inf)
         for peak in park.peaks:
-            hedges.allow_for_higher_peak(park, peak, self._caution * _PEAK_HEADROOM * park.outlook.load_spread_kw)
+            reserves.allow_for_higher_peak(park, peak, self._caution * _PEAK_HEADROOM * park.horizon.load_spread_kw)
         plan, counts = self._solve(park), np.diff(firsts, append=len(fine))
         ess_kw, ev_kw, hvac_kw = (np.repeat(power, counts) for power in (plan.ess_kw, plan.ev_kw, plan.hvac_kw))
         return Plan(ess_kw, ev_kw, hvac_kw, None if plan.session_kw is None else plan.session_kw.repeat(counts, axis=0))
@@ -121,60 +124,60 @@ class Planner:
             for name, values in measured.items()
         ]
 
-    def _block_starts(self, outlook: Outlook, start: int, fixed: bool) -> Ints:
+    def _block_starts(self, horizon: Horizon, start: int, fixed: bool) -> Ints:
         """Where each step of the plan begins: on the clock, and wherever something announced changes."""
         scenario, peaks = self.scenario, self.scenario.peaks
-        clock_s = scenario.site.local_s[start : start + len(outlook)]
-        near_event = (outlook.dr_price > 0) & (np.cumsum(outlook.dt_h) <= _FINE_EVENTS_H)
+        clock_s = scenario.site.local_s[start : start + len(horizon)]
+        near_event = (horizon.dr_price > 0) & (np.cumsum(horizon.dt_h) <= _FINE_EVENTS_H)
         starts: Bools = clock_s % np.where(near_event | fixed, 900, 3600) == 0
         # A mean over steps hides a breach of the limit, and a vehicle's last minutes.
         starts |= fixed and (scenario.settings.site.import_limit_kw is not None or scenario.chargers is not None)
         fine = 1 if fixed else _FINE_STEPS
         starts[:fine] = True
         # The metering interval under way ends with a step of the plan.
-        ends = fine - 1 + peaks.block_left[min(start + fine - 1, len(scenario.site) - 1)][peaks.block_steps > 1]
-        starts[ends[ends < len(starts)]] = True
-        changing = (outlook.dr_price > 0, outlook.ev_present, outlook.ev_arrives, outlook.comfort_max_c)
-        for values in (*changing, outlook.export_limit_kw, *outlook.peak_period.T, *outlook.peak_rate_per_kw.T):
+        boundary = fine - 1 + peaks.block_left[min(start + fine - 1, len(scenario.site) - 1)][peaks.block_steps > 1]
+        starts[boundary[boundary < len(starts)]] = True
+        changing = (horizon.dr_price > 0, horizon.ev_present, horizon.ev_arrives, horizon.comfort_max_c)
+        for values in (*changing, horizon.export_limit_kw, *horizon.peak_period.T, *horizon.peak_rate_per_kw.T):
             starts[1:] |= values[1:] != values[:-1]
         # A tariff's edges are kept. A market price that moves all the time is averaged.
-        repriced = np.flatnonzero(np.diff(outlook.price)) + 1
+        repriced = np.flatnonzero(np.diff(horizon.price)) + 1
         starts[repriced[: np.count_nonzero(starts)]] = True
         return np.flatnonzero(starts)
 
     def _formulate(
-        self, fine: Outlook, firsts: Ints, now: int, start: int, state: State, firm_h: float
+        self, fine: Horizon, firsts: Ints, now: int, start: int, state: State, firm_h: float
     ) -> tuple[Park, list[PeakPrice | None]]:
         """The programme with its hedges, and the price of each of its peaks."""
-        scenario, outlook, stop = self.scenario, fine.merged(firsts), start + len(fine)
-        ends, goes_on = Ends.of(scenario, state, start), stop < scenario.stop
+        scenario, horizon, stop = self.scenario, fine.merged(firsts), start + len(fine)
+        boundary, goes_on = BoundaryConditions.of(scenario, state, start), stop < scenario.stop
         if goes_on:
-            ends = ends._replace(ess=ends.ess._replace(end_price=self._worth_per_kwh(outlook)))
+            boundary = boundary._replace(ess=boundary.ess._replace(end_price=self._worth_per_kwh(horizon)))
         edges_h = np.append(start + firsts, stop) * scenario.dt_h
-        stays = self._vehicles.ahead(start, edges_h, state.charged_kwh[0]) if self._vehicles else None
-        park = formulate(scenario, outlook, ends, stays, goes_on=goes_on, firm_h=firm_h)
-        hedges.keep_baseline_up(park)
-        hedges.store_surplus_early(park)
-        spread_kw = float(outlook.load_spread_kw.max() + _WEATHER_WEIGHT * outlook.weather_spread_kw.max())
+        planned = self._vehicles.ahead(start, edges_h, state.charged_kwh[0]) if self._vehicles else None
+        park = formulate(scenario, horizon, boundary, planned, goes_on=goes_on, firm_h=firm_h)
+        reserves.keep_baseline_up(park)
+        reserves.store_surplus_early(park)
+        spread_kw = float(horizon.load_spread_kw.max() + _WEATHER_WEIGHT * horizon.weather_spread_kw.max())
         prices = [
             self._peak_prices.of(each.charge, start + firsts[each.steps[0]], now, spread_kw) for each in park.peaks
         ]
         for peak, price in zip(park.peaks, prices, strict=True):
             if price:
                 shares = np.append((price.shares[:-1] + price.shares[1:]) / 2, 1.0)
-                hedges.price_peak(park, peak, price.levels_kw, shares)
+                reserves.price_peak(park, peak, price.levels_kw, shares)
         limit_kw = scenario.settings.site.import_limit_kw
         if limit_kw is not None and self._caution:
-            headroom_kw = self._caution * _LIMIT_HEADROOM * outlook.load_spread_kw
-            weight = _HEADROOM_WEIGHT * float(np.abs(outlook.price).max())
-            hedges.keep_headroom(park, limit_kw, headroom_kw, weight)
-            sure_kw = limit_kw - outlook.net_load_kw - 1.5 * headroom_kw
-            hedges.charge_in_time(park, scenario.settings.ev, sure_kw, 5 * weight)
+            headroom_kw = self._caution * _LIMIT_HEADROOM * horizon.load_spread_kw
+            weight = _HEADROOM_WEIGHT * float(np.abs(horizon.price).max())
+            reserves.keep_headroom(park, limit_kw, headroom_kw, weight)
+            sure_kw = limit_kw - horizon.net_load_kw - 1.5 * headroom_kw
+            reserves.charge_in_time(park, scenario.settings.ev, sure_kw, 5 * weight)
         return park, prices
 
-    def _worth_per_kwh(self, outlook: Outlook) -> float:
+    def _worth_per_kwh(self, horizon: Horizon) -> float:
         """Energy left over costs the cheapest quarter's price to replace, and is never worth more than using it."""
-        prices, scenario = np.sort(outlook.price), self.scenario
+        prices, scenario = np.sort(horizon.price), self.scenario
         earned = (prices[-1] - scenario.ess_wear_per_kwh) * scenario.settings.ess.discharge_efficiency
         return max(min(float(prices[len(prices) // 4]), 0.99 * float(earned)), 0.0)
 
@@ -182,11 +185,11 @@ class Planner:
         """Keep energy for holding each peak, and the import limit, if today turns out a bad day."""
         limit_kw, row = self.scenario.settings.site.import_limit_kw, int(rows[0])
         if limit_kw is not None:
-            weight = _BREACH_WEIGHT * float(np.abs(park.outlook.price).max())
+            weight = _BREACH_WEIGHT * float(np.abs(park.horizon.price).max())
             self._hold(park, rows, self._bad_days.reserve(row, limit_kw, None), weight)
         for peak, price in zip(park.peaks, prices, strict=True):
-            if price and not park.outlook.peak_period[peak.steps[0], peak.charge]:
-                reserve = self._bad_days.reserve(row, max(peak.paid_kw, price.likely_kw(_LIKELY)), peak.charge)
+            if price and not park.horizon.peak_period[peak.steps[0], peak.charge]:
+                reserve = self._bad_days.reserve(row, max(peak.billed_peak_kw, price.likely_kw(_LIKELY)), peak.charge)
                 shares = np.interp(reserve.levels_kw + reserve.widths_kw / 2, *price, right=1.0)
                 self._hold(park, rows, reserve, peak.rate_per_kw * shares)
 
@@ -195,12 +198,12 @@ class Planner:
         columns = rows[1:][day < 2] - reserve.first_row
         for needed_kwh, weight in zip(reserve.needed_kwh, WEIGHTS, strict=True):
             costs = self._caution * weight * per_kw * reserve.widths_kw
-            hedges.hold_reserve(
+            reserves.hold_reserve(
                 park, self.scenario.settings, needed_kwh[:, columns], costs, day, self._bad_days.ev_mean_kw
             )
 
     def _solve(self, park: Park) -> Plan:
-        self._solver.gap = gap_in_money(self.scenario, park.outlook)
+        self._solver.gap = gap_in_money(self.scenario, park.horizon)
         solution = park.solve_dutifully(self._solver)
         self.timed_out |= solution.timed_out
         return park.plan(solution.values)

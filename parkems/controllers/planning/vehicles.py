@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.planning.milp.sessions import Stays
+from parkems.controllers.planning.milp.sessions import PlannedSessions
 from parkems.forecasting.arrivals import Arrivals
 from parkems.model.chargers import Chargers
 from parkems.model.scenario import Scenario
@@ -38,7 +38,7 @@ class Vehicles:
         self._price = float(np.abs(scenario.price[week]).mean() + demand)
         self._lost_per_kwh = settings.mpc.departure_caution * settings.penalty.ev_shortfall_per_kwh
 
-    def ahead(self, row: int, edges_h: Floats, charged_kwh: Floats) -> Stays:
+    def ahead(self, row: int, edges_h: Floats, charged_kwh: Floats) -> PlannedSessions:
         """From `row` on, whose arrivals are known."""
         plugged = self._chargers.stay[row]
         slots = np.flatnonzero(plugged >= 0)
@@ -58,9 +58,9 @@ class Vehicles:
             np.zeros(len(first)),
             np.full(len(first), -1),
         )
-        return _as_stays(_Wants(*(np.concatenate(parts) for parts in zip(here, to_come, strict=True))))
+        return _as_sessions(_Wants(*(np.concatenate(parts) for parts in zip(here, to_come, strict=True))))
 
-    def of_a_past_day(self, start: int, stop: int, edges_h: Floats) -> Stays:
+    def of_a_past_day(self, start: int, stop: int, edges_h: Floats) -> PlannedSessions:
         """The day's own arrivals as they were announced. What runs past its end comes round to its beginning."""
         stay = np.arange(*np.searchsorted(self._chargers.first_row[:-1], [start, stop]))
         steps, two_days_h = len(edges_h) - 1, np.append(edges_h, edges_h[1:] + edges_h[-1] - edges_h[0])
@@ -72,7 +72,7 @@ class Vehicles:
             risk_per_kwh=np.where(first_day, risk[:, 0], risk[:, 1]),
             least_kwh=0 * wants.least_kwh,
         )
-        return _as_stays(folded)
+        return _as_sessions(folded)
 
     def _wants(
         self, stay: Ints, shift_h: Floats, edges_h: Floats, charged_kwh: Floats, at_risk: Ints | None = None
@@ -95,10 +95,10 @@ class Vehicles:
         return _Wants(rating_kw, risk, owed_kwh, room_kwh, least_kwh, np.full(len(stay), -1))
 
 
-def _as_stays(wants: _Wants) -> Stays:
+def _as_sessions(wants: _Wants) -> PlannedSessions:
     active = (wants.room_kwh > 1e-9) | (wants.least_kwh < 0)
     rating_kw, risk_per_kwh = wants.rating_kw[active], wants.risk_per_kwh[active]
     stay, step = np.nonzero(rating_kw > 0)
     owed_kwh, room_kwh, least_kwh = (kwh[active] for kwh in (wants.owed_kwh, wants.room_kwh, wants.least_kwh))
     by_step = rating_kw[stay, step], risk_per_kwh[stay, step]
-    return Stays(stay, step, *by_step, owed_kwh, room_kwh, least_kwh, wants.slot[active])
+    return PlannedSessions(stay, step, *by_step, owed_kwh, room_kwh, least_kwh, wants.slot[active])

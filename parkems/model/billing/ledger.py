@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints, Rows
-from parkems.model.billing.margins import Peaks
+from parkems.model.billing.marginal_prices import Peaks
 
 
 class Ledger(NamedTuple):
@@ -13,7 +13,7 @@ class Ledger(NamedTuple):
 
     peak_kw: Floats
     """The calendar month's highest import in one step."""
-    paid_kw: Floats
+    billed_peak_kw: Floats
     """A column a demand charge: the import up to which its period is already billed."""
     block_sum_kw: Floats
     """A column a demand charge: the imports of the steps so far in its metering interval, added up."""
@@ -25,11 +25,11 @@ class Ledger(NamedTuple):
 
     def take(self, parks: Ints) -> "Ledger":
         """Some of the parks, for a look ahead. That never writes the meter, which is too large to copy."""
-        return Ledger(self.peak_kw[parks], self.paid_kw[parks], self.block_sum_kw[parks])
+        return Ledger(self.peak_kw[parks], self.billed_peak_kw[parks], self.block_sum_kw[parks])
 
     def ceiling_kw(self, peaks: Peaks, row: Rows) -> Floats:
         """For each charge, the import that this step and the rest of its interval can have at no cost."""
-        room_kw = (self.paid_kw * peaks.block_length[row] - self.block_sum_kw) / peaks.block_left[row]
+        room_kw = (self.billed_peak_kw * peaks.block_length[row] - self.block_sum_kw) / peaks.block_left[row]
         return np.where(peaks.full_rate_per_kw[row] > 0, np.maximum(room_kw, 0.0), np.inf)
 
 
@@ -44,18 +44,20 @@ def book(peaks: Peaks, row: Rows, ledger: Ledger, import_kw: Floats, month_ends:
     if not len(peaks):
         return Ledger(peak_kw, *ledger[1:]), np.zeros(len(import_kw))
     sum_kw, over = ledger.block_sum_kw + import_kw[:, None], peaks.block_left[row] == 1
-    paid_kw = np.maximum(ledger.paid_kw, sum_kw / peaks.block_length[row] * (over & (peaks.full_rate_per_kw[row] > 0)))
-    cost = ((paid_kw - ledger.paid_kw) * peaks.rate_per_kw[row]).sum(axis=1) + peaks.floor_cost[row]
+    billed_peak_kw = np.maximum(
+        ledger.billed_peak_kw, sum_kw / peaks.block_length[row] * (over & (peaks.full_rate_per_kw[row] > 0))
+    )
+    cost = ((billed_peak_kw - ledger.billed_peak_kw) * peaks.rate_per_kw[row]).sum(axis=1) + peaks.floor_cost[row]
     if (closes := peaks.closes[row]).any():
-        paid_kw = np.where(closes, peaks.floor_kw[np.minimum(row + 1, len(peaks.closes) - 1)], paid_kw)
-    return Ledger(peak_kw, paid_kw, sum_kw * ~over, ledger.meter_kw), cost
+        billed_peak_kw = np.where(closes, peaks.floor_kw[np.minimum(row + 1, len(peaks.closes) - 1)], billed_peak_kw)
+    return Ledger(peak_kw, billed_peak_kw, sum_kw * ~over, ledger.meter_kw), cost
 
 
 def with_ratchets(peaks: Peaks, row: int, ledger: Ledger) -> Ledger:
     """The ledger as a month opens at `row`, with what each park's own earlier peaks leave it to pay for."""
-    paid_kw = ledger.paid_kw.copy()
+    billed_peak_kw = ledger.billed_peak_kw.copy()
     for column, charge in enumerate(peaks.charges):
         opened = [span for span in charge.spans if span.rows.start == row] if charge.rule.ratchet_share else []
         for park, grid_kw in enumerate(ledger.meter_kw if opened and ledger.meter_kw is not None else ()):
-            paid_kw[park, column] = charge.floor(opened[0], charge.blocks.mean_import_kw(grid_kw)).kw
-    return ledger._replace(paid_kw=paid_kw)
+            billed_peak_kw[park, column] = charge.floor(opened[0], charge.blocks.mean_import_kw(grid_kw)).kw
+    return ledger._replace(billed_peak_kw=billed_peak_kw)

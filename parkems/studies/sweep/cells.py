@@ -14,8 +14,8 @@ from parkems.config import Settings
 from parkems.config.loading import Layer, flatten, from_layers
 from parkems.config.sessions import SessionSource
 from parkems.config.settings import MODEL_SECTIONS
-from parkems.controllers.llf import check_has_sessions
 from parkems.controllers.registry import AGENT
+from parkems.controllers.rules.llf import check_has_sessions
 from parkems.data.sample import load_site
 from parkems.data.site import Site
 from parkems.data.tables.limits import FILE_BYTES

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from parks import make_scenario, make_site, random_site
 from test_optimum_tariffs import BATTERY_ONLY, LOSSLESS, lowest_nearby
 
-from parkems.forecasting.events import MeterOutlook
+from parkems.forecasting.events import MeteredBaseline
 from parkems.studies.evaluation import evaluate, run_named
 from parkems.studies.study import prepare
 
@@ -60,12 +60,12 @@ def test_the_outlook_knows_its_own_baseline_and_no_event_beyond_its_notice():
     scenario = make_scenario(at_16(8, [2, 7], 2.0), **METER)
     meter_kw, rows = np.full(24 * 8, 300.0), np.array([24 * 7 + 16])
     meter_kw[24 * 5 + 16] = 200
-    outlook = MeterOutlook(scenario)
-    assert outlook.baseline_kw(meter_kw, 24 * 7, rows) == pytest.approx(280)
-    assert outlook.baseline_kw(2 * meter_kw, 24 * 7, rows) == pytest.approx(300)
-    assert np.isnan(outlook.baseline_kw(meter_kw, 24 * 6, rows))
-    other, ahead = MeterOutlook(make_scenario(at_16(8, [2], 2.0), **METER)), np.arange(24 * 6, 24 * 8)
-    assert np.array_equal(outlook.upkeep(24 * 6, ahead), other.upkeep(24 * 6, ahead))
+    horizon = MeteredBaseline(scenario)
+    assert horizon.baseline_kw(meter_kw, 24 * 7, rows) == pytest.approx(280)
+    assert horizon.baseline_kw(2 * meter_kw, 24 * 7, rows) == pytest.approx(300)
+    assert np.isnan(horizon.baseline_kw(meter_kw, 24 * 6, rows))
+    other, ahead = MeteredBaseline(make_scenario(at_16(8, [2], 2.0), **METER)), np.arange(24 * 6, 24 * 8)
+    assert np.array_equal(horizon.erosion(24 * 6, ahead), other.erosion(24 * 6, ahead))
 
 
 @settings(max_examples=8)

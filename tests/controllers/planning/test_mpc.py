@@ -169,8 +169,8 @@ def test_a_baseline_that_draws_on_days_to_come_is_not_seen(basis):
     outlooks = []
     for each in (site, changed):
         scenario = make_scenario(each, dr__basis=basis, dr__notice_h=60)
-        outlooks.append(Planner(scenario).outlook(now, now, now + 60, initial_state(scenario)))
-    assert np.array_equal(*(outlook.dr_idle_response_kw for outlook in outlooks))
+        outlooks.append(Planner(scenario).horizon(now, now, now + 60, initial_state(scenario)))
+    assert np.array_equal(*(horizon.dr_idle_response_kw for horizon in outlooks))
 
 
 def test_a_gain_that_returns_every_day_is_worth_a_higher_peak():

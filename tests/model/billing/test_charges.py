@@ -7,9 +7,9 @@ import pytest
 from parks import make_scenario, make_site
 
 from parkems import InputError, load_settings
-from parkems.model.billing.cautions import tariff_cautions
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.periods import Frame
+from parkems.model.billing.warnings import tariff_warnings
 from parkems.studies.evaluation import run_named
 
 FREE = [{"price": 0}]
@@ -178,7 +178,7 @@ def test_a_part_of_a_year_is_scaled_to_2500_hours(daily_h, rate):
     }
     assert total(site, **given) == 1000 * daily_h * rate
     assert billed(site, **given).uses[0][1] == pytest.approx(365 * daily_h)
-    assert "scaled up" in " ".join(tariff_cautions(*charges_of(site, **given)))
+    assert "scaled up" in " ".join(tariff_warnings(*charges_of(site, **given)))
 
 
 @pytest.mark.parametrize(("per", "above_kwh"), [("month", 30_000), ("day", 1000), ("kw", 300)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from parkems.arrays import Floats, Ints
 from parkems.config import Settings
-from parkems.controllers.planning.milp.outlook import Outlook
+from parkems.controllers.planning.milp.horizon import Horizon
 from parkems.controllers.planning.milp.program import Program, Term
 
 # As a share of the import price.
@@ -27,41 +27,41 @@ class GridColumns(NamedTuple):
     curtailed_kw: Ints
 
 
-def add_balance(program: Program, outlook: Outlook, flows: Flows, carbon_per_kwh: float) -> GridColumns:
+def add_balance(program: Program, horizon: Horizon, flows: Flows, carbon_per_kwh: float) -> GridColumns:
     """Import less export is what the park draws. Each is bounded as tightly as the devices allow."""
-    count, dt_h, load_kw = len(outlook), outlook.dt_h, outlook.net_load_kw
+    count, dt_h, load_kw = len(horizon), horizon.dt_h, horizon.net_load_kw
     drawing = np.concatenate([flows.charging, flows.hvac], axis=1)
     discharge_kw = program.upper[flows.discharging].sum(axis=1)
     most_export_kw, most_curtailed_kw = np.maximum(discharge_kw - load_kw, 0.0), np.zeros(count)
-    if np.isfinite(outlook.export_limit_kw).any():
-        most_curtailed_kw = np.clip(-load_kw - outlook.export_limit_kw, 0.0, np.maximum(outlook.pv_kw, 0.0))
+    if np.isfinite(horizon.export_limit_kw).any():
+        most_curtailed_kw = np.clip(-load_kw - horizon.export_limit_kw, 0.0, np.maximum(horizon.pv_kw, 0.0))
         # A load that is negative without any PV cannot be curtailed.
-        beyond_kw = np.maximum(-load_kw - most_curtailed_kw, outlook.export_limit_kw)
+        beyond_kw = np.maximum(-load_kw - most_curtailed_kw, horizon.export_limit_kw)
         most_export_kw = np.minimum(most_export_kw, beyond_kw)
     most_import_kw = np.maximum(load_kw + program.upper[drawing].sum(axis=1), 0.0)
 
-    bought = program.add(count, most_import_kw, dt_h * (outlook.price + carbon_per_kwh))
-    sold = program.add(count, most_export_kw, -dt_h * outlook.export_price)
+    bought = program.add(count, most_import_kw, dt_h * (horizon.price + carbon_per_kwh))
+    sold = program.add(count, most_export_kw, -dt_h * horizon.export_price)
     curtailed = program.add(count, most_curtailed_kw)
     program.equate(
         (bought, 1.0), (sold, -1.0), (curtailed, -1.0), (drawing, -1.0), (flows.discharging, 1.0), to=load_kw
     )
 
     grid = GridColumns(bought, sold, curtailed)
-    _forbid_resale(program, outlook, flows, grid, outlook.export_price - outlook.price - carbon_per_kwh)
+    _forbid_resale(program, horizon, flows, grid, horizon.export_price - horizon.price - carbon_per_kwh)
     return grid
 
 
-def _forbid_resale(program: Program, outlook: Outlook, flows: Flows, grid: GridColumns, profit: Floats) -> None:
+def _forbid_resale(program: Program, horizon: Horizon, flows: Flows, grid: GridColumns, profit: Floats) -> None:
     """Where export pays more than import, buying to sell again would pay. The rows do most of a binary's work."""
     at = np.flatnonzero((profit > 0) & (program.upper[grid.export_kw] > 0))
     if not len(at):
         return
-    large = profit[at] > _SMALL_PROFIT * np.abs(outlook.price[at])
+    large = profit[at] > _SMALL_PROFIT * np.abs(horizon.price[at])
     for steps in (at[large], at[~large]):
         program.exclude(grid.import_kw[steps], grid.export_kw[steps])
     # Only a surplus or a discharge can be exported. At a small profit, the battery's losses do the rest.
-    most_kw, load_kw = program.upper[grid.export_kw[at]], outlook.net_load_kw[at]
+    most_kw, load_kw = program.upper[grid.export_kw[at]], horizon.net_load_kw[at]
     surplus_kw = np.clip(-load_kw, 0.0, most_kw)
     full_kw = np.minimum(program.upper[flows.discharging[at]].sum(axis=1), most_kw + load_kw)
     share = (most_kw - surplus_kw) / np.maximum(full_kw, 1e-9)
@@ -72,7 +72,7 @@ def _forbid_resale(program: Program, outlook: Outlook, flows: Flows, grid: GridC
         return
     # The convex hull: a share of the step exports, and each device's power is split between the two parts.
     exporting = program.add(len(at), 1.0)
-    terms: list[Term] = [(grid.export_kw[at], 1.0), (exporting, outlook.net_load_kw[at])]
+    terms: list[Term] = [(grid.export_kw[at], 1.0), (exporting, horizon.net_load_kw[at])]
     for discharge in flows.discharging[at].T:
         part = program.add(len(at))
         program.require((part, 1.0), (discharge, -1.0), at_most=0.0)
@@ -85,12 +85,12 @@ def _forbid_resale(program: Program, outlook: Outlook, flows: Flows, grid: GridC
     program.require(*terms, at_most=0.0)
 
 
-def add_curtailment(program: Program, outlook: Outlook, flows: Flows, grid: GridColumns) -> None:
+def add_curtailment(program: Program, horizon: Horizon, flows: Flows, grid: GridColumns) -> None:
     """PV is curtailed only as the simulator does it: at the export limit, with no battery discharging."""
     at = np.flatnonzero(program.upper[grid.curtailed_kw] > 0)
     if not len(at):
         return
-    limit_kw = outlook.export_limit_kw[at]
+    limit_kw = horizon.export_limit_kw[at]
     headroom = program.add(len(at), limit_kw + program.upper[grid.import_kw[at]])
     program.require((headroom, 1.0), (grid.export_kw[at], 1.0), (grid.import_kw[at], -1.0), at_least=limit_kw)
     for other in (headroom, *flows.discharging[at].T):
@@ -98,21 +98,21 @@ def add_curtailment(program: Program, outlook: Outlook, flows: Flows, grid: Grid
 
 
 def add_import_limit(
-    program: Program, limit_kw: float, outlook: Outlook, flows: Flows, grid: GridColumns
+    program: Program, limit_kw: float, horizon: Horizon, flows: Flows, grid: GridColumns
 ) -> tuple[Ints, Ints]:
     """The import beyond the limit, and the steps in which there can be any."""
     at = np.flatnonzero(program.upper[grid.import_kw] > limit_kw)
     excess = program.add(len(at))
     program.require((grid.import_kw[at], 1.0), (excess, -1.0), at_most=limit_kw)
     # Whatever a controller asks for, the simulator never lets a battery charge beyond the limit.
-    room_kw = np.maximum(limit_kw - outlook.net_load_kw[at], 0.0)
+    room_kw = np.maximum(limit_kw - horizon.net_load_kw[at], 0.0)
     program.require((flows.charging[at], 1.0), (flows.discharging[at], -1.0), at_most=room_kw)
     return excess, at
 
 
-def add_switches(program: Program, settings: Settings, outlook: Outlook, flows: Flows, grid: GridColumns) -> None:
+def add_switches(program: Program, settings: Settings, horizon: Horizon, flows: Flows, grid: GridColumns) -> None:
     """Batteries that may not export, and an ESS that may not charge from the grid."""
-    surplus_kw = np.maximum(-outlook.net_load_kw, 0.0)
+    surplus_kw = np.maximum(-horizon.net_load_kw, 0.0)
     if not settings.site.battery_export:
         program.upper[grid.export_kw] = np.minimum(program.upper[grid.export_kw], surplus_kw)
         for discharge in flows.discharging.T:

@@ -6,7 +6,7 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.config.devices import Battery, Ev, Hvac
-from parkems.controllers.planning.milp.outlook import Outlook, Store
+from parkems.controllers.planning.milp.horizon import Horizon, Store
 from parkems.controllers.planning.milp.program import Program
 
 # A start this little outside the band is rounding.
@@ -89,7 +89,7 @@ def add_battery(
 def add_departures(
     program: Program,
     ev: Ev,
-    outlook: Outlook,
+    horizon: Horizon,
     store: Store,
     fleet: BatteryColumns,
     penalty_per_kwh: float,
@@ -99,25 +99,25 @@ def add_departures(
 
     If time `goes_on` after the last step, a stay that is cut off there must still be able to finish.
     """
-    due = outlook.ev_present & (outlook.ev_hours_left == 0)
-    due[-1] |= goes_on and outlook.ev_present[-1]
+    due = horizon.ev_present & (horizon.ev_hours_left == 0)
+    due[-1] |= goes_on and horizon.ev_present[-1]
     steps = np.flatnonzero(due)
     stored_kw = ev.rated_kw * ev.charge_efficiency
-    needed_kwh = ev.departure_soc * ev.capacity_kwh - stored_kw * outlook.ev_hours_left[steps]
+    needed_kwh = ev.departure_soc * ev.capacity_kwh - stored_kw * horizon.ev_hours_left[steps]
     shortfall = program.add(len(steps), cost=penalty_per_kwh)
     program.require((fleet.energy_kwh[steps], 1.0), (shortfall, 1.0), at_least=needed_kwh)
 
-    stay = np.cumsum(outlook.ev_arrives)
-    hours = np.bincount(stay, outlook.dt_h * outlook.ev_present)[stay[steps]]
+    stay = np.cumsum(horizon.ev_arrives)
+    hours = np.bincount(stay, horizon.dt_h * horizon.ev_present)[stay[steps]]
     first_kwh = np.where(stay[steps] > 0, ev.arrival_soc * ev.capacity_kwh, store.lowest_start)
     return shortfall, np.maximum(needed_kwh - first_kwh - stored_kw * hours, 0.0)
 
 
 def add_building(
-    program: Program, hvac: Hvac, outlook: Outlook, store: Store, penalty_per_c_h: float, wear_per_kwh: float
+    program: Program, hvac: Hvac, horizon: Horizon, store: Store, penalty_per_c_h: float, wear_per_kwh: float
 ) -> BuildingColumns:
     """The thermal model. The indoor temperature is a part within the band, plus a part beyond it."""
-    count, dt_h = len(outlook), outlook.dt_h
+    count, dt_h = len(horizon), horizon.dt_h
     heating = program.add(count, hvac.rated_kw * hvac.enabled, wear_per_kwh * dt_h)
     cooling = program.add(count, hvac.rated_kw * hvac.enabled, wear_per_kwh * dt_h)
     if not hvac.enabled:
@@ -125,7 +125,7 @@ def add_building(
     program.exclude(heating, cooling)
 
     start = program.add(1, store.highest_start, store.start_price, store.lowest_start)
-    within = program.add(count, outlook.comfort_max_c, lower=outlook.comfort_min_c)
+    within = program.add(count, horizon.comfort_max_c, lower=horizon.comfort_min_c)
     above = program.add(count, cost=penalty_per_c_h * dt_h)
     below = program.add(count, cost=penalty_per_c_h * dt_h)
     parts, signs = np.array([within, above, below]).T, np.array([1.0, 1.0, -1.0])
@@ -140,6 +140,6 @@ def add_building(
         (before, -carried),
         (heating, -c_per_kw),
         (cooling, c_per_kw),
-        to=(1 - kept) * outlook.outdoor_c,
+        to=(1 - kept) * horizon.outdoor_c,
     )
     return BuildingColumns(heating, cooling, within, balance)

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.planning.milp import connection, devices, response, uncertain_response
+from parkems.controllers.planning.milp import connection, devices
+from parkems.controllers.planning.milp.dr.known import ResponseColumns, add_response
+from parkems.controllers.planning.milp.dr.metered import add_metered_response
+from parkems.controllers.planning.milp.dr.uncertain import add_uncertain_response
 from parkems.controllers.planning.milp.hindsight import Hindsight
-from parkems.controllers.planning.milp.metered_response import add_metered_response
-from parkems.controllers.planning.milp.outlook import Ends, Outlook
+from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon
 from parkems.controllers.planning.milp.peaks import Peak, add_peaks
 from parkems.controllers.planning.milp.program import Program
-from parkems.controllers.planning.milp.sessions import SessionColumns, Stays, add_sessions
+from parkems.controllers.planning.milp.sessions import PlannedSessions, SessionColumns, add_sessions
 from parkems.controllers.planning.milp.solver import Solution, Solver
 from parkems.controllers.planning.milp.tariff import TariffRows
 from parkems.controllers.planning.plan import Plan
@@ -31,13 +33,13 @@ class Park:
     """A programme, and where each quantity is in it."""
 
     program: Program
-    outlook: Outlook
+    horizon: Horizon
     ess: devices.BatteryColumns
     ev: devices.BatteryColumns
     building: devices.BuildingColumns
     grid: connection.GridColumns
     peaks: list[Peak]
-    dr: response.ResponseColumns
+    dr: ResponseColumns
     duties: Ints
     """Columns of what must be avoided whatever it costs: EV shortfall, and import beyond the limit."""
     unavoidable: Floats
@@ -57,7 +59,7 @@ class Park:
             values[self.ess.charge_kw] - values[self.ess.discharge_kw],
             values[self.ev.charge_kw] - values[self.ev.discharge_kw],
             values[self.building.heating_kw] - values[self.building.cooling_kw],
-            self.sessions.powers_kw(values, len(self.outlook), self.slots) if self.sessions else None,
+            self.sessions.powers_kw(values, len(self.horizon), self.slots) if self.sessions else None,
         )
 
     def grid_kw(self, values: Floats) -> Floats:
@@ -69,7 +71,7 @@ class Park:
         first = np.zeros(program.size, dtype=bool)
         first[self.opposites[0]] = first[self.grid.curtailed_kw[0]] = True
         if self.sessions:
-            first[self.sessions.charge_kw[self.sessions.stays.step == 0]] = True
+            first[self.sessions.charge_kw[self.sessions.planned.step == 0]] = True
         pairs = np.concatenate(program.pairs, axis=1)
         program.pairs = [pairs[:, first[pairs].any(axis=0)]]
 
@@ -89,9 +91,9 @@ class Park:
 
 def formulate(
     scenario: Scenario,
-    outlook: Outlook,
-    ends: Ends,
-    stays: Stays | None = None,
+    horizon: Horizon,
+    boundary: BoundaryConditions,
+    planned: PlannedSessions | None = None,
     *,
     exact: bool = False,
     goes_on: bool = False,
@@ -105,56 +107,58 @@ def formulate(
     `goes_on` says that time does not end with the outlook, and `firm_h` how far ahead forecast DR steps get binaries.
     With `hindsight`, the tariff and the metered baseline are written whole, and not only at their margins.
     """
-    settings, count, dt_h = scenario.settings, len(outlook), outlook.dt_h
+    settings, count, dt_h = scenario.settings, len(horizon), horizon.dt_h
     program = Program(24 * count + 64)
-    top_price = float(np.abs([outlook.price, outlook.export_price]).max()) + scenario.carbon_cost_per_kwh
+    top_price = float(np.abs([horizon.price, horizon.export_price]).max()) + scenario.carbon_cost_per_kwh
     nudge = 0.0 if exact else _TIE_BREAK * top_price
 
     ess = devices.add_battery(
         program,
         settings.ess,
         dt_h,
-        ends.ess,
+        boundary.ess,
         max(scenario.ess_wear_per_kwh, nudge),
         np.full(count, settings.ess.enabled),
         leaks=exact,
     )
-    ev, sessions, duties, unavoidable = _add_vehicles(program, scenario, outlook, ends, stays, nudge, exact, goes_on)
+    ev, sessions, duties, unavoidable = _add_vehicles(
+        program, scenario, horizon, boundary, planned, nudge, exact, goes_on
+    )
     penalty = settings.penalty
-    building = devices.add_building(program, settings.hvac, outlook, ends.indoor, penalty.discomfort_per_c_h, nudge)
+    building = devices.add_building(program, settings.hvac, horizon, boundary.indoor, penalty.discomfort_per_c_h, nudge)
     flows = connection.Flows(
         np.array([ess.charge_kw, ev.charge_kw]).T,
         np.array([ess.discharge_kw, ev.discharge_kw]).T,
         np.array([building.heating_kw, building.cooling_kw]).T,
     )
-    grid = connection.add_balance(program, outlook, flows, scenario.carbon_cost_per_kwh)
-    connection.add_switches(program, settings, outlook, flows, grid)
-    rises = _add_charges(program, scenario, outlook, ends, grid, exact, hindsight)
+    grid = connection.add_balance(program, horizon, flows, scenario.carbon_cost_per_kwh)
+    connection.add_switches(program, settings, horizon, flows, grid)
+    rises = _add_charges(program, scenario, horizon, boundary, grid, exact, hindsight)
     margin = 0.0 if exact else _TIER_MARGIN
     if settings.dr.basis == "meter":
-        dr = add_metered_response(program, scenario, outlook, flows, grid, margin, hindsight)
+        dr = add_metered_response(program, scenario, horizon, flows, grid, margin, hindsight)
     else:
-        dr = response.add_response(program, settings.dr, outlook, flows, grid, margin * outlook.dr_target_kw)
-    uncertain_response.add_uncertain_response(program, settings.dr, outlook, flows, grid, firm_h)
-    connection.add_curtailment(program, outlook, flows, grid)
+        dr = add_response(program, settings.dr, horizon, flows, grid, margin * horizon.dr_target_kw)
+    add_uncertain_response(program, settings.dr, horizon, flows, grid, firm_h)
+    connection.add_curtailment(program, horizon, flows, grid)
 
-    weight = _above_any_saving(scenario, outlook, top_price)
+    weight = _above_any_saving(scenario, horizon, top_price)
     duty_costs = np.full(len(duties), weight)
     if settings.site.import_limit_kw is not None:
-        excess, at = connection.add_import_limit(program, settings.site.import_limit_kw, outlook, flows, grid)
+        excess, at = connection.add_import_limit(program, settings.site.import_limit_kw, horizon, flows, grid)
         duties, unavoidable = np.append(duties, excess), np.append(unavoidable, np.zeros(len(at)))
         limit_weight = _LIMIT_FIRST * (weight + penalty.ev_shortfall_per_kwh)
         duty_costs = np.append(duty_costs, limit_weight * dt_h[at])
     slots = scenario.chargers.slots if scenario.chargers else 0
-    return Park(program, outlook, ess, ev, building, grid, rises, dr, duties, unavoidable, duty_costs, sessions, slots)
+    return Park(program, horizon, ess, ev, building, grid, rises, dr, duties, unavoidable, duty_costs, sessions, slots)
 
 
 def _add_vehicles(
     program: Program,
     scenario: Scenario,
-    outlook: Outlook,
-    ends: Ends,
-    stays: Stays | None,
+    horizon: Horizon,
+    boundary: BoundaryConditions,
+    planned: PlannedSessions | None,
     nudge: float,
     exact: bool,
     goes_on: bool,
@@ -162,54 +166,54 @@ def _add_vehicles(
     """The sessions or the one fleet, with the columns of their shortfall and how much of each is unavoidable."""
     ev, penalty_per_kwh = scenario.settings.ev, scenario.settings.penalty.ev_shortfall_per_kwh
     wear_per_kwh = max(scenario.ev_wear_per_kwh, nudge)
-    if scenario.chargers and stays:
-        together, own = add_sessions(program, scenario.chargers, stays, outlook.dt_h, wear_per_kwh, penalty_per_kwh)
+    if scenario.chargers and planned:
+        together, own = add_sessions(program, scenario.chargers, planned, horizon.dt_h, wear_per_kwh, penalty_per_kwh)
         return together, own, own.shortfall_kwh, own.unavoidable_kwh
-    arrival = outlook.ev_arrives, ev.arrival_soc * ev.capacity_kwh
+    arrival = horizon.ev_arrives, ev.arrival_soc * ev.capacity_kwh
     fleet = devices.add_battery(
-        program, ev, outlook.dt_h, ends.ev, wear_per_kwh, outlook.ev_present, arrival, exact, ev.discharge
+        program, ev, horizon.dt_h, boundary.ev, wear_per_kwh, horizon.ev_present, arrival, exact, ev.discharge
     )
-    return fleet, None, *devices.add_departures(program, ev, outlook, ends.ev, fleet, penalty_per_kwh, goes_on)
+    return fleet, None, *devices.add_departures(program, ev, horizon, boundary.ev, fleet, penalty_per_kwh, goes_on)
 
 
 def _add_charges(
     program: Program,
     scenario: Scenario,
-    outlook: Outlook,
-    ends: Ends,
+    horizon: Horizon,
+    boundary: BoundaryConditions,
     grid: connection.GridColumns,
     exact: bool,
     hindsight: Hindsight | None,
 ) -> list[Peak]:
     if hindsight is None:
-        return add_peaks(program, outlook, grid.import_kw, ends)
+        return add_peaks(program, horizon, grid.import_kw, boundary)
     rows = slice(hindsight.start, hindsight.billed_until)
     if scenario.charges.is_linear:
         program.constant += float((scenario.fixed_charge + scenario.peaks.floor_cost)[rows].sum())
-        return add_peaks(program, outlook, grid.import_kw, ends)
-    billed = np.arange(len(outlook)) < rows.stop - rows.start
-    program.cost[grid.import_kw[billed]] = outlook.dt_h[billed] * scenario.carbon_cost_per_kwh
+        return add_peaks(program, horizon, grid.import_kw, boundary)
+    billed = np.arange(len(horizon)) < rows.stop - rows.start
+    program.cost[grid.import_kw[billed]] = horizon.dt_h[billed] * scenario.carbon_cost_per_kwh
     program.cost[grid.export_kw[billed]] = 0.0
     # Buying what is sold again would fill a tier or pass a threshold.
     program.exclude(grid.import_kw, grid.export_kw)
     TariffRows(program, scenario.charges, hindsight, grid, exact).add()
-    later = replace(outlook, peak_rate_per_kw=outlook.peak_rate_per_kw * ~billed[:, None])
-    return add_peaks(program, later, grid.import_kw, ends)
+    later = replace(horizon, peak_rate_per_kw=horizon.peak_rate_per_kw * ~billed[:, None])
+    return add_peaks(program, later, grid.import_kw, boundary)
 
 
-def gap_in_money(scenario: Scenario, outlook: Outlook) -> float:
+def gap_in_money(scenario: Scenario, horizon: Horizon) -> float:
     """solver.gap, as a share of the money that passes through, since the objective may be near zero."""
     settings = scenario.settings
     rated_kw = sum(device.rated_kw * device.enabled for device in (settings.ess, settings.ev, settings.hvac))
-    turnover = np.sum(outlook.dt_h * np.abs(outlook.price) * (np.abs(outlook.net_load_kw) + 0.1 * rated_kw))
+    turnover = np.sum(horizon.dt_h * np.abs(horizon.price) * (np.abs(horizon.net_load_kw) + 0.1 * rated_kw))
     return settings.solver.gap * float(turnover) + 1e-6
 
 
-def _above_any_saving(scenario: Scenario, outlook: Outlook, top_price: float) -> float:
+def _above_any_saving(scenario: Scenario, horizon: Horizon, top_price: float) -> float:
     """A price per kWh well above what a kWh can earn or save in any other use."""
     settings, hvac = scenario.settings, scenario.settings.hvac
     comfort = settings.penalty.discomfort_per_c_h * hvac.efficiency / hvac.conductance_kw_per_c
     demand = float(scenario.peaks.full_rate_per_kw.max(axis=0, initial=0.0).sum()) / scenario.dt_h
-    event = float(outlook.dr_price.max()) * max(settings.dr.over_factor, pay_table(settings.dr).slope.max())
+    event = float(horizon.dr_price.max()) * max(settings.dr.over_factor, pay_table(settings.dr).slope.max())
     wear = scenario.ess_wear_per_kwh + scenario.ev_wear_per_kwh
     return 100 * (top_price + comfort + event + wear) + 2 * demand + 1.0

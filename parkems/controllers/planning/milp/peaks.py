@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Ints
-from parkems.controllers.planning.milp.outlook import Ends, Outlook
+from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon
 from parkems.controllers.planning.milp.program import Program
 
 
@@ -16,32 +16,32 @@ class Peak(NamedTuple):
     steps: Ints
     """Those that count."""
     rise: int
-    """The column of how far the peak rises above `paid_kw`."""
-    paid_kw: float
+    """The column of how far the peak rises above `billed_peak_kw`."""
+    billed_peak_kw: float
     rate_per_kw: float
 
 
-def add_peaks(program: Program, outlook: Outlook, import_kw: Ints, ends: Ends) -> list[Peak]:
+def add_peaks(program: Program, horizon: Horizon, import_kw: Ints, boundary: BoundaryConditions) -> list[Peak]:
     peaks = []
-    for charge in np.flatnonzero(outlook.peak_rate_per_kw.any(axis=0)).tolist():
-        rates, periods = outlook.peak_rate_per_kw[:, charge], outlook.peak_period[:, charge]
+    for charge in np.flatnonzero(horizon.peak_rate_per_kw.any(axis=0)).tolist():
+        rates, periods = horizon.peak_rate_per_kw[:, charge], horizon.peak_period[:, charge]
         for period in np.unique(periods[rates > 0]):
             at = np.flatnonzero((periods == period) & (rates > 0))
-            paid_kw = float(outlook.peak_floor_kw[at[0], charge] if period else ends.paid_kw[charge])
+            billed_peak_kw = float(horizon.peak_floor_kw[at[0], charge] if period else boundary.billed_peak_kw[charge])
             rate = float(rates[at].max())
             rise = int(program.add(1, cost=rate)[0])
-            block = np.cumsum(np.diff(outlook.peak_block[at, charge], prepend=-1) != 0) - 1
+            block = np.cumsum(np.diff(horizon.peak_block[at, charge], prepend=-1) != 0) - 1
             begun = (np.arange(block[-1] + 1) == 0) * (at[0] == 0)
-            if block[-1] + 1 == len(at) and not ends.block_h[charge]:
-                over = at[program.upper[import_kw[at]] > paid_kw]
-                program.require((import_kw[over], 1.0), (np.full(len(over), rise), -1.0), at_most=paid_kw)
+            if block[-1] + 1 == len(at) and not boundary.block_h[charge]:
+                over = at[program.upper[import_kw[at]] > billed_peak_kw]
+                program.require((import_kw[over], 1.0), (np.full(len(over), rise), -1.0), at_most=billed_peak_kw)
             else:
-                hours = np.bincount(block, outlook.dt_h[at]) + begun * ends.block_h[charge]
+                hours = np.bincount(block, horizon.dt_h[at]) + begun * boundary.block_h[charge]
                 program.sum_up(
                     len(hours),
-                    (block, import_kw[at], outlook.dt_h[at] / hours[block]),
+                    (block, import_kw[at], horizon.dt_h[at] / hours[block]),
                     (np.arange(len(hours)), np.full(len(hours), rise), -1.0),
-                    at_most=paid_kw - begun * ends.block_kwh[charge] / hours,
+                    at_most=billed_peak_kw - begun * boundary.block_kwh[charge] / hours,
                 )
-            peaks.append(Peak(charge, at, rise, paid_kw, rate))
+            peaks.append(Peak(charge, at, rise, billed_peak_kw, rate))
     return peaks

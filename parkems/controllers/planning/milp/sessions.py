@@ -10,7 +10,7 @@ from parkems.controllers.planning.milp.program import Program
 from parkems.model.chargers import Chargers
 
 
-class Stays(NamedTuple):
+class PlannedSessions(NamedTuple):
     """The first four have a value for each step of each stay, in that order. The rest have one a stay."""
 
     stay: Ints
@@ -47,7 +47,7 @@ class Stays(NamedTuple):
 
 
 class SessionColumns(NamedTuple):
-    stays: Stays
+    planned: PlannedSessions
     charge_kw: Ints
     giving: Ints
     """Which of the stays' steps may discharge."""
@@ -59,32 +59,37 @@ class SessionColumns(NamedTuple):
         """A row a step and a column a slot."""
         power_kw, table_kw = values[self.charge_kw], np.zeros((steps, slots))
         power_kw[self.giving] -= values[self.discharge_kw]
-        slot = self.stays.slot[self.stays.stay]
-        table_kw[self.stays.step[slot >= 0], slot[slot >= 0]] = power_kw[slot >= 0]
+        slot = self.planned.slot[self.planned.stay]
+        table_kw[self.planned.step[slot >= 0], slot[slot >= 0]] = power_kw[slot >= 0]
         return table_kw
 
 
 def add_sessions(
-    program: Program, chargers: Chargers, stays: Stays, dt_h: Floats, wear_per_kwh: float, penalty_per_kwh: float
+    program: Program,
+    chargers: Chargers,
+    planned: PlannedSessions,
+    dt_h: Floats,
+    wear_per_kwh: float,
+    penalty_per_kwh: float,
 ) -> tuple[BatteryColumns, SessionColumns]:
     """The chargers together, shaped like one battery without a store, and each stay's own columns."""
-    count, hours, kept = len(dt_h), dt_h[stays.step], chargers.round_trip
-    charge = program.add(len(hours), stays.rating_kw, stays.risk_per_kwh * hours)
-    giving = np.flatnonzero(stays.least_kwh[stays.stay] < 0)
-    discharge_cost = (wear_per_kwh * (1 + 1 / kept) - stays.risk_per_kwh[giving] / kept) * hours[giving]
-    discharge = program.add(len(giving), stays.rating_kw[giving], discharge_cost)
-    shortfall = program.add(len(stays.slot), cost=penalty_per_kwh)
+    count, hours, kept = len(dt_h), dt_h[planned.step], chargers.round_trip
+    charge = program.add(len(hours), planned.rating_kw, planned.risk_per_kwh * hours)
+    giving = np.flatnonzero(planned.least_kwh[planned.stay] < 0)
+    discharge_cost = (wear_per_kwh * (1 + 1 / kept) - planned.risk_per_kwh[giving] / kept) * hours[giving]
+    discharge = program.add(len(giving), planned.rating_kw[giving], discharge_cost)
+    shortfall = program.add(len(planned.slot), cost=penalty_per_kwh)
     program.sum_up(
         len(shortfall),
-        (stays.stay, charge, hours),
-        (stays.stay[giving], discharge, -hours[giving] / kept),
+        (planned.stay, charge, hours),
+        (planned.stay[giving], discharge, -hours[giving] / kept),
         (np.arange(len(shortfall)), shortfall, 1.0),
-        at_least=stays.owed_kwh,
-        at_most=stays.room_kwh,
+        at_least=planned.owed_kwh,
+        at_most=planned.room_kwh,
     )
     if len(giving):
-        stay = stays.stay[giving]
-        energy = program.add(len(giving), stays.room_kwh[stay], lower=stays.least_kwh[stay])
+        stay = planned.stay[giving]
+        energy = program.add(len(giving), planned.room_kwh[stay], lower=planned.least_kwh[stay])
         carried = np.diff(stay, prepend=-1) == 0
         before = np.where(carried, np.roll(energy, 1), shortfall[stay])
         program.equate(
@@ -93,20 +98,20 @@ def add_sessions(
         program.exclude(charge[giving], discharge)
 
     taken, given = (
-        program.add(count, np.minimum(np.bincount(stays.step[at], stays.rating_kw[at], count), chargers.limit_kw))
+        program.add(count, np.minimum(np.bincount(planned.step[at], planned.rating_kw[at], count), chargers.limit_kw))
         for at in (slice(None), giving)
     )
     steps = np.arange(count)
     program.sum_up(
         count,
-        (stays.step, charge, 1.0),
-        (stays.step[giving], discharge, -1.0),
+        (planned.step, charge, 1.0),
+        (planned.step[giving], discharge, -1.0),
         (steps, taken, -1.0),
         (steps, given, 1.0),
         at_least=0.0,
         at_most=0.0,
     )
-    possible_kwh = np.bincount(stays.stay, stays.rating_kw * hours, len(shortfall))
-    unavoidable_kwh = np.maximum(stays.owed_kwh - possible_kwh, 0.0)
+    possible_kwh = np.bincount(planned.stay, planned.rating_kw * hours, len(shortfall))
+    unavoidable_kwh = np.maximum(planned.owed_kwh - possible_kwh, 0.0)
     together = BatteryColumns(taken, given, program.add(count, 0.0), np.full(count, -1), program.add(1, 0.0))
-    return together, SessionColumns(stays, charge, giving, discharge, shortfall, unavoidable_kwh)
+    return together, SessionColumns(planned, charge, giving, discharge, shortfall, unavoidable_kwh)

@@ -7,10 +7,10 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.controllers.planning.milp.connection import GridColumns
 from parkems.controllers.planning.milp.hindsight import Hindsight
-from parkems.controllers.planning.milp.outlook import Ends, Outlook, Store
+from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon, Store
 from parkems.controllers.planning.milp.park import formulate
 from parkems.controllers.planning.milp.program import Program
-from parkems.controllers.planning.milp.sessions import Stays
+from parkems.controllers.planning.milp.sessions import PlannedSessions
 from parkems.controllers.planning.milp.solver import Solution, Solver
 from parkems.controllers.planning.milp.tariff import TariffRows
 from parkems.model.scenario import Scenario
@@ -49,11 +49,11 @@ class SizeProgramme:
         self._scenario, self._band = scenario, ess.soc_max - ess.soc_min
         self._floor_kwh = ess.soc_min * ess.capacity_kwh
         opening = Store(self._floor_kwh, self._floor_kwh + cyclic * self._band * ess.capacity_kwh)
-        ends = Ends.of(scenario, initial_state(scenario), start)._replace(ess=opening)
-        stays = Stays.of(scenario.chargers, start, stop, None) if scenario.chargers else None
+        boundary = BoundaryConditions.of(scenario, initial_state(scenario), start)._replace(ess=opening)
+        planned = PlannedSessions.of(scenario.chargers, start, stop, None) if scenario.chargers else None
         self._hindsight = Hindsight(start, stop, scenario.reference_kw, start)
         self._park = park = formulate(
-            scenario, Outlook.of(scenario, start, stop), ends, stays, hindsight=self._hindsight
+            scenario, Horizon.of(scenario, start, stop), boundary, planned, hindsight=self._hindsight
         )
         program, battery = park.program, park.ess
         if cyclic:

@@ -46,7 +46,7 @@ class StorageControl:
         length, left, so_far_kw = peaks.block_length[row], peaks.block_left[row], ledger.block_sum_kw[0]
 
         # The sum is linear between these powers, or nearly so, which puts its least at one of them.
-        candidates = [corners_kw, cells_kw, (ledger.paid_kw[0] * length - so_far_kw) / left - draw_kw]
+        candidates = [corners_kw, cells_kw, (ledger.billed_peak_kw[0] * length - so_far_kw) / left - draw_kw]
         candidates += [(kw * length[i] - so_far_kw[i]) / left[i] - draw_kw for i, kw in enumerate(to_go.levels_kw)]
         lowest_kw, highest_kw = max(corners_kw[0], cells_kw[0]), min(corners_kw[-1], cells_kw[-1])
         if cost.import_limit_kw is not None:
@@ -56,6 +56,6 @@ class StorageControl:
         grid_kw = draw_kw + power_kw
         metered_kw = (so_far_kw + np.maximum(grid_kw, 0.0)[:, None] * left) / length * (peaks.rate_per_kw[row] > 0)
         moved_kwh = dt_h * np.minimum(power_kw * ess.charge_efficiency, power_kw / ess.discharge_efficiency)
-        total = to_go.at(energy_kwh + moved_kwh, np.maximum(metered_kw, ledger.paid_kw))
+        total = to_go.at(energy_kwh + moved_kwh, np.maximum(metered_kw, ledger.billed_peak_kw))
         total += dt_h * (cost.per_h(terms, draw_kw, power_kw) + _SOONER * cost.price_scale * np.abs(grid_kw))
         return float(power_kw[total.argmin()])

@@ -24,7 +24,7 @@ class StepCost:
         grid_kw = np.maximum(draw_kw + ess_kw, -terms.export_limit_kw)
         import_kw = np.maximum(grid_kw, 0.0)
         cost = (terms.price + self._carbon_per_kwh) * import_kw + terms.export_price * (grid_kw - import_kw)
-        cost += self._wear_per_kwh * np.abs(ess_kw) + terms.upkeep_price * np.maximum(-ess_kw, 0.0)
+        cost += self._wear_per_kwh * np.abs(ess_kw) + terms.baseline_erosion_price * np.maximum(-ess_kw, 0.0)
         if self.import_limit_kw is not None:
             cost += _BREACH_WEIGHT * self.price_scale * np.maximum(grid_kw - self.import_limit_kw, 0.0)
         if terms.dr_price.any():

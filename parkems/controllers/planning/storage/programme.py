@@ -75,7 +75,7 @@ class Programme:
 
     def _outgrown(self, step: int, ledger: Ledger) -> bool:
         """Whether a peak has passed nearly all the levels that are tabled."""
-        levels = zip(self._levels_kw(step), ledger.paid_kw[0], strict=True)
+        levels = zip(self._levels_kw(step), ledger.billed_peak_kw[0], strict=True)
         return any(
             len(levels_kw) > 1 and paid_kw > levels_kw[max(len(levels_kw) - 2, 1)] for levels_kw, paid_kw in levels
         )
@@ -94,7 +94,7 @@ class Programme:
             self._renew_at = min(step + min(known // 2, _RENEW_DAYS * day), open_until)
             self._periods = [
                 lay_out(self._ess, timeline, self._forecast, range(step, stop), charge, paid_kw)
-                for charge, paid_kw in enumerate(ledger.paid_kw[0])
+                for charge, paid_kw in enumerate(ledger.billed_peak_kw[0])
             ]
             self._energy_kwh = self._cells_kwh(step, stop)
             ends = (len(self._energy_kwh), *[1] * len(self._periods), len(self._forecast.chain.levels))

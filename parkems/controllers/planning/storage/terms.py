@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.forecasting.events import MeterOutlook
+from parkems.forecasting.events import MeteredBaseline
 from parkems.forecasting.series import earlier_rows, last_known
 from parkems.model.billing.ledger import Ledger
 from parkems.model.scenario import Scenario
@@ -17,7 +17,7 @@ class Terms(NamedTuple):
     price: Floats
     export_price: Floats
     export_limit_kw: Floats
-    upkeep_price: Floats
+    baseline_erosion_price: Floats
     """What a kWh discharged costs in later DR baselines."""
     dr_price: Floats
     dr_target_kw: Floats
@@ -34,7 +34,7 @@ class Announcements:
         self._limit_kw = np.full(len(site), np.inf) if scenario.export_limit_kw is None else scenario.export_limit_kw
         self._earlier = earlier_rows(scenario, site.working_day)
         self.notice_rows = max(scenario.steps_in(min(settings.dr.notice_h, settings.mpc.horizon_h)), 1)
-        self._meter = MeterOutlook(scenario) if scenario.events else None
+        self._meter = MeteredBaseline(scenario) if scenario.events else None
         # The grid power at which the response is nothing. Under the basis "production", it follows the office's load.
         self._baseline_kw = scenario.dr_baseline_kw.copy()
         if settings.dr.basis == "production":
@@ -43,7 +43,7 @@ class Announcements:
     def terms(self, now: int, start: int, stop: int, ledger: Ledger) -> Terms:
         """For rows start to stop, as they look from row `now`."""
         scenario, dr, rows = self._scenario, self._scenario.settings.dr, slice(start, stop)
-        upkeep_price, dr_price, baseline_kw = np.zeros((3, stop - start))
+        baseline_erosion_price, dr_price, baseline_kw = np.zeros((3, stop - start))
         target_kw = np.full(stop - start, dr.target_kw)
         called = start + np.flatnonzero(scenario.dr_price[start : min(stop, now + self.notice_rows)])
         if len(called):
@@ -52,9 +52,9 @@ class Announcements:
             margin_kw = scenario.settings.mpc.dr_margin * target_kw[at] * (called > now)
             baseline_kw[at] = self._baselines_kw(now, called, ledger) - margin_kw
         if self._meter:
-            upkeep_price = self._meter.upkeep(now, np.arange(start, stop))
+            baseline_erosion_price = self._meter.erosion(now, np.arange(start, stop))
         tariff = scenario.price[rows], scenario.export_price[rows], self._limit_kw[rows]
-        return Terms(*tariff, upkeep_price, dr_price, target_kw, baseline_kw)
+        return Terms(*tariff, baseline_erosion_price, dr_price, target_kw, baseline_kw)
 
     def _baselines_kw(self, now: int, called: Ints, ledger: Ledger) -> Floats:
         scenario = self._scenario

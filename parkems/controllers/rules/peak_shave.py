@@ -3,7 +3,7 @@
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.controllers.rules import Rule
+from parkems.controllers.rules.baselines import Rule
 from parkems.forecasting.hindsight import lowest_level_kw
 from parkems.model.battery import power_to_reach_kw
 from parkems.model.scenario import Scenario
@@ -23,7 +23,7 @@ class PeakShave(Rule):
     def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:
         super().__init__(scenario, progress)
         # With the HVAC and the vehicles, as far as their draw is known.
-        self._draw_kw = scenario.reference_kw.copy()
+        self._load_kw = scenario.reference_kw.copy()
         self._day = -1
         self._thresholds_kw = np.zeros(len(scenario.peaks))
         self._reserve_soc = 0.0
@@ -35,25 +35,25 @@ class PeakShave(Rule):
             self._day = scenario.site.day[row]
             self._look_back(row)
         limit_kw = scenario.settings.site.import_limit_kw
-        ledger = state.ledger._replace(paid_kw=np.maximum(state.ledger.paid_kw, self._thresholds_kw))
+        ledger = state.ledger._replace(billed_peak_kw=np.maximum(state.ledger.billed_peak_kw, self._thresholds_kw))
         self._held_kw = ledger.ceiling_kw(peaks, row).min(axis=1, initial=np.inf if limit_kw is None else limit_kw)
         self._to_reserve_kw = power_to_reach_kw(scenario.settings.ess, state.ess_soc, self._reserve_soc, scenario.dt_h)
         return super().act(row, state)
 
-    def ess_kw(self, row: int, draw_kw: Floats) -> Floats | float:
-        self._draw_kw[row] = np.mean(draw_kw)
+    def ess_kw(self, row: int, load_kw: Floats) -> Floats | float:
+        self._load_kw[row] = np.mean(load_kw)
         refill_kw = np.minimum(self._to_reserve_kw, 0.0) if self.dear[row] else self._to_reserve_kw
-        return np.minimum(np.maximum(-draw_kw, refill_kw), self._held_kw - draw_kw)
+        return np.minimum(np.maximum(-load_kw, refill_kw), self._held_kw - load_kw)
 
     def _look_back(self, row: int) -> None:
         scenario, day = self.scenario, self.scenario.steps_in(24)
         past = slice(max(row - _DAYS * day, 0), row + 1)
-        draw_kw, rates = self._draw_kw[past], scenario.peaks.full_rate_per_kw
+        load_kw, rates = self._load_kw[past], scenario.peaks.full_rate_per_kw
         for charge, counted in enumerate(rates[past].T > 0):
             if counted.any():
-                self._thresholds_kw[charge] = lowest_level_kw(scenario.settings.ess, draw_kw, counted, scenario.dt_h)
+                self._thresholds_kw[charge] = lowest_level_kw(scenario.settings.ess, load_kw, counted, scenario.dt_h)
         ess, limit_kw = scenario.settings.ess, scenario.settings.site.import_limit_kw
-        over_kw = np.maximum(draw_kw - (np.inf if limit_kw is None else limit_kw), 0.0)
+        over_kw = np.maximum(load_kw - (np.inf if limit_kw is None else limit_kw), 0.0)
         needed_kwh = scenario.dt_h * np.convolve(over_kw, np.ones(day)).max() / ess.discharge_efficiency
         charged = rates[row : row + 2 * day].any()
         self._reserve_soc = ess.soc_max if charged else ess.soc_min + float(needed_kwh) / ess.capacity_kwh

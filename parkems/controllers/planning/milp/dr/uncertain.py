@@ -9,9 +9,9 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.config.demand_response import DemandResponse
 from parkems.controllers.planning.milp.connection import Flows, GridColumns
-from parkems.controllers.planning.milp.outlook import Outlook
+from parkems.controllers.planning.milp.dr.known import tiers
+from parkems.controllers.planning.milp.horizon import Horizon
 from parkems.controllers.planning.milp.program import Program
-from parkems.controllers.planning.milp.response import tiers
 from parkems.model.billing.pay import edge_ratios, paid_kw
 
 # Equally likely errors of a Laplace distribution with unit spread: loads are mostly steady, and sometimes jump.
@@ -28,17 +28,17 @@ def possible_paid_kw(dr: DemandResponse, response_kw: Floats, spread_kw: Floats,
 
 
 def add_uncertain_response(
-    program: Program, dr: DemandResponse, outlook: Outlook, flows: Flows, grid: GridColumns, firm_h: float
+    program: Program, dr: DemandResponse, horizon: Horizon, flows: Flows, grid: GridColumns, firm_h: float
 ) -> None:
     """Steps that start within `firm_h` commit to one tier. Later ones may mix levels freely, which is quicker."""
-    at = np.flatnonzero((outlook.dr_price > 0) & (outlook.response_spread_kw > 0))
+    at = np.flatnonzero((horizon.dr_price > 0) & (horizon.response_spread_kw > 0))
     if not len(at):
         return
     charging, discharging, curtailed = flows.charging[at], flows.discharging[at], grid.curtailed_kw[at]
     if dr.basis == "meter":
         charging = np.append(charging, flows.hvac[at], axis=1)
-    idle_kw, spread_kw = outlook.dr_idle_response_kw[at, None], outlook.response_spread_kw[at, None]
-    target_kw = outlook.dr_target_kw[at, None]
+    idle_kw, spread_kw = horizon.dr_idle_response_kw[at, None], horizon.response_spread_kw[at, None]
+    target_kw = horizon.dr_target_kw[at, None]
     charge_kw = program.upper[charging].sum(axis=1, keepdims=True)
     highest_kw, ess_kw = program.upper[discharging].sum(axis=1, keepdims=True), program.upper[discharging[:, :1]]
     # Under the production basis, a ratio of 0 leaves any charging out.
@@ -56,11 +56,11 @@ def add_uncertain_response(
         axis=1,
     ).clip(lowest_kw, highest_kw)
     paid = possible_paid_kw(dr, idle_kw + levels_kw, spread_kw, target_kw).mean(axis=-1)
-    gain = (outlook.dt_h * outlook.dr_price)[at, None] * (paid - paid[:, :1])
+    gain = (horizon.dt_h * horizon.dr_price)[at, None] * (paid - paid[:, :1])
     shares = program.add(gain.size, 1.0 * (gain > 0).ravel(), -gain.ravel()).reshape(gain.shape)
 
     program.require((shares, 1.0), at_most=1.0)
-    firm = (np.cumsum(outlook.dt_h) - outlook.dt_h)[at] < firm_h
+    firm = (np.cumsum(horizon.dt_h) - horizon.dt_h)[at] < firm_h
     if firm.any():
         tier = np.sum(levels_kw[firm, :, None] >= edges_kw[firm, None, :], axis=2)
         members = [(tier == each) & (gain[firm] > 0) for each in range(edges_kw.shape[1] + 1)]

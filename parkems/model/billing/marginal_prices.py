@@ -84,7 +84,7 @@ class Peaks:
         return cls(demand, full, rate, closes, floor_kw, floor_cost, length, left)
 
 
-class Margins(NamedTuple):
+class MarginalPrices(NamedTuple):
     price: Floats
     export_price: Floats
     fixed_charge: Floats
@@ -100,7 +100,7 @@ class _Usual(NamedTuple):
     """Full-load hours a year."""
 
 
-def margins(charges: Charges, grid_kw: Floats) -> Margins:
+def marginal_prices(charges: Charges, grid_kw: Floats) -> MarginalPrices:
     """`grid_kw` is the site's with no control."""
     frame, threshold = charges.frame, charges.tariff.threshold
     rows = np.arange(len(frame.site))
@@ -122,7 +122,7 @@ def margins(charges: Charges, grid_kw: Floats) -> Margins:
                 passed = each.limits_kwh(frame, month, usual.peak_kw[first]) <= kwh_due
                 by_side[0, side, month.rows] += each.share[month.rows] * each.rises[passed].sum()
     price, export_price, fixed_charge = by_side[:, sides, rows]
-    return Margins(price, export_price, fixed_charge, Peaks.of(charges, sides, usual, grid_kw))
+    return MarginalPrices(price, export_price, fixed_charge, Peaks.of(charges, sides, usual, grid_kw))
 
 
 def _whole_months(charges: Charges) -> list[Span]:

@@ -14,16 +14,16 @@ def price_peak(park: Park, peak: Peak, levels_kw: Floats, shares: Floats) -> Non
     program = park.program
     program.cost[peak.rise] = 0.0
     beyond = program.add(len(levels_kw), cost=peak.rate_per_kw * np.diff(shares, prepend=0.0))
-    program.require((beyond, 1.0), (np.full(len(beyond), peak.rise), -1.0), at_least=peak.paid_kw - levels_kw)
+    program.require((beyond, 1.0), (np.full(len(beyond), peak.rise), -1.0), at_least=peak.billed_peak_kw - levels_kw)
 
 
 def keep_baseline_up(park: Park) -> None:
     """Pay for drawing less than the park with no control would. Drawing more earns nothing."""
-    program, outlook = park.program, park.outlook
-    at = np.flatnonzero(outlook.upkeep_price > 0)
+    program, horizon = park.program, park.horizon
+    at = np.flatnonzero(horizon.baseline_erosion_price > 0)
     if len(at):
-        under = program.add(len(at), cost=(outlook.upkeep_price * outlook.dt_h)[at])
-        usual_kw = (outlook.net_load_kw + outlook.usual_draw_kw)[at]
+        under = program.add(len(at), cost=(horizon.baseline_erosion_price * horizon.dt_h)[at])
+        usual_kw = (horizon.net_load_kw + horizon.usual_devices_kw)[at]
         program.require(
             (under, 1.0), (park.grid.import_kw[at], 1.0), (park.grid.export_kw[at], -1.0), at_least=usual_kw
         )
@@ -31,9 +31,9 @@ def keep_baseline_up(park: Park) -> None:
 
 def store_surplus_early(park: Park) -> None:
     """Of equal plans, take the one that curtails later: a surplus that is only forecast may not come."""
-    outlook, curtailed = park.outlook, park.grid.curtailed_kw
-    left = 1 - np.cumsum(outlook.dt_h) / outlook.dt_h.sum()
-    park.program.cost[curtailed] += 1e-3 * np.abs(outlook.price).max() * outlook.dt_h * left
+    horizon, curtailed = park.horizon, park.grid.curtailed_kw
+    left = 1 - np.cumsum(horizon.dt_h) / horizon.dt_h.sum()
+    park.program.cost[curtailed] += 1e-3 * np.abs(horizon.price).max() * horizon.dt_h * left
 
 
 def hold_reserve(
@@ -44,15 +44,15 @@ def hold_reserve(
     `needed_kwh` is by rising level and by step, at the step's end. What the EVs hold beyond even
     charging counts as reserve, and what they lag behind it counts against.
     """
-    program, outlook, ess, ev = park.program, park.outlook, settings.ess, settings.ev
+    program, horizon, ess, ev = park.program, park.horizon, settings.ess, settings.ev
     at = np.flatnonzero(needed_kwh[0] > 0)
     if not len(at):
         return
     days = int(day[at].max()) + 1
     breached = program.add(days * len(breach_costs), 1.0, np.tile(breach_costs, days)).reshape(days, -1)
     relief_kwh = -np.diff(needed_kwh[:, at], axis=0, append=0.0)
-    stays = outlook.ev_present[at] & (outlook.ev_hours_left[at] > 0)
-    on_track_kwh = ev.departure_soc * ev.capacity_kwh - ev_mean_kw * ev.charge_efficiency * outlook.ev_hours_left[at]
+    stays = horizon.ev_present[at] & (horizon.ev_hours_left[at] > 0)
+    on_track_kwh = ev.departure_soc * ev.capacity_kwh - ev_mean_kw * ev.charge_efficiency * horizon.ev_hours_left[at]
     # Never binding unless a battery starts below its band or the fleet cannot catch up.
     behind = program.add(len(at), cost=10 * breach_costs.sum() / needed_kwh[0, at].max())
     program.require(
@@ -68,7 +68,7 @@ def keep_headroom(park: Park, limit_kw: float, headroom_kw: Floats, cost_per_kwh
     """Stay this far under the import limit, so that a higher load does not cut off planned charging."""
     program, bought = park.program, park.grid.import_kw
     at = np.flatnonzero((headroom_kw > 0) & (program.upper[bought] > limit_kw - headroom_kw))
-    used = program.add(len(at), cost=cost_per_kwh * park.outlook.dt_h[at])
+    used = program.add(len(at), cost=cost_per_kwh * park.horizon.dt_h[at])
     program.require((bought[at], 1.0), (used, -1.0), at_most=limit_kw - headroom_kw[at])
 
 
@@ -76,18 +76,18 @@ def allow_for_higher_peak(park: Park, peak: Peak, headroom_kw: Floats) -> None:
     """A fixed schedule cannot shave a surprise, so its peak counts as if the load were this much higher."""
     at = peak.steps[headroom_kw[peak.steps] > 0]
     rise = np.full(len(at), peak.rise)
-    park.program.require((park.grid.import_kw[at], 1.0), (rise, -1.0), at_most=peak.paid_kw - headroom_kw[at])
+    park.program.require((park.grid.import_kw[at], 1.0), (rise, -1.0), at_most=peak.billed_peak_kw - headroom_kw[at])
 
 
 def charge_in_time(park: Park, ev: Ev, sure_kw: Floats, cost_per_kwh: float) -> None:
     """Count only on `sure_kw` of charging in each later step of a stay, and be far enough ahead for that."""
-    outlook = park.outlook
-    at = np.flatnonzero(outlook.ev_present & (outlook.ev_hours_left > 0))
-    total_kwh = np.cumsum(np.clip(sure_kw, 0.0, ev.rated_kw) * ev.charge_efficiency * outlook.dt_h)
-    ends_h = np.cumsum(outlook.dt_h)
-    leaves_h = ends_h[at] + outlook.ev_hours_left[at]
+    horizon = park.horizon
+    at = np.flatnonzero(horizon.ev_present & (horizon.ev_hours_left > 0))
+    total_kwh = np.cumsum(np.clip(sure_kw, 0.0, ev.rated_kw) * ev.charge_efficiency * horizon.dt_h)
+    ends_h = np.cumsum(horizon.dt_h)
+    leaves_h = ends_h[at] + horizon.ev_hours_left[at]
     unseen_kwh = np.maximum(leaves_h - ends_h[-1], 0.0) * ev.rated_kw
     later_kwh = np.interp(leaves_h, ends_h, total_kwh) - total_kwh[at] + unseen_kwh
-    behind = park.program.add(len(at), cost=cost_per_kwh * outlook.dt_h[at])
+    behind = park.program.add(len(at), cost=cost_per_kwh * horizon.dt_h[at])
     needed_kwh = ev.departure_soc * ev.capacity_kwh - later_kwh
     park.program.require((park.ev.energy_kwh[at], 1.0), (behind, 1.0), at_least=needed_kwh)

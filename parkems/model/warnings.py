@@ -10,8 +10,8 @@ from parkems.config.sessions import SessionSource
 from parkems.config.tariff import Tariff
 from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
-from parkems.model.billing.cautions import CHINESE_CURRENCY, event_cautions, tariff_cautions
 from parkems.model.billing.energy import overridden
+from parkems.model.billing.warnings import CHINESE_CURRENCY, event_warnings, tariff_warnings
 from parkems.model.scenario import Scenario
 
 _PERIODS = ("valley", "peak", "critical")
@@ -29,12 +29,12 @@ _SIZES = {
 }
 
 
-def cautions(scenario: Scenario) -> list[str]:
+def scenario_warnings(scenario: Scenario) -> list[str]:
     settings, site, start, stop = scenario.settings, scenario.site, scenario.start, scenario.stop
     notes = [*_device_notes(settings, site), *_papers_devices(settings, site)]
     notes += [*_session_notes(scenario), *_money_notes(settings, site)]
-    notes += [*_tariff_notes(settings.tariff, site), *tariff_cautions(scenario.charges, settings.site)]
-    notes += event_cautions(scenario.events) if scenario.events else ()
+    notes += [*_tariff_notes(settings.tariff, site), *tariff_warnings(scenario.charges, settings.site)]
+    notes += event_warnings(scenario.events) if scenario.events else ()
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
         notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")

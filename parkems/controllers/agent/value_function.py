@@ -24,7 +24,7 @@ EACH: tuple[Direction, ...] = (
 BOTH: tuple[Direction, ...] = (((0.5, 0.5, 0), np.linspace(-2, 2, 9)), ((0.5, -0.5, 0), np.linspace(-2, 2, 9)))
 
 
-class Ramps:
+class ValueFunction:
     def __init__(self, directions: Sequence[Direction], moving: Iterable[int], sizes: Floats | None = None) -> None:
         """`sizes` is, for each holding, its size over the one that the slopes were learnt for."""
         axes = np.eye(len(directions[0][0]))
@@ -36,7 +36,7 @@ class Ramps:
         self._sizes = None if sizes is None else (sizes @ np.abs(self._weights)).astype(np.float32)
 
     @classmethod
-    def of(cls, devices: Sequence[int], sizes: Floats | None = None) -> "Ramps":
+    def of(cls, devices: Sequence[int], sizes: Floats | None = None) -> "ValueFunction":
         """For the devices that the park has, as columns of the holdings."""
         return cls([*(EACH[device] for device in devices), *(BOTH if {0, 1} <= {*devices} else ())], devices, sizes)
 
@@ -54,5 +54,5 @@ class Ramps:
     def slopes(self, outputs: Floats32) -> Floats32:
         return outputs if self._sizes is None else outputs * self._sizes
 
-    def worth(self, slopes: Floats32, holdings: Floats | Floats32) -> Floats32:
+    def value(self, slopes: Floats32, holdings: Floats | Floats32) -> Floats32:
         return np.asarray(np.einsum("pk,pk->p", slopes, self(holdings)))

@@ -5,10 +5,10 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.config.demand_response import DemandResponse
 from parkems.controllers.planning.milp.connection import Flows, GridColumns
+from parkems.controllers.planning.milp.dr.known import ResponseColumns
 from parkems.controllers.planning.milp.hindsight import Hindsight
-from parkems.controllers.planning.milp.outlook import Outlook
+from parkems.controllers.planning.milp.horizon import Horizon
 from parkems.controllers.planning.milp.program import Program
-from parkems.controllers.planning.milp.response import ResponseColumns
 from parkems.model.billing.events import Events
 from parkems.model.billing.pay import pay_table
 from parkems.model.scenario import Scenario
@@ -23,7 +23,7 @@ def is_linear(dr: DemandResponse) -> bool:
 def add_metered_response(
     program: Program,
     scenario: Scenario,
-    outlook: Outlook,
+    horizon: Horizon,
     flows: Flows,
     grid: GridColumns,
     margin: float,
@@ -33,16 +33,16 @@ def add_metered_response(
 
     Only what is earned counts: the pay on the lower of the own baseline and the outlook's.
     """
-    at = np.flatnonzero((outlook.dr_price > 0) & (outlook.response_spread_kw == 0))
-    events, group, price = scenario.events, np.arange(len(at)), outlook.dr_price[at]
+    at = np.flatnonzero((horizon.dr_price > 0) & (horizon.response_spread_kw == 0))
+    events, group, price = scenario.events, np.arange(len(at)), horizon.dr_price[at]
     if hindsight and events:
-        program.constant -= float(events.retainer[hindsight.start : hindsight.start + len(outlook)].sum())
+        program.constant -= float(events.retainer[hindsight.start : hindsight.start + len(horizon)].sum())
         group, price = events.groups(hindsight.start + at), events.price[hindsight.start + at]
     if not len(at):
         return ResponseColumns(at, np.zeros((0, 0), dtype=np.int64))
     lost = program.add(len(at), 0.0)
     if hindsight and events:
-        _add_own_baselines(program, scenario, events, hindsight, outlook, flows, grid, at, lost, exact=not margin)
+        _add_own_baselines(program, scenario, events, hindsight, horizon, flows, grid, at, lost, exact=not margin)
 
     count, weight = int(group[-1]) + 1, 1 / np.bincount(group)[group]
 
@@ -50,10 +50,10 @@ def add_metered_response(
         return np.bincount(group, values * weight).astype(np.float64)[:, None]
 
     drawing = np.column_stack([flows.charging[at], flows.hvac[at], grid.curtailed_kw[at], lost])
-    idle_kw, target_kw = mean(outlook.dr_idle_response_kw[at]), mean(outlook.dr_target_kw[at])
+    idle_kw, target_kw = mean(horizon.dr_idle_response_kw[at]), mean(horizon.dr_target_kw[at])
     least_kw = idle_kw - mean(program.upper[drawing].sum(axis=1))
     most_kw = idle_kw + mean(program.upper[flows.discharging[at]].sum(axis=1))
-    value = np.bincount(group, outlook.dt_h[at] * price)[:, None]
+    value = np.bincount(group, horizon.dt_h[at] * price)[:, None]
 
     table = pay_table(scenario.settings.dr)
     edge_kw = table.from_ratio[1:] * target_kw
@@ -90,7 +90,7 @@ def _add_own_baselines(
     scenario: Scenario,
     events: Events,
     hindsight: Hindsight,
-    outlook: Outlook,
+    horizon: Horizon,
     flows: Flows,
     grid: GridColumns,
     at: Ints,
@@ -107,8 +107,8 @@ def _add_own_baselines(
         hindsight.relaxed.add("the programme's baseline rule")
         if exact:
             return
-    least_grid_kw = outlook.net_load_kw - program.upper[flows.discharging].sum(axis=1)
-    for rows in events.within(start, start + len(outlook)):
+    least_grid_kw = horizon.net_load_kw - program.upper[flows.discharging].sum(axis=1)
+    for rows in events.within(start, start + len(horizon)):
         settled = np.isin(rows, start + at)
         own = lost[np.searchsorted(at, rows[settled] - start)]
         for source, weights in _as_sums(events, rows, meter_kw) if settled.any() else ():
@@ -117,7 +117,7 @@ def _add_own_baselines(
             if exact and np.any(~planned & (source >= hindsight.known_until) & (weights != 0)):
                 continue
             gap_kw = scenario.dr_baseline_kw[rows[settled]] - np.sum(meter_kw[source] * weights * ~planned, axis=1)
-            step, weights = (source - start).clip(0, len(outlook) - 1), weights * planned
+            step, weights = (source - start).clip(0, len(horizon) - 1), weights * planned
             lowest_kw = np.where(weights > 0, least_grid_kw[step], program.upper[grid.import_kw[step]])
             program.upper[own] = np.maximum(program.upper[own], gap_kw - np.sum(weights * lowest_kw, axis=1))
             each = np.arange(len(own))

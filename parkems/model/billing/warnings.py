@@ -14,7 +14,7 @@ from parkems.model.billing.periods import Frame, month_name
 CHINESE_CURRENCY = ("RMB", "CNY", "元", "人民币", "YUAN", "¥", "￥")
 
 
-def tariff_cautions(charges: Charges, location: Location, history: str | None = None) -> Iterator[str]:
+def tariff_warnings(charges: Charges, location: Location, history: str | None = None) -> Iterator[str]:
     """`history` says what the peaks before the window are read from, if not as for a controller."""
     tariff, frame, site = charges.tariff, charges.frame, charges.frame.site
     title = f"Tariff {PurePath(tariff.use).name}" if tariff.use else tariff.name or "The tariff"
@@ -54,7 +54,7 @@ def tariff_cautions(charges: Charges, location: Location, history: str | None = 
     yield from _earlier_peaks(charges, location, history)
 
 
-def event_cautions(events: Events) -> Iterator[str]:
+def event_warnings(events: Events) -> Iterator[str]:
     dr, frame = events.dr, events.frame
     if dr.source:
         yield f"DR programme: {dr.source}"

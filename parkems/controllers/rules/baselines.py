@@ -34,17 +34,17 @@ class Rule(Controller):
 
     def act(self, row: int, state: State) -> Action:
         action = uncontrolled(self.scenario, row, state)
-        draw_kw = self.scenario.net_load_kw[row] + np.abs(action.hvac_kw) + action.ev_kw
-        return action._replace(ess_kw=self.ess_kw(row, draw_kw))
+        load_kw = self.scenario.net_load_kw[row] + np.abs(action.hvac_kw) + action.ev_kw
+        return action._replace(ess_kw=self.ess_kw(row, load_kw))
 
     @abstractmethod
-    def ess_kw(self, row: int, draw_kw: Floats) -> Floats | float: ...
+    def ess_kw(self, row: int, load_kw: Floats) -> Floats | float: ...
 
 
 class DrRule(Rule):
     """Baseline 1: discharge in events, and otherwise charge when cheap."""
 
-    def ess_kw(self, row: int, draw_kw: Floats) -> Floats | float:
+    def ess_kw(self, row: int, load_kw: Floats) -> Floats | float:
         if self.scenario.site.dr_price[row] > 0:
             return -self.rated_kw
         return self.rated_kw if self.cheap[row] else 0.0
@@ -53,11 +53,11 @@ class DrRule(Rule):
 class TimeOfUse(Rule):
     """Baseline 2: charge when cheap, discharge when dear."""
 
-    def ess_kw(self, row: int, draw_kw: Floats) -> Floats | float:
+    def ess_kw(self, row: int, load_kw: Floats) -> Floats | float:
         if not self.dear[row]:
             return self.rated_kw if self.cheap[row] else 0.0
         if self.scenario.export_price[row] < self.scenario.price[row]:
-            return -clip(draw_kw, 0.0, self.rated_kw)
+            return -clip(load_kw, 0.0, self.rated_kw)
         return -self.rated_kw
 
 
@@ -66,5 +66,5 @@ class NoStorage(Rule):
 
     joins_dr = False
 
-    def ess_kw(self, row: int, draw_kw: Floats) -> Floats | float:
+    def ess_kw(self, row: int, load_kw: Floats) -> Floats | float:
         return 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parkems.controllers.rules import NoStorage
+from parkems.controllers.rules.baselines import NoStorage
 from parkems.data.site import Site
 from parkems.data.stamps import format_day
 from parkems.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.controllers.agent.context import STAND_IN_KWH, Context
 from parkems.model.billing.ledger import Ledger
-from parkems.model.billing.margins import Peaks
+from parkems.model.billing.marginal_prices import Peaks
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome, State
 
@@ -20,7 +20,7 @@ _RISE_H = 1.0
 _LATER_SHARE, _MOST_IN_PRICES = 0.07, 12.0
 
 
-class Stakes:
+class Reward:
     def __init__(self, context: Context, money: float, usual_price: float) -> None:
         """`money` is the critic's unit: an hour of the largest rating at the usual price."""
         self._context, self.money = context, money
@@ -38,8 +38,8 @@ class Stakes:
         if levels_kw.shape[1]:
             above_kw = np.maximum(outcome.grid_kw[:, None] - levels_kw, 0.0)
             cost = cost + dt_h * (above_kw * (self._later_per_kwh if learnt else self._per_kwh)[rows]).sum(axis=1)
-        if context.upkeep:
-            cost = cost + context.upkeep.cost(rows, outcome.grid_kw)
+        if context.erosion:
+            cost = cost + context.erosion.cost(rows, outcome.grid_kw)
         return np.asarray((cost + self._excess_per_kw * outcome.import_excess_kw) / -self.money)
 
     def wear(self, given_kw: Floats) -> Floats:

@@ -11,7 +11,7 @@ from parkems.model.simulator import State
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Horizon:
     """One value a step, true or forecast. Steps may differ in length."""
 
     dt_h: Floats
@@ -23,9 +23,9 @@ class Outlook:
     dr_price: Floats
     dr_target_kw: Floats
     dr_idle_response_kw: Floats
-    upkeep_price: Floats
-    """What a kWh by which the devices draw less than `usual_draw_kw` costs in later DR baselines."""
-    usual_draw_kw: Floats
+    baseline_erosion_price: Floats
+    """What a kWh by which the devices draw less than `usual_devices_kw` costs in later DR baselines."""
+    usual_devices_kw: Floats
     load_spread_kw: Floats
     """The standard deviation of the net load's error; 0 where it is known."""
     response_spread_kw: Floats
@@ -64,8 +64,8 @@ class Outlook:
             dr_price=scenario.dr_price[rows],
             dr_target_kw=scenario.dr_target_kw[rows],
             dr_idle_response_kw=scenario.dr_idle_response_kw[rows],
-            upkeep_price=np.zeros(stop - start),
-            usual_draw_kw=np.zeros(stop - start),
+            baseline_erosion_price=np.zeros(stop - start),
+            usual_devices_kw=np.zeros(stop - start),
             load_spread_kw=np.zeros(stop - start),
             weather_spread_kw=np.zeros(stop - start),
             response_spread_kw=np.zeros(stop - start),
@@ -106,11 +106,11 @@ class Store(NamedTuple):
     """Earned for each unit that it ends with."""
 
 
-class Ends(NamedTuple):
+class BoundaryConditions(NamedTuple):
     ess: Store
     ev: Store
     indoor: Store
-    paid_kw: Floats
+    billed_peak_kw: Floats
     """For each demand charge, the import up to which its first period is already billed."""
     block_kwh: Floats
     """And the energy so far in its first metering interval."""
@@ -126,4 +126,4 @@ class Ends(NamedTuple):
         ess, ev, indoor = (Store(start, start) for start in starts)
         ledger, peaks, dt_h = state.ledger, scenario.peaks, scenario.dt_h
         gone_h = (peaks.block_length[row] - peaks.block_left[row]) * dt_h
-        return cls(ess, ev, indoor, ledger.paid_kw[0], ledger.block_sum_kw[0] * dt_h, gone_h)
+        return cls(ess, ev, indoor, ledger.billed_peak_kw[0], ledger.block_sum_kw[0] * dt_h, gone_h)

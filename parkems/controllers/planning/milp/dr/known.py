@@ -11,7 +11,7 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.config.demand_response import DemandResponse
 from parkems.controllers.planning.milp.connection import Flows, GridColumns
-from parkems.controllers.planning.milp.outlook import Outlook
+from parkems.controllers.planning.milp.horizon import Horizon
 from parkems.controllers.planning.milp.program import Program
 
 # Twice the simulator's own tolerance at a tier edge, as a share of the target.
@@ -34,20 +34,20 @@ def tiers(dr: DemandResponse) -> tuple[Floats, Floats, Floats]:
 
 
 def add_response(
-    program: Program, dr: DemandResponse, outlook: Outlook, flows: Flows, grid: GridColumns, margin: Floats
+    program: Program, dr: DemandResponse, horizon: Horizon, flows: Flows, grid: GridColumns, margin: Floats
 ) -> ResponseColumns:
     """`margin` is the kW by which each step's response must clear the lower edge of its tier."""
-    at = np.flatnonzero((outlook.dr_price > 0) & (outlook.response_spread_kw == 0))
+    at = np.flatnonzero((horizon.dr_price > 0) & (horizon.response_spread_kw == 0))
     if not len(at):
         return ResponseColumns(at, np.zeros((0, 0), dtype=np.int64))
     lowest, highest, multiple = tiers(dr)
-    idle_kw, target_kw = outlook.dr_idle_response_kw[at, None], outlook.dr_target_kw[at, None]
+    idle_kw, target_kw = horizon.dr_idle_response_kw[at, None], horizon.dr_target_kw[at, None]
     charging, discharging, curtailed = flows.charging[at], flows.discharging[at], grid.curtailed_kw[at]
     most_curtailed_kw = program.upper[curtailed][:, None]
     edge_kw = lowest * target_kw
     # The first tier includes its lower edge, and the others begin just above theirs.
     entry_kw = edge_kw + target_kw * np.where(np.arange(len(lowest)) == 0, -_EDGE, _EDGE / 4)
-    value = (outlook.dt_h * outlook.dr_price)[at, None] * multiple
+    value = (horizon.dt_h * horizon.dr_price)[at, None] * multiple
 
     def add_ways(reach_kw: Floats, least_kw: Floats) -> tuple[Ints, Ints]:
         """Tiers for a response between these two. A tier that it always exceeds is left out."""
