@@ -48,7 +48,7 @@ benchmarks: .venv/installed-dev
 	for name in $(BENCHMARKS); do "$(BIN)/python" -m experiments.benchmarks.$$name || exit 1; done
 
 sample: .venv/installed
-	"$(BIN)/python" -m parkems.data.synthetic data/sample-site.csv
+	"$(BIN)/python" -m parkems.data.synthetic.site data/sample-site.csv
 
 settings-doc: .venv/installed
 	"$(BIN)/python" -m parkems.config.template docs/settings.md

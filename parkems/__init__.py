@@ -13,16 +13,16 @@ from parkems.version import __version__
 if TYPE_CHECKING:
     from parkems.config import Settings, load_settings
     from parkems.controllers.own import OwnController, View
-    from parkems.data.meters import import_meters
     from parkems.data.window import Window
+    from parkems.importing.importer import import_meters
     from parkems.learning.runs import Run, load_run
     from parkems.model.simulator import Action
     from parkems.studies.commitments import commitment
     from parkems.studies.comparison import Comparison, compare
-    from parkems.studies.dispatch import dispatch
+    from parkems.studies.dispatch.schedule import dispatch
     from parkems.studies.evaluation import Result, evaluate
     from parkems.studies.meter_bill import MeterBill, bill
-    from parkems.studies.sizing import size
+    from parkems.studies.sizing.sizes import size
     from parkems.studies.study import Study, prepare
     from parkems.studies.sweep import sweep
     from parkems.studies.training import resume, train
@@ -30,16 +30,16 @@ if TYPE_CHECKING:
 _MODULES = {
     "config": ("Settings", "load_settings"),
     "controllers.own": ("OwnController", "View"),
-    "data.meters": ("import_meters",),
     "data.window": ("Window",),
+    "importing.importer": ("import_meters",),
     "learning.runs": ("Run", "load_run"),
     "model.simulator": ("Action",),
     "studies.commitments": ("commitment",),
     "studies.comparison": ("Comparison", "compare"),
-    "studies.dispatch": ("dispatch",),
+    "studies.dispatch.schedule": ("dispatch",),
     "studies.evaluation": ("Result", "evaluate"),
     "studies.meter_bill": ("MeterBill", "bill"),
-    "studies.sizing": ("size",),
+    "studies.sizing.sizes": ("size",),
     "studies.study": ("Study", "prepare"),
     "studies.sweep": ("sweep",),
     "studies.training": ("resume", "train"),

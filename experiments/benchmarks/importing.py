@@ -14,8 +14,8 @@ import pandas as pd
 
 from experiments.benchmarks.measure import best_s, command, peak_mib
 from parkems.config import load_settings
-from parkems.data.meters import import_meters
-from parkems.data.site_file import read_site
+from parkems.data.site_file.reading import read_site
+from parkems.importing.importer import import_meters
 
 REPEATS = 3
 ZONE = "site.timezone=Europe/Zurich"

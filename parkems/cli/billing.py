@@ -30,7 +30,7 @@ def bill_command(
     """Bill the site's own meter line by line, and settle its past DR events."""
     from parkems.studies.commitments import commitment
     from parkems.studies.meter_bill import bill
-    from parkems.views.bill_exports import bills_dict, bills_file
+    from parkems.views.exports.bill import bills_dict, bills_file
 
     _announce(out)
     first, *others = [replace(inputs, tariff=name) for name in tariff or ()] or [inputs]
@@ -44,7 +44,7 @@ def bill_command(
     if as_json:
         print_json(bills_dict(bills, commitments))
         return
-    from parkems.views.bill_table import bill_table, commitment_table, tariffs_table
+    from parkems.views.tables.bill import bill_table, commitment_table, tariffs_table
 
     show(tariffs_table(bills) if others else bill_table(bills[0]))
     if commitments:
@@ -62,8 +62,8 @@ def commitment_command(
 ) -> None:
     """Show what each DR commitment would have earned, running the controller for each."""
     from parkems.studies.commitments import commitment
-    from parkems.views.bill_exports import commitments_file
-    from parkems.views.bill_table import commitment_table
+    from parkems.views.exports.bill import commitments_file
+    from parkems.views.tables.bill import commitment_table
 
     _announce(out)
     with progress_bar() as progress:
@@ -79,7 +79,7 @@ def commitment_command(
 
 
 def _announce(out: Path | None) -> None:
-    from parkems.views.bill_exports import check_table_path
+    from parkems.views.exports.bill import check_table_path
 
     if out:
         check_table_path(out)

@@ -42,7 +42,7 @@ def evaluate_command(
     """Simulate one controller and show its bill."""
     from parkems.controllers.own import load_own
     from parkems.studies.evaluation import Result, describe, evaluate
-    from parkems.views.tables import result_table
+    from parkems.views.tables.results import result_table
 
     if own and controller != "agent":
         raise InputError("--own and --controller both name the controller. Give only one of them.")
@@ -81,8 +81,8 @@ def compare_command(
     """Compare the agent with the baselines, MPC and the optimum."""
     from parkems.controllers.own import load_own
     from parkems.studies.comparison import compare
-    from parkems.views.exports import comparison_writer
-    from parkems.views.tables import comparison_table
+    from parkems.views.exports.comparison import comparison_writer
+    from parkems.views.tables.results import comparison_table
 
     study = inputs.study_with_agents(run, no_agent)
     if out:

@@ -41,9 +41,9 @@ def import_command(
     Repeat an option to join monthly files; with pv.combine=add, files are added up instead.
     For a utility meter behind which the PV feeds in, add production.net_of_pv=true.
     """
-    from parkems.data.meters import import_meters
     from parkems.data.window import parse_window
     from parkems.files import protect_inputs
+    from parkems.importing.importer import import_meters
 
     if events and len(events) > 1:
         raise InputError(f"--events is given {len(events)} times, and takes one file. Put all events in one list.")
@@ -67,7 +67,7 @@ def import_command(
     if as_json:
         print_json(result.to_dict())
     else:
-        from parkems.views.import_summary import import_summary
+        from parkems.views.tables.import_summary import import_summary
 
         show(*import_summary(result))
     warn(result.notes)

@@ -52,8 +52,8 @@ def dispatch_command(
     as_json: Json = False,
 ) -> None:
     """Plan the next 24 hours from the history, the present state and the announced events."""
-    from parkems.studies.dispatch import dispatch
-    from parkems.views.dispatch_table import dispatch_table
+    from parkems.studies.dispatch.schedule import dispatch
+    from parkems.views.tables.dispatch import dispatch_table
 
     for flag, path in (("--out", out), ("--session-trace", session_trace)):
         if path and path.suffix.lower() != ".csv":
@@ -95,7 +95,7 @@ def forecast_command(inputs: Inputs, forecast: OwnForecast = None, as_json: Json
     """Measure the forecasts that MPC uses, or your own, against persistence."""
     from parkems.config import load_settings
     from parkems.studies.forecast_accuracy import forecast_accuracy
-    from parkems.views.forecast_table import forecast_table
+    from parkems.views.tables.forecast import forecast_table
 
     study = inputs.study()
     if forecast:

@@ -70,7 +70,7 @@ def plot_command(
         raise InputError(f"There is no plot {kind}. {suggest(kind, _KINDS)}")
     request = _Request(kind, inputs, window, start, controller, baselines, run, no_agent)
     _refuse_unused(request)
-    from parkems.views.style import check_figure_path, save_figure
+    from parkems.views.figures.style import check_figure_path, save_figure
 
     out = out or Path(f"{kind}.png")
     check_figure_path(out)
@@ -104,9 +104,9 @@ def _excerpt(request: _Request) -> _Plot:
     from parkems.data.window import parse_date
     from parkems.studies.evaluation import describe, run_named
     from parkems.studies.excerpt import DEFAULT_HOURS, Excerpt, choose_span, parse_hours, scenario_for
-    from parkems.studies.stays import check_has_sessions
-    from parkems.views.schedule_figure import check_has_hvac, schedule_figure, temperature_figure
-    from parkems.views.sessions_figure import sessions_figure
+    from parkems.studies.sessions import check_has_sessions
+    from parkems.views.figures.schedule import check_has_hvac, schedule_figure, temperature_figure
+    from parkems.views.figures.sessions import sessions_figure
 
     hours = DEFAULT_HOURS if request.window is None else parse_hours(request.window)
     first_day = None if request.start is None else parse_date(request.start, "--start")
@@ -128,7 +128,7 @@ def _excerpt(request: _Request) -> _Plot:
 
 def _training(request: _Request) -> _Plot:
     from parkems.learning.runs import RUNS, load_run, newest_run
-    from parkems.views.training_figure import training_figure
+    from parkems.views.figures.training import training_figure
 
     newest = None if request.runs else newest_run()
     runs = [load_run(folder) for folder in ([newest] if newest else request.runs or [])]
@@ -139,7 +139,7 @@ def _training(request: _Request) -> _Plot:
 
 def _costs(request: _Request) -> _Plot:
     from parkems.studies.comparison import compare
-    from parkems.views.cost_figure import cost_figure
+    from parkems.views.figures.cost import cost_figure
 
     study = request.inputs.study_with_agents(request.runs, request.no_agent)
     with progress_bar() as progress:
@@ -151,7 +151,7 @@ def _ageing(request: _Request) -> _Plot:
     from parkems.config.loading import from_layers, user_layers
     from parkems.learning.runs import load_run
     from parkems.studies.study import inherited_notes
-    from parkems.views.ageing_figure import ageing_figure
+    from parkems.views.figures.ageing import ageing_figure
 
     inputs, folder = request.inputs, _one_run(request)
     run = load_run(folder) if folder else None
@@ -162,7 +162,7 @@ def _ageing(request: _Request) -> _Plot:
 
 def _data(request: _Request) -> _Plot:
     from parkems.data.window import Window
-    from parkems.views.data_figure import data_figure
+    from parkems.views.figures.data import data_figure
 
     run = _one_run(request)
     study = request.inputs.study([run] if run else None)

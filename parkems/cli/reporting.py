@@ -34,8 +34,8 @@ def report_command(
         raise InputError("--no-agent and --controller agent contradict each other. Give only one of them.")
     from parkems.data.window import parse_date
     from parkems.studies.report import gather_report
-    from parkems.views.report import report_html
-    from parkems.views.report_wording import cautions, headline
+    from parkems.views.report.page import report_html
+    from parkems.views.report.wording import cautions, headline
     from parkems.views.text import one_line
 
     first_day = None if start is None else parse_date(start, "--start")

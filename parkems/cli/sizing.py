@@ -38,8 +38,8 @@ def size_command(
     as_json: Json = False,
 ) -> None:
     """Find the best size of ESS, or appraise given ones: saving, life, payback and NPV over the data's last year."""
-    from parkems.studies.sizing import size
-    from parkems.views.size_table import size_table
+    from parkems.studies.sizing.sizes import size
+    from parkems.views.tables.size import size_table
     from parkems.views.text import csv_text
 
     capacities_kwh = None if capacity_kwh is None else _numbers("--capacity-kwh", capacity_kwh)
@@ -61,8 +61,8 @@ def size_command(
         if path.suffix.lower() == ".csv":
             write_atomic(path, csv_text(sizing.rows()))
         else:
-            from parkems.views.size_figure import size_figure
-            from parkems.views.style import save_figure
+            from parkems.views.figures.size import size_figure
+            from parkems.views.figures.style import save_figure
 
             warn(save_figure(size_figure(sizing), path))
         tell(f"Wrote {path}")

@@ -25,7 +25,7 @@ def sweep_command(
 ) -> None:
     """Run seeds × settings × controllers × months, and give one tidy table."""
     from parkems.studies.sweep import sweep
-    from parkems.views.sweep_table import sweep_table, sweep_writer
+    from parkems.views.tables.sweep import sweep_table, sweep_writer
     from parkems.views.text import csv_text
 
     out = out or store / f"{file.stem}.csv"

@@ -59,7 +59,7 @@ def tariff_command(
 
 def _list(as_json: bool) -> None:
     from parkems.studies.catalogue import catalogue
-    from parkems.views.tariff_table import catalogue_table
+    from parkems.views.tables.tariff import catalogue_table
 
     if as_json:
         print_json(catalogue())
@@ -69,7 +69,7 @@ def _list(as_json: bool) -> None:
 
 def _show(settings: Settings, year: int | None, as_json: bool) -> None:
     from parkems.studies.tariff_map import tariff_map
-    from parkems.views.tariff_table import tariff_page
+    from parkems.views.tables.tariff import tariff_page
     from parkems.views.tariff_words import tariff_words
 
     picture = tariff_map(settings, year)
@@ -90,8 +90,8 @@ def _write(settings: Settings, year: int | None, out: Path) -> None:
     else:
         from parkems.studies.catalogue import tariff_title
         from parkems.studies.tariff_map import tariff_map
-        from parkems.views.style import save_figure
-        from parkems.views.tariff_figure import tariff_figure
+        from parkems.views.figures.style import save_figure
+        from parkems.views.figures.tariff import tariff_figure
 
         warn(save_figure(tariff_figure(tariff_title(settings), tariff_map(settings, year)), out))
     tell(f"Wrote {out}")

@@ -1,1 +1,1 @@
-"""Site files, the calendar, the sample site and raw meter exports."""
+"""The site and its file, sessions, the calendar and the sample site."""

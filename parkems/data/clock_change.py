@@ -5,7 +5,7 @@ from datetime import tzinfo
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.data.tables.zones import to_instants
+from parkems.tables.times.zones import to_instants
 
 _CLEAR_S = 4 * 3600
 

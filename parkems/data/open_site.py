@@ -10,7 +10,7 @@ from parkems.arrays import Floats
 from parkems.config import Settings
 from parkems.data.calendar import working_days
 from parkems.data.site import Site
-from parkems.data.site_file import read_columns
+from parkems.data.site_file.reading import read_columns
 from parkems.data.stamps import DAY_S, format_day, format_stamps, wall_clock_s
 from parkems.errors import InputError
 

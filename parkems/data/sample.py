@@ -1,16 +1,12 @@
-"""The synthetic sample site, and the choice between it and a user's file."""
+"""The synthetic sample site."""
 
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from parkems.config import Settings
-from parkems.data.sessions_file import with_sessions
 from parkems.data.site import Site
-from parkems.data.site_file import read_site
 from parkems.data.window import Window
 
 TRAINING_WINDOW = Window(date(2024, 9, 1), date(2024, 9, 30))
@@ -25,17 +21,7 @@ def sample_path() -> Path:
     return packaged if packaged.exists() else Path(__file__).parents[2] / "data" / packaged.name
 
 
-def load_site(data: str | Path | None, settings: Settings) -> Site:
-    """The site in the file `data`, or the sample site, with the sessions that the settings name."""
-    if data is None:
-        site = replace(read_site(sample_path(), settings), name="sample site", synthetic=True)
-    else:
-        site = read_site(Path(data), settings)
-        site = replace(site, synthetic=_is_sample(site))
-    return with_sessions(site, settings)
-
-
-def _is_sample(site: Site) -> bool:
+def is_sample(site: Site) -> bool:
     """A copy, as `parkems init` writes one, is still synthetic."""
     if len(site) != _ROWS:
         return False

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from parkems.arrays import Ints
-
-DAY_S = 86_400
+from parkems.tables.times import DAY_S as DAY_S
 
 
 def wall_clock_s(utc_s: Ints, timezone: str) -> Ints:

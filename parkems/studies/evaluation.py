@@ -17,7 +17,7 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, Outcome, SessionAction, State, simulate
 from parkems.model.totals import Bill, add_up
 from parkems.progress import Progress, silent
-from parkems.studies import stays
+from parkems.studies import sessions
 from parkems.studies.study import Study
 
 
@@ -79,11 +79,11 @@ class Result:
 
     def session_trace(self) -> pd.DataFrame:
         """One row for each step of each charging session: timestamp, session and ev_kw."""
-        return stays.session_trace(self.scenario, self.session_kw)
+        return sessions.session_trace(self.scenario, self.session_kw)
 
     def stays(self) -> pd.DataFrame:
         """One row a charging session: its times, and the energy asked, owed, delivered and short."""
-        return stays.stays_table(self.scenario, self.session_kw)
+        return sessions.stays_table(self.scenario, self.session_kw)
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -160,9 +160,11 @@ def _given_up(scenario: Scenario, steps: Outcome, bill: Bill, session_kw: Floats
         )
         causes += ["negative export prices"] if negative else []
         notes.append(f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at {' or '.join(causes)}.")
-    if bill.ev_shortfall_kwh > stays.SHORT_KWH:
+    if bill.ev_shortfall_kwh > sessions.SHORT_KWH:
         # Several sessions can end in one step.
-        by_stay = steps.ev_shortfall_kwh if session_kw is None else stays.stays_table(scenario, session_kw)["short_kwh"]
-        short = max(np.count_nonzero(by_stay > stays.SHORT_KWH), 1)
+        by_stay = (
+            steps.ev_shortfall_kwh if session_kw is None else sessions.stays_table(scenario, session_kw)["short_kwh"]
+        )
+        short = max(np.count_nonzero(by_stay > sessions.SHORT_KWH), 1)
         notes.append(f"the EVs left {bill.ev_shortfall_kwh:,.1f} kWh short, over {short} departure(s).")
     return notes

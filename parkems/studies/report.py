@@ -14,8 +14,8 @@ from parkems.studies.comparison import OPTIMUM, REFERENCE, Comparison, baseline_
 from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Excerpt, choose_span
 from parkems.studies.meter_bill import MonthBill
+from parkems.studies.sessions import SHORT_KWH, Service
 from parkems.studies.settlement import Event, revenue_if_enrolled, settle
-from parkems.studies.stays import SHORT_KWH, Service
 from parkems.studies.study import Study
 
 _UNLESS_ZERO = ("fixed_charge", "minimum_charge")

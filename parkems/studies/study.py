@@ -12,6 +12,7 @@ from parkems.data.site import Site
 from parkems.data.window import Window, parse_window, whole_months
 from parkems.errors import InputError
 from parkems.files import note_input
+from parkems.importing.loading import load_site
 from parkems.learning.runs import Run, load_run
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
@@ -83,7 +84,7 @@ def prepare(
             raise InputError(
                 f"{loaded[0].folder}: its site file {loaded[0].record.data_path} is gone. Name it with --data."
             )
-    site = sample.load_site(data, settings)
+    site = load_site(data, settings)
     if inherited and site.fingerprint() != loaded[0].record.data_sha256:
         changed = f"{site.name} has changed, or is read differently, since run {loaded[0].name} was trained."
         site = replace(site, notes=(*site.notes, changed))

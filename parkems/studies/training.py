@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from parkems.config.agent import Agent
-from parkems.data.sample import load_site
 from parkems.data.window import Window
 from parkems.errors import InputError
+from parkems.importing.loading import load_site
 from parkems.learning.runs import Run, find_data_file, read_record
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML report."""
+"""Tables, exports, figures and the HTML report."""

@@ -9,7 +9,7 @@ from pytest import approx
 from parkems.config import Settings
 from parkems.data.calendar import working_days
 from parkems.data.sample import sample_path
-from parkems.data.synthetic import generate
+from parkems.data.synthetic.site import generate
 from parkems.data.window import Window, parse_window
 from parkems.errors import InputError
 from parkems.studies.study import Study, prepare

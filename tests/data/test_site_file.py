@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from parkems.config import load_settings
-from parkems.data.site_file import read_site
+from parkems.data.site_file.reading import read_site
 from parkems.errors import InputError
 
 HEADER = ["timestamp", "production_kw", "pv_kw", "outdoor_c", "price", "dr_price", "working_day"]

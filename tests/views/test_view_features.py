@@ -18,10 +18,10 @@ from view_cases import comparison_of, event_site
 from parkems.studies.evaluation import run_named
 from parkems.studies.excerpt import Excerpt, Span
 from parkems.views import columns
-from parkems.views.cost_figure import cost_figure
-from parkems.views.report import report_html
-from parkems.views.schedule_figure import schedule_figure, temperature_figure
-from parkems.views.sessions_figure import sessions_figure
+from parkems.views.figures.cost import cost_figure
+from parkems.views.figures.schedule import schedule_figure, temperature_figure
+from parkems.views.figures.sessions import sessions_figure
+from parkems.views.report.page import report_html
 
 TARIFF = {
     "tariff__energy": [{"price": 0.2}, {"name": "<b>dear</b>", "price": 0.5, "when": {"hours": "16:00-21:00"}}],

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from parkems.config.tariffs.bundled import bundled_names, read_bundled
-from parkems.config.tariffs.urdb import read_urdb
+from parkems.config.tariffs.urdb.reading import read_urdb
 from parkems.config.toml_file import read_toml
 from parkems.errors import InputError, suggest
 

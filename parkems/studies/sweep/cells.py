@@ -16,18 +16,18 @@ from parkems.config.sessions import SessionSource
 from parkems.config.settings import MODEL_SECTIONS
 from parkems.controllers.llf import check_has_sessions
 from parkems.controllers.registry import AGENT
-from parkems.data.sample import load_site
 from parkems.data.site import Site
-from parkems.data.tables.limits import FILE_BYTES
 from parkems.data.window import Window, parse_window
 from parkems.errors import InputError, suggest
 from parkems.files import read_bytes
+from parkems.importing.loading import load_site
 from parkems.model.scenario import Scenario
 from parkems.studies.comparison import REFERENCE, baseline_names
 from parkems.studies.study import Study, note_named_files
 from parkems.studies.sweep.file import SiteEntry, SweepFile, read_sweep_file
 from parkems.studies.sweep.layers import check_flags_hold, located, resolve, site_layers
 from parkems.studies.training import check_trainable
+from parkems.tables.limits import FILE_BYTES
 from parkems.version import __version__
 
 MOST_CELLS = 10_000

@@ -1,0 +1,1 @@
+"""Tariffs from OpenEI's Utility Rate Database (URDB)."""

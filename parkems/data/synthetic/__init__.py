@@ -1,0 +1,1 @@
+"""Made-up data: the sample site, and charging sessions."""

@@ -1,0 +1,164 @@
+"""What a source's numbers measure: their unit, and whether they are a counter's."""
+
+import re
+
+import numpy as np
+
+from parkems.config.sources import Source
+from parkems.errors import InputError
+from parkems.importing import vocabulary as words
+from parkems.importing.layouts.readings import Readings
+from parkems.importing.report import Log
+from parkems.importing.roles import LOADS, ROLES
+from parkems.importing.sources.counters import counter_evidence, mostly_falls
+from parkems.tables.remarks import lines_around, statements
+from parkems.tables.table import Table, shown
+from parkems.tables.units import UNITS, Unit, is_unit, unit_in
+from parkems.tables.words import TOTAL, plain
+
+_SETTABLE = {"outdoor": ("C", "F"), "price": ("Wh", "kWh", "MWh")}
+_ELECTRIC = ("W", "kW", "MW", "Wh", "kWh", "MWh")
+_DEAREST_KWH = 10
+
+
+def check_settings(key: str, source: Source) -> None:
+    allowed = _SETTABLE.get(key, _ELECTRIC)
+    if source.unit is not None and source.unit not in allowed:
+        raise InputError(f"{key}.unit = {source.unit} does not fit {key}. Use one of: {', '.join(allowed)}.")
+    if source.cumulative and key in _SETTABLE:
+        raise InputError(f"{key}.cumulative: only energy is counted up. Remove the setting.")
+    if source.typical_year and key in LOADS:
+        raise InputError(f"{key}.typical_year: a load keeps its own dates and weekdays. Remove the setting.")
+    if source.combine == "add" and key == "outdoor":
+        raise InputError("outdoor.combine = add: temperatures cannot be added up. Remove the setting.")
+    if source.interval_min is not None and source.start is None:
+        raise InputError(f"{key}.interval_min is for a file with no timestamps. Remove it, or set {key}.start too.")
+    if source.cumulative and source.unit in ("W", "kW", "MW"):
+        raise InputError(
+            f"{key}.cumulative with {key}.unit = {source.unit}: a counter counts energy. Use Wh, kWh or MWh."
+        )
+
+
+def stated_unit(table: Table, readings: Readings, source: Source, log: Log) -> Unit | None:
+    """From the setting, the cells, the header, a column of units or the titles, in that order."""
+    kinds = ROLES[log.source].kinds
+    written = readings.cell_unit or readings.columns[0].unit
+    unit = settled_unit(written, shown(readings.columns[0].name), source, log)
+    if unit and (log.source != "price" or "per" in unit.name):
+        return unit
+    return next((unit for unit in _units_around(table, readings, log) if unit and unit.kind in kinds), None)
+
+
+def settled_unit(written: Unit | None, name: str, source: Source, log: Log) -> Unit | None:
+    """The setting's unit, or else the one that is written if it fits the source."""
+    if log.source == "price" and written and written.kind == "energy":
+        written = Unit(f"per {written.name}", "price", 1 / written.factor)
+    if source.unit:
+        unit = UNITS[source.unit]
+        if log.source == "price":
+            cents = 0.01 if written and written.name.startswith("cents") else 1
+            unit = Unit(f"{'cents ' if cents < 1 else ''}per {unit.name}", "price", cents / unit.factor)
+        if written and (written.kind, written.factor) != (unit.kind, unit.factor):
+            log.assumptions.append(f"The file says {written.name}, but {log.source}.unit = {source.unit} wins.")
+        return unit
+    if written and written.kind not in ROLES[log.source].kinds:
+        raise InputError(
+            f"{log.path}: the values of {name} are in {shown(written.name)}, which is no unit that "
+            f"{log.source} takes. Say what they are with --set {log.source}.unit= and one of "
+            f"{', '.join(_SETTABLE.get(log.source, _ELECTRIC))}, with any factor in {log.source}.scale. "
+            f"Or choose another {log.source}.column."
+        )
+    return written
+
+
+def is_counter(table: Table, readings: Readings, unit: Unit | None, source: Source, log: Log) -> bool:
+    key, title = log.source, readings.columns[0].title
+    evidence = counter_evidence(readings.values)
+    if source.cumulative and mostly_falls(readings.values):
+        raise InputError(
+            f"{table.path}: {key}.cumulative is set, but {shown(readings.columns[0].name)} goes down about "
+            f"as often as up, as no counter does. Remove the setting, or choose another {key}.column."
+        )
+    if source.cumulative and unit and unit.kind == "power":
+        raise InputError(
+            f"{table.path}: {key}.cumulative is set, but the values are in {unit.name}, and a counter counts "
+            f"energy. Choose another {key}.column, or set {key}.unit."
+        )
+    if source.cumulative is not None:
+        return source.cumulative
+    if evidence == "none" or (unit.kind == "power" if unit else title in words.POWER):
+        return False
+    if evidence == "some" and title not in words.COUNTER:
+        raise InputError(
+            f"{table.path}: {shown(readings.columns[0].name)} keeps rising, so it may be a counter or the "
+            f"use in each interval. Add --set {key}.cumulative=true or --set {key}.cumulative=false."
+        )
+    log.assume("The values keep rising, so they are a counter's.", "cumulative=false")
+    return True
+
+
+def assumed_unit(table: Table, readings: Readings, counter: bool, log: Log) -> Unit:
+    if log.source == "price":
+        if np.nanmedian(np.abs(readings.values * readings.scale)) > _DEAREST_KWH:
+            raise InputError(
+                f"{table.path}: no unit is given, and prices this high are per MWh in most currencies. Add --set "
+                "price.unit=MWh, or --set price.unit=kWh; for cents per kWh, --set price.scale=0.01."
+            )
+        log.assume("No unit is given, so prices are per kWh.", "unit=MWh")
+        return Unit("per kWh", "price")
+    if log.source == "outdoor":
+        if np.nanquantile(readings.values * readings.scale, 0.9) > 50:
+            raise InputError(
+                f"{table.path}: no unit is given, and the temperatures are too high for °C. "
+                "Add --set outdoor.unit=F, or --set outdoor.scale=0.1 for tenths of a degree."
+            )
+        log.assume("No unit is given, so the values are °C.", "unit=F")
+        return UNITS["C"]
+    title = readings.columns[0].title
+    if len(readings.columns) > 1:
+        title = " ".join([*(cell for row in table.preamble for cell in row), *_constants(table), title])
+    energy = counter or (title in words.ENERGY and title not in words.POWER)
+    log.assume(f"No unit is given, so the values are {'kWh' if energy else 'kW'}.", "unit")
+    return UNITS["kWh" if energy else "kW"]
+
+
+def _constants(table: Table) -> list[str]:
+    """Labels that every row repeats, such as the kind of reading."""
+    return [c.sample[0] for c in table.columns[:12] if len(set(c.sample)) == 1 and not c.sample[0][0].isdecimal()]
+
+
+def _units_around(table: Table, readings: Readings, log: Log) -> list[Unit | None]:
+    units = []
+    for column in table.columns:
+        if (
+            column not in readings.columns
+            and column.sample
+            and (column.title in words.UNIT or is_unit(column.sample[0]))
+        ):
+            names = {unit_in(cell) for cell in set(column.cells) if is_unit(cell.strip())}
+            if len(names) > 1:
+                raise InputError(
+                    f"{table.path}: the rows differ in {shown(column.name)}. Keep those of one unit, as in "
+                    f'--set "{log.source}.where={column.number}={shown(column.sample[0])}".'
+                )
+            # A lone F or W is more often a flag than a unit.
+            units += list(names) if column.title in words.UNIT or len(column.sample[0]) > 1 else []
+    units += [unit_in(label) for label in _constants(table) if re.search(r"[(\[（]", label)]
+    for label, value in statements(table):
+        if label in words.UNIT and len(value) < 20 and (unit := unit_in(f"({value})")):
+            # A label that is no more than `Unit` speaks of the values, even if its unit is a foreign one.
+            if len(plain(label).split()) == 1 and unit.kind == "other" and not any(units):
+                settled_unit(unit, shown(readings.columns[0].name), Source(), log)
+            units.append(unit)
+    for line in lines_around(table):
+        # A figure like 500 kW in a title is a rating, not the values' unit. Nor is a total's unit theirs.
+        if (
+            not re.search(r"\d ?[kKM]?W|[)\]]:? ?[-+]?\d", line)
+            and (line not in TOTAL or not re.search(r"\d", line))
+            and (unit := unit_in(line))
+            and (len(unit.name) > 1 or line in words.UNIT or re.search(r"°|[(\[]W[)\]]|\bin [Ww]", line))
+        ):
+            if not any(units):
+                log.assume(f"The line '{shown(line)}' gives the unit, {unit.name}.", "unit")
+            units.append(unit)
+    return units

@@ -1,0 +1,1 @@
+"""Putting the sources on the site file's steps."""

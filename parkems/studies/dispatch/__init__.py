@@ -1,0 +1,1 @@
+"""What to do over the next 24 hours."""

@@ -1,0 +1,63 @@
+"""What to know before trusting a table of sizes."""
+
+from collections.abc import Sequence
+
+from parkems.config.devices import Ess
+from parkems.controllers.registry import AGENT
+from parkems.model.scenario import Scenario
+from parkems.studies.sizing.trials import Size, Year
+
+_MANY_CYCLES = 6000
+# Notes on what a sizing does otherwise, or does not show: the auxiliary load and the bound.
+_OF_OTHER_COMMANDS = ("`parkems size` weighs it", "solved month by month")
+
+
+def that_apply(notes: Sequence[str]) -> list[str]:
+    return [note for note in notes if not any(words in note for words in _OF_OTHER_COMMANDS)]
+
+
+def assumption_notes(scenario: Scenario, controller: str, sizes: Sequence[Size]) -> list[str]:
+    settings, notes = scenario.settings, []
+    cycles = max(each.yearly_cycles * each.life_years for each in sizes)
+    if settings.finance.cycle_limit is None and cycles > _MANY_CYCLES:
+        notes.append(
+            f"These lives take up to {cycles:,.0f} cycles, which the paper's ageing model allows. "
+            "If the battery's warranty gives fewer, set finance.cycle_limit."
+        )
+    if controller == "optimum":
+        notes.append("The optimum knows the future, so a real controller is likely to save less.")
+    if controller == AGENT:
+        notes.append("The agent was trained with one size of ESS, and may run the others less well.")
+    if settings.preset == "paper" and settings.tariff.export_price == "import" and scenario.site.export_price is None:
+        notes.append(
+            "Under preset paper, export earns the full import price, which flatters large batteries. "
+            "For an investment, use --preset realistic and your own tariff."
+        )
+    if len({each.rated_kw for each in sizes}) > 1 and not settings.finance.price_per_kw:
+        notes.append("finance.price_per_kw is 0, so a higher rating costs nothing here. Set it to compare ratings.")
+    if settings.ess.initial_soc != Ess().initial_soc:
+        notes.append(
+            "ess.initial_soc does not apply: the ESS opens as its controller leaves it after the days before "
+            "the window, or empty where the data has none."
+        )
+    return notes
+
+
+def outcome_notes(sizes: Sequence[Size], years: Sequence[Year], without: Year) -> list[str]:
+    """What money does not show, and money that needs no ESS."""
+    names = [*(f"With {each.capacity_kwh:g} kWh and {each.rated_kw:g} kW" for each in sizes), "Without an ESS"]
+    notes = [
+        f"{name}, {amount_kwh:,.0f} kWh a year {what}. The saving puts no price on that."
+        for name, year in zip(names, [*years, without], strict=True)
+        for amount_kwh, what in (
+            (year.ev_shortfall_kwh, "are missing when the EVs leave"),
+            (year.import_excess_kwh, "are imported beyond the limit"),
+        )
+        if amount_kwh >= 0.5
+    ]
+    if (avoided := without.paid_to_export - min(year.paid_to_export for year in years)) >= 0.5:
+        notes.append(
+            f"Up to {avoided:,.0f} a year of the saving is export avoided at negative prices. If the PV can be "
+            "turned down, that needs no ESS: set site.curtail_at_negative_price=true."
+        )
+    return notes

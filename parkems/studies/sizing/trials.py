@@ -1,0 +1,168 @@
+"""One size of ESS, or none, run by a controller over the whole window, and what it is worth."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from parkems.config import Settings, load_settings
+from parkems.controllers.base import Controller
+from parkems.controllers.registry import AGENT
+from parkems.data.site import Site
+from parkems.learning.runs import Run
+from parkems.model.assembly import build_scenario
+from parkems.model.scenario import Scenario
+from parkems.studies.evaluation import Result, make_controller, run_controller
+from parkems.studies.sizing import finance
+
+Pair = tuple[float, float]
+"""A capacity in kWh and a rating in kW."""
+
+_YEAR_H = 8760
+_RUN_IN_H, _LOOK_ON_H = 48, 24
+
+
+@dataclass(frozen=True)
+class Size:
+    """Money is in site.currency. Yearly figures are against the same park and controller without an ESS."""
+
+    capacity_kwh: float
+    rated_kw: float
+    capital_cost: float
+    yearly_saving: float
+    """Before the ESS's own wear, which the capital and the life already account for."""
+    yearly_cycles: float
+    """Across the whole SoC band."""
+    life_years: float
+    payback_years: float | None
+    npv: float
+    yearly_discomfort_change_c_h: float
+    yearly_energy_saving: float
+    """This and the next three add up to yearly_saving."""
+    yearly_demand_saving: float
+    yearly_dr_saving: float
+    """Only what is earned: pay for a raised baseline is left out."""
+    yearly_other_saving: float
+    """Carbon, fixed and minimum charges, and the EVs' wear."""
+
+    @property
+    def parts(self) -> dict[str, float]:
+        """Of the yearly saving, by title."""
+        return {
+            "Energy": self.yearly_energy_saving,
+            "Demand": self.yearly_demand_saving,
+            "DR": self.yearly_dr_saving,
+            "Other": self.yearly_other_saving,
+        }
+
+
+class Year(NamedTuple):
+    """A run's totals, scaled to a year. The first four are costs, and leave out the ESS's wear."""
+
+    energy: float
+    demand: float
+    dr: float
+    other: float
+    throughput_kwh: float
+    discomfort_c_h: float
+    ev_shortfall_kwh: float
+    import_excess_kwh: float
+    paid_to_export: float
+
+    @property
+    def cost(self) -> float:
+        return self.energy + self.demand + self.dr + self.other
+
+
+def windows_a_year(scenario: Scenario) -> float:
+    return _YEAR_H / ((scenario.stop - scenario.start) * scenario.dt_h)
+
+
+def with_size(settings: Settings, pair: Pair | None) -> Settings:
+    """With this ESS, empty, or with none."""
+    if pair is None:
+        return _with_ess(settings, enabled=False)
+    return _with_ess(settings, enabled=True, capacity_kwh=pair[0], rated_kw=pair[1], initial_soc=settings.ess.soc_min)
+
+
+def run_year(
+    settings: Settings, site: Site, start: int, stop: int, name: str, run: Run | None
+) -> tuple[Year, list[str]]:
+    """The totals, and the controller's notes. The ESS opens as the days before the window leave it."""
+    if settings.ess.enabled and start:
+        first, last = max(start - round(_RUN_IN_H / site.dt_h), 0), min(start + round(_LOOK_ON_H / site.dt_h), stop)
+        # The user's own forecasts need only cover the window.
+        plain = settings.model_copy(update={"mpc": settings.mpc.model_copy(update={"forecast_file": None})})
+        run_in, _ = _run(build_scenario(plain, site, first, last), name, run)
+        settings = _with_ess(settings, initial_soc=float(run_in.steps.ess_soc[start - first - 1]))
+    result, notes = _run(build_scenario(settings, site, start, stop), name, run)
+    scenario, bill = result.scenario, result.bill
+    ev_wear = round(bill.ageing_cost - scenario.ess_wear_per_kwh * bill.ess_throughput_kwh, 8)  # 0 without EVs
+    export_kwh = np.maximum(-result.steps.grid_kw, 0.0) * site.dt_h
+    used_energy, used_carbon = _cost_of_charge_used(result)
+    totals = Year(
+        energy=bill.grid_cost + used_energy,
+        demand=bill.demand_charge,
+        dr=bill.dr_unearned - bill.dr_revenue,
+        other=bill.carbon_cost + used_carbon + bill.fixed_charge + bill.minimum_charge + ev_wear,
+        throughput_kwh=bill.ess_throughput_kwh,
+        discomfort_c_h=bill.discomfort_c_h,
+        ev_shortfall_kwh=bill.ev_shortfall_kwh,
+        import_excess_kwh=bill.import_excess_kwh,
+        paid_to_export=float(export_kwh @ np.maximum(-scenario.export_price[scenario.rows], 0.0)),
+    )
+    return Year(*(value * windows_a_year(scenario) for value in totals)), notes
+
+
+def appraise(settings: Settings, own: Year, without: Year) -> Size:
+    ess, saving = settings.ess, without.cost - own.cost
+    capital, life_years = finance.capital_cost(settings), finance.life_years(settings, own.throughput_kwh)
+    return Size(
+        capacity_kwh=ess.capacity_kwh,
+        rated_kw=ess.rated_kw,
+        capital_cost=capital,
+        yearly_saving=saving,
+        yearly_cycles=own.throughput_kwh / finance.cycle_kwh(ess),
+        life_years=life_years,
+        payback_years=finance.payback_years(settings.finance, capital, saving),
+        npv=finance.net_present_value(settings.finance, capital, saving, life_years),
+        yearly_discomfort_change_c_h=own.discomfort_c_h - without.discomfort_c_h,
+        yearly_energy_saving=without.energy - own.energy,
+        yearly_demand_saving=without.demand - own.demand,
+        yearly_dr_saving=without.dr - own.dr,
+        yearly_other_saving=without.other - own.other,
+    )
+
+
+def controller_for(scenario: Scenario, name: str, run: Run | None) -> Controller:
+    """A trained agent is let run any ESS, or none."""
+    return run.controller(scenario, any_size=True) if run and name == AGENT else make_controller(scenario, name)
+
+
+def _with_ess(settings: Settings, **changes: float) -> Settings:
+    return load_settings(overrides={"ess": changes}, base=settings)
+
+
+def _run(scenario: Scenario, name: str, run: Run | None) -> tuple[Result, list[str]]:
+    settings = scenario.settings
+    # With nothing to control, every controller does what the quickest one does.
+    idle = not (settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
+    controller = controller_for(scenario, "tou" if idle else name, run)
+    return run_controller(name, controller), [f"{name}: {note}" for note in controller.notes]
+
+
+def _cost_of_charge_used(result: Result) -> tuple[float, float]:
+    """The energy and carbon cost of ending with less charge than at first, at what charging cost in this run."""
+    scenario, steps, ess = result.scenario, result.steps, result.scenario.settings.ess
+    missing_kwh = (ess.initial_soc - result.bill.final_ess_soc) * ess.capacity_kwh / ess.charge_efficiency
+    price, export_price = scenario.price[scenario.rows], scenario.export_price[scenario.rows]
+    charge_kw = np.maximum(steps.ess_kw, 0.0)
+    if charge_kw.sum() < 1e-6:
+        return missing_kwh * float(price.mean()), missing_kwh * scenario.carbon_cost_per_kwh
+    bought_kw = np.clip(steps.grid_kw, 0.0, charge_kw)
+    # The rest is surplus, which would have been sold as far as the export limit has room.
+    limit_kw = np.inf if scenario.export_limit_kw is None else scenario.export_limit_kw[scenario.rows]
+    unsold_kw = np.clip(limit_kw + np.minimum(steps.grid_kw, 0.0), 0.0, charge_kw - bought_kw)
+    hours = missing_kwh / float(charge_kw.sum())
+    energy = float(bought_kw @ price + unsold_kw @ export_price)
+    return hours * energy, hours * float(bought_kw.sum()) * scenario.carbon_cost_per_kwh

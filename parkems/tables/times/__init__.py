@@ -1,0 +1,3 @@
+"""Dates, times of day and time zones, as tables write them."""
+
+DAY_S = 86_400

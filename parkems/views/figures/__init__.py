@@ -1,0 +1,1 @@
+"""Figures. Only these and the report load Matplotlib."""
