@@ -35,7 +35,7 @@ def report_command(
     from parkems.data.window import parse_date
     from parkems.studies.report import gather_report
     from parkems.views.report.page import report_html
-    from parkems.views.report.wording import cautions, headline
+    from parkems.views.report.wording import headline, warnings
     from parkems.views.text import one_line
 
     first_day = None if start is None else parse_date(start, "--start")
@@ -48,4 +48,4 @@ def report_command(
     if as_json:
         print_json({"out": str(out)} | report.to_dict())
     else:
-        show(*map(one_line, (headline(report), *cautions(report))), f"The report is in {out.resolve()}")
+        show(*map(one_line, (headline(report), *warnings(report))), f"The report is in {out.resolve()}")

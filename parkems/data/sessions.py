@@ -1,4 +1,4 @@
-"""Vehicles' stays at the chargers."""
+"""Charging sessions: each is one vehicle's time at a charger."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -13,7 +13,7 @@ LONGEST_STAY_DAYS = 31
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
-    """One value a stay in each array. Times are seconds since 1970, and every stay has a length."""
+    """One value a session in each array. Times are seconds since 1970, and every session has a length."""
 
     name: str
     number: Ints
@@ -28,7 +28,7 @@ class Sessions:
     synthetic: bool = False
     notes: tuple[str, ...] = ()
     since_s: Floats | None = None
-    """Of vehicles now plugged in, whose stays are counted from now: the true arrival, or NaN."""
+    """Of vehicles now plugged in, whose sessions are counted from now: the true arrival, or NaN."""
 
     def __len__(self) -> int:
         return len(self.number)

@@ -11,7 +11,7 @@ from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
 from parkems.studies.evaluation import Result, describe, make_controller, run_controller, run_named
-from parkems.studies.opening_charge import opening_charge_notes, opening_charge_worth
+from parkems.studies.opening_charge import opening_charge_notes, opening_charge_value
 from parkems.studies.study import Study
 
 REFERENCE, OPTIMUM = "no-storage", "optimum"
@@ -54,14 +54,14 @@ class Comparison:
                 self.reference.bill.total_cost - result.bill.total_cost,
                 self.scenario.settings.site.currency,
             )
-            notes += opening_charge_notes(result.controller, opening_charge_worth(result), saving, currency)
+            notes += opening_charge_notes(result.controller, opening_charge_value(result), saving, currency)
         if self.optimum and self.optimum.bound is not None:
-            floor = self.optimum.bound - _NEGLIGIBLE - 1e-6 * abs(self.optimum.bound)
+            lowest_possible = self.optimum.bound - _NEGLIGIBLE - 1e-6 * abs(self.optimum.bound)
             notes += [
                 f"{result.controller}: its objective is below the optimum's bound, which shows a bug. "
                 "Do not rely on this comparison."
                 for result in self.results
-                if result.bill.objective < floor
+                if result.bill.objective < lowest_possible
             ]
         return tuple(dict.fromkeys(notes))
 

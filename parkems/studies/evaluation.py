@@ -83,7 +83,7 @@ class Result:
 
     def stays(self) -> pd.DataFrame:
         """One row a charging session: its times, and the energy asked, owed, delivered and short."""
-        return sessions.stays_table(self.scenario, self.session_kw)
+        return sessions.sessions_table(self.scenario, self.session_kw)
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -163,7 +163,7 @@ def _given_up(scenario: Scenario, steps: Outcome, bill: Bill, session_kw: Floats
     if bill.ev_shortfall_kwh > sessions.SHORT_KWH:
         # Several sessions can end in one step.
         by_stay = (
-            steps.ev_shortfall_kwh if session_kw is None else sessions.stays_table(scenario, session_kw)["short_kwh"]
+            steps.ev_shortfall_kwh if session_kw is None else sessions.sessions_table(scenario, session_kw)["short_kwh"]
         )
         short = max(np.count_nonzero(by_stay > sessions.SHORT_KWH), 1)
         notes.append(f"the EVs left {bill.ev_shortfall_kwh:,.1f} kWh short, over {short} departure(s).")

@@ -71,18 +71,18 @@ class Excerpt:
     def billed_peaks_kw(self) -> list[tuple[str, Floats]]:
         """Each demand charge that counts in the span, the dearest first: its billed kW, and NaN outside its hours."""
         scenario, meter_kw = self.result.scenario, self.result.meter_kw
-        peaks, levels = scenario.peaks, []
+        peaks, billed_peaks = scenario.peaks, []
         rates = peaks.full_rate_per_kw[self.span.rows]
         for column in np.argsort(-rates.max(axis=0), kind="stable"):
-            charge, level_kw = peaks.charges[column], np.full(len(meter_kw), np.nan)
+            charge, billed_kw = peaks.charges[column], np.full(len(meter_kw), np.nan)
             mean_kw = charge.blocks.mean_import_kw(meter_kw)
             for period in charge.spans:
-                level_kw[period.rows] = (mean_kw * charge.counted)[period.rows].max(
+                billed_kw[period.rows] = (mean_kw * charge.counted)[period.rows].max(
                     initial=charge.floor(period, mean_kw).kw
                 )
             if rates[:, column].any():
-                levels.append((charge.name, np.where(rates[:, column] > 0, level_kw[self.span.rows], np.nan)))
-        return levels
+                billed_peaks.append((charge.name, np.where(rates[:, column] > 0, billed_kw[self.span.rows], np.nan)))
+        return billed_peaks
 
     def cut(self, values: Floats) -> Floats:
         """The span's part of an array over the window."""

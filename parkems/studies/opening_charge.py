@@ -5,10 +5,10 @@ import numpy as np
 from parkems.studies.evaluation import Result
 
 # A smaller part of a saving changes no decision.
-_WORTH_SAYING = 0.05
+_NOTABLE_SHARE = 0.05
 
 
-def opening_charge_worth(result: Result) -> float:
+def opening_charge_value(result: Result) -> float:
     """What the ESS gave out and did not put back, at the mean price of the steps in which it discharged."""
     scenario, steps, ess = result.scenario, result.steps, result.scenario.settings.ess
     given_kwh = np.maximum(-steps.ess_kw, 0.0) * scenario.dt_h
@@ -21,12 +21,12 @@ def opening_charge_worth(result: Result) -> float:
     return float(earned * min(used_kwh / given_kwh.sum(), 1.0))
 
 
-def opening_charge_notes(name: str, worth: float, saving: float, currency: str) -> list[str]:
-    if saving < 0.01 or worth < _WORTH_SAYING * saving:
+def opening_charge_notes(name: str, value: float, saving: float, currency: str) -> list[str]:
+    if saving < 0.01 or value < _NOTABLE_SHARE * saving:
         return []
-    part = "all" if worth >= saving - 0.005 else f"{worth / saving:.0%}"
+    part = "all" if value >= saving - 0.005 else f"{value / saving:.0%}"
     return [
         f"{name}: {part} of its saving of {saving:,.2f} {currency} is only the charge that the battery began with "
-        f"and did not put back, which was worth {worth:,.2f} {currency}. Use a longer window, or start it empty "
+        f"and did not put back, which was worth {value:,.2f} {currency}. Use a longer window, or start it empty "
         "by setting ess.initial_soc to ess.soc_min."
     ]

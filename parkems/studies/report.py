@@ -14,7 +14,7 @@ from parkems.studies.comparison import OPTIMUM, REFERENCE, Comparison, baseline_
 from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Excerpt, choose_span
 from parkems.studies.meter_bill import MonthBill
-from parkems.studies.sessions import SHORT_KWH, Service
+from parkems.studies.sessions import SHORT_KWH, SessionTotals
 from parkems.studies.settlement import Event, revenue_if_enrolled, settle
 from parkems.studies.study import Study
 
@@ -79,18 +79,19 @@ class Report:
         return [meter_bill.bill(Study(scenario.settings, site, scenario.window)).months for site in sites]
 
     @property
-    def services(self) -> list[Service]:
+    def session_totals(self) -> list[SessionTotals]:
         """How the reference and the featured controller served the sessions; nothing without any."""
         results = (self.comparison.reference, self.featured) if self.featured.scenario.site.sessions is not None else ()
-        return [Service.of(result.stays()) for result in results]
+        return [SessionTotals.of(result.stays()) for result in results]
 
     @property
-    def short_stays(self) -> list[dict[str, Any]]:
+    def short_sessions(self) -> list[dict[str, Any]]:
         """The sessions that left short under the featured controller, the shortest first."""
         if self.featured.scenario.chargers is None:
             return []
-        stays = self.featured.stays().sort_values("short_kwh", ascending=False, kind="stable")
-        return [{str(k): v for k, v in row.items()} for row in stays[stays["short_kwh"] > SHORT_KWH].to_dict("records")]
+        sessions = self.featured.stays().sort_values("short_kwh", ascending=False, kind="stable")
+        short = sessions[sessions["short_kwh"] > SHORT_KWH]
+        return [{str(k): v for k, v in row.items()} for row in short.to_dict("records")]
 
     @property
     def enrolment_revenue(self) -> float:
@@ -122,7 +123,7 @@ class Report:
             "saving_pct": self.saving_pct,
             "saving_parts": {part.key: part.saving_cents / 100 for part in self.parts},
             "events": [asdict(event) for event in self.events],
-            "short_stays": self.short_stays,
+            "short_stays": self.short_sessions,
         } | self.comparison.to_dict()
 
 

@@ -1,4 +1,4 @@
-"""What each charging session had, by step and by stay."""
+"""What each charging session had, step by step and in all."""
 
 from typing import NamedTuple
 
@@ -14,22 +14,22 @@ from parkems.model.scenario import Scenario
 SHORT_KWH = 1e-3
 
 
-class Service(NamedTuple):
-    """The stays of a window, added up."""
+class SessionTotals(NamedTuple):
+    """The sessions of a window, added up."""
 
-    stays: int
+    sessions: int
     asked_kwh: float
     owed_kwh: float
     delivered_kwh: float
-    short_stays: int
+    short_sessions: int
     short_kwh: float
 
     @classmethod
-    def of(cls, stays: pd.DataFrame) -> "Service":
+    def of(cls, sessions: pd.DataFrame) -> "SessionTotals":
         asked, owed, delivered, short = (
-            float(stays[f"{k}_kwh"].sum()) for k in ("asked", "owed", "delivered", "short")
+            float(sessions[f"{k}_kwh"].sum()) for k in ("asked", "owed", "delivered", "short")
         )
-        return cls(len(stays), asked, owed, delivered, int((stays["short_kwh"] > SHORT_KWH).sum()), short)
+        return cls(len(sessions), asked, owed, delivered, int((sessions["short_kwh"] > SHORT_KWH).sum()), short)
 
 
 def check_has_sessions(scenario: Scenario, wanted: str) -> None:
@@ -41,14 +41,14 @@ def check_has_sessions(scenario: Scenario, wanted: str) -> None:
 
 
 def session_trace(scenario: Scenario, session_kw: Floats | None) -> pd.DataFrame:
-    """A row for each step of each stay, by time and then by session."""
+    """A row for each step of each session, by time and then by session."""
     check_has_sessions(scenario, "A trace of the sessions")
     site, chargers = scenario.site, scenario.chargers
     if chargers is None or session_kw is None:
         return pd.DataFrame(columns=["timestamp", "session", "ev_kw"])
-    stay = chargers.stay[scenario.rows]
-    step, slot = np.nonzero(stay >= 0)
-    number = chargers.number[stay[step, slot]]
+    session = chargers.stay[scenario.rows]
+    step, slot = np.nonzero(session >= 0)
+    number = chargers.number[session[step, slot]]
     order = np.lexsort((number, step))
     stamps = np.array(format_stamps(site.utc_s[scenario.rows], site.timezone))
     return pd.DataFrame(
@@ -56,8 +56,8 @@ def session_trace(scenario: Scenario, session_kw: Floats | None) -> pd.DataFrame
     )
 
 
-def stays_table(scenario: Scenario, session_kw: Floats | None) -> pd.DataFrame:
-    """A row a stay, by arrival. One that the window cuts has the times and the share of its part inside."""
+def sessions_table(scenario: Scenario, session_kw: Floats | None) -> pd.DataFrame:
+    """A row a session, by arrival. One that the window cuts has the times and the share of its part inside."""
     check_has_sessions(scenario, "A table of stays")
     site, chargers = scenario.site, scenario.chargers
     names = [
@@ -72,9 +72,9 @@ def stays_table(scenario: Scenario, session_kw: Floats | None) -> pd.DataFrame:
     ]
     if chargers is None or session_kw is None:
         return pd.DataFrame(columns=names)
-    which, stay = chargers.within(scenario.start, scenario.stop), chargers.stay[scenario.rows]
+    which, session = chargers.within(scenario.start, scenario.stop), chargers.stay[scenario.rows]
     gained_kwh = chargers.after(scenario.start, np.zeros(session_kw.shape), session_kw)
-    delivered_kwh = np.bincount(stay[stay >= 0], gained_kwh[stay >= 0], len(chargers))[which]
+    delivered_kwh = np.bincount(session[session >= 0], gained_kwh[session >= 0], len(chargers))[which]
     times_h = np.concatenate([each[which] for each in (chargers.arrival_h, chargers.departure_h, chargers.stated_h)])
     stamps = format_stamps(site.utc_s[0] + np.round(3600 * times_h).astype(np.int64), site.timezone)
     missing_kwh = chargers.owed_kwh[which] - delivered_kwh

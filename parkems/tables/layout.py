@@ -180,11 +180,11 @@ def _header_rows(head: Rows, first: int, column: int) -> list[int]:
         elif filled and not (head[number][0] in TOTAL and any(map(is_number, cells)) and not _counts_up(cells)):
             block.append(number)
 
-    def worth(number: int) -> int:
+    def distinct_names(number: int) -> int:
         cells = Counter(cell for c in used if (cell := head[number][c]) and not is_unit(cell))
         return len(cells)
 
-    names = max(block, key=worth, default=None)
+    names = max(block, key=distinct_names, default=None)
     return [] if names is None else [names, *(number for number in block if number != names)]
 
 

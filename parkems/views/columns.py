@@ -64,7 +64,7 @@ def limits_met(rows: Sequence[Mapping[str, Any]]) -> list[Column]:
     return [column for column in LIMITS if any(row[column.key] > 1e-3 for row in rows)]
 
 
-def worth_showing(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> list[Column]:
+def columns_to_show(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> list[Column]:
     return [c for c in columns if c.key not in _UNLESS_ZERO or any(abs(row[c.key]) >= 0.005 for row in rows)]
 
 
@@ -76,7 +76,7 @@ def column_groups(comparison: Comparison) -> list[list[Column]]:
         [*CHARGES, REVENUE, PEAK],
         limits_met(rows),
     ]
-    return [in_currency(worth_showing(group, rows), comparison.scenario) for group in groups if group]
+    return [in_currency(columns_to_show(group, rows), comparison.scenario) for group in groups if group]
 
 
 def body(comparison: Comparison, columns: Sequence[Column]) -> list[list[str]]:

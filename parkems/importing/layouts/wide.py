@@ -30,8 +30,8 @@ def find_points(table: Table) -> Points | None:
             c for c in others if c.number > table.dates.number and all(is_number(x) or is_blank(x) for x in c.sample)
         ]
         return _numbered(after) if len(after) in PERIOD_S and len(after) % 24 == 0 else None
-    for level in range(max(len(column.labels) for column in others)):
-        labels = {c: re.sub(r"\s*[(\[（].*", "", c.labels[level]) for c in others if len(c.labels) > level}
+    for header_row in range(max(len(column.labels) for column in others)):
+        labels = {c: re.sub(r"\s*[(\[（].*", "", c.labels[header_row]) for c in others if len(c.labels) > header_row}
         if points := _by_clock(labels) or _by_number(labels):
             return points
     return None

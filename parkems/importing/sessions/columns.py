@@ -14,7 +14,7 @@ from parkems.tables.times.timestamps import is_numeric_date
 from parkems.tables.units import unit_in
 from parkems.tables.words import END, START, Words, plain
 
-# The plug's times come before the start and end of charging, which may be a part of the stay only.
+# The plug's times come before the start and end of charging, which may be a part of the session only.
 _PLUG_IN = Words(
     "arriv* plug+in plugin plugged+in connect connected connection ankunft* eingesteckt einsteck* llegada entrada "
     "chegada aankomst branchement 插枪 到达 入场 接入"

@@ -37,7 +37,7 @@ def with_sessions(site: Site, settings: Settings, until_s: float | None = None) 
 
 
 def read_sessions(path: Path, settings: Settings, until_s: float | None = None) -> Sessions:
-    """The usable rows of a log, with notes on the others. As of `until_s`, stays still under way are not missed."""
+    """The usable rows of a log, with notes on the others. As of `until_s`, sessions still under way are not missed."""
     rows = _rows(path, settings, settings.sessions)
     if rows is None:
         if until_s is None:
@@ -63,7 +63,7 @@ def read_sessions(path: Path, settings: Settings, until_s: float | None = None) 
 
 
 def read_plugged_in(path: Path, settings: Settings, at_s: float) -> Sessions:
-    """The vehicles plugged in at `at_s`, as stays from then on with the energy that they still want.
+    """The vehicles plugged in at `at_s`, as sessions from then on with the energy that they still want.
 
     The departure is the stated one where no true one is given. The log's columns and units do not apply.
     """
@@ -119,7 +119,7 @@ def _none(path: Path) -> Sessions:
 
 
 def _check_at_once(sessions: Sessions, site: Site) -> None:
-    """Stays that share a step count as being there at once."""
+    """Sessions that share a step count as being there at once."""
     first = np.floor((sessions.arrival_s - site.utc_s[0]) / site.step_s)
     stop = np.ceil((sessions.departure_s - site.utc_s[0]) / site.step_s)
     arrived, left = (

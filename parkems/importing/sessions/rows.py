@@ -71,16 +71,15 @@ class SessionRows:
 
     def finished(self) -> Sessions:
         sessions, table = self.sessions, self.table
-        stay_s = sessions.departure_s - sessions.arrival_s
-        if (long := self.usable & (stay_s > LONGEST_STAY_DAYS * DAY_S)).any():
+        duration_s = sessions.departure_s - sessions.arrival_s
+        if (long := self.usable & (duration_s > LONGEST_STAY_DAYS * DAY_S)).any():
             first = int(np.argmax(long))
             raise InputError(
-                f"{table.place(first)}: a stay of {stay_s[first] / DAY_S:,.1f} days, more than the limit of "
+                f"{table.place(first)}: a stay of {duration_s[first] / DAY_S:,.1f} days, more than the limit of "
                 f"{LONGEST_STAY_DAYS}. Correct or remove it; {long.sum():,} row(s) are that long: {self._named(long)}."
             )
-        beyond_kwh = (
-            np.where(self.usable, sessions.energy_kwh, 0) - np.where(self.usable, sessions.max_kw * stay_s, 0) / 3600
-        )
+        reachable_kwh = np.where(self.usable, sessions.max_kw * duration_s, 0) / 3600
+        beyond_kwh = np.where(self.usable, sessions.energy_kwh, 0) - reachable_kwh
         beyond = beyond_kwh > 1e-6
         repeats = pd.DataFrame({column.number: column.cells for column in table.columns}).duplicated().to_numpy()
         remarks = self.remarks | {

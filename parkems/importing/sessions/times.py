@@ -1,4 +1,4 @@
-"""When each stay of a sessions file begins and ends."""
+"""When each session of a log begins and ends."""
 
 import re
 from dataclasses import replace

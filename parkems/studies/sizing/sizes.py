@@ -26,7 +26,7 @@ __all__ = ["Size", "Sizing", "size"]
 
 MOST_SIZES, _MOST_RATINGS = 100, 10
 # Below this many steps in all, starting processes takes longer than it saves.
-_WORTH_SPREADING, _RULES_WORTH_SPREADING = 3000, 100_000
+_PARALLEL_FROM_STEPS, _RULES_PARALLEL_FROM_STEPS = 3000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class _Trials:
     def npvs(self, pairs: Sequence[Pair]) -> list[float]:
         scenario, settings = self._scenario, self._scenario.settings
         new = [pair for pair in dict.fromkeys([*pairs, None]) if pair not in self.years]
-        enough = _WORTH_SPREADING if self._name in ("mpc", "optimum") else _RULES_WORTH_SPREADING
+        enough = _PARALLEL_FROM_STEPS if self._name in ("mpc", "optimum") else _RULES_PARALLEL_FROM_STEPS
         jobs = self._jobs or (cpu_count() if len(new) * (scenario.stop - scenario.start) >= enough else 1)
         shared = scenario.site, scenario.start, scenario.stop, self._name, self._run
         tasks = [delayed(run_year)(with_size(settings, pair), *shared) for pair in new]

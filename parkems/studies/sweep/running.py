@@ -19,7 +19,7 @@ from parkems.studies.comparison import OPTIMUM, REFERENCE, captured, saving_pct
 from parkems.studies.opening_charge import opening_charge_notes
 from parkems.studies.sweep import workers
 from parkems.studies.sweep.cells import Cell, plan_cells
-from parkems.studies.sweep.jobs import OPENING_WORTH, Failure, Job
+from parkems.studies.sweep.jobs import OPENING_VALUE, Failure, Job
 from parkems.studies.sweep.summary import summarise
 
 STORE = Path("sweeps")
@@ -113,7 +113,7 @@ def _stored_result(store: Path, key: str) -> dict[str, Any] | None:
     """None if it is absent or damaged: either way it is computed again."""
     try:
         result = json.loads(read_bytes(store / "cells" / f"{key}.json", 2**20))
-        return {name: float(result[name]) for name in (*_BILL, OPENING_WORTH)} | {"notes": list(result["notes"])}
+        return {name: float(result[name]) for name in (*_BILL, OPENING_VALUE)} | {"notes": list(result["notes"])}
     except (ValueError, KeyError, TypeError):
         return None
 
@@ -151,7 +151,7 @@ def _tabulate(cells: list[Cell], outcomes: Mapping[str, Mapping[str, Any] | Fail
             if reference := bills.get((case, REFERENCE)):
                 row["saving_pct"] = saving_pct(reference["total_cost"], row["total_cost"])
                 saving, currency = reference["total_cost"] - row["total_cost"], cell.study.settings.site.currency
-                notes += opening_charge_notes(f"{place}: {cell.name}", outcome[OPENING_WORTH], saving, currency)
+                notes += opening_charge_notes(f"{place}: {cell.name}", outcome[OPENING_VALUE], saving, currency)
                 if best := bills.get((case, OPTIMUM)):
                     row["captured"] = captured(reference["objective"], row["objective"], best["objective"])
         if cell.shown:

@@ -89,11 +89,11 @@ def _starts_if_paired(table: Table) -> Column:
     others = [each for each in table.columns[:40] if each is not table.dates and holds_dates(each)]
     varied = [each for each in others if len(set(each.sample)) >= 0.8 * len(set(table.dates.sample))]
 
-    def worth(column: Column) -> tuple[bool, bool]:
+    def preference(column: Column) -> tuple[bool, bool]:
         clock = dates.parse_clock(dates.split_stamp(column.sample[-1])[1]) if column.sample else None
         return column.title not in END, clock is not None and clock.offset_s is not None
 
-    return max([table.dates, *varied], key=worth)
+    return max([table.dates, *varied], key=preference)
 
 
 def _with_numbered_times(table: Table, column: Column, others: list[Column], readings: list[Stamps]) -> Timeline | None:

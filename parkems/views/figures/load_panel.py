@@ -48,8 +48,8 @@ def event_lines(excerpt: Excerpt) -> list[str]:
 
 
 def _draw_peaks(axes: Axes, excerpt: Excerpt, edges: Floats) -> None:
-    """The dearest charges' levels, each over the hours that it counts."""
+    """The dearest charges' billed peaks, each over the hours that it counts."""
     colours = cycle((style.ORANGE, style.PURPLE, style.GREEN, style.SKY))
-    for (name, level_kw), colour in zip(excerpt.billed_peaks_kw()[:_MOST_PEAKS], colours, strict=False):
+    for (name, billed_kw), colour in zip(excerpt.billed_peaks_kw()[:_MOST_PEAKS], colours, strict=False):
         label = f"Billed: {textwrap.shorten(one_line(name), 34, placeholder='…')}"
-        axes.stairs(level_kw, edges, baseline=None, color=colour, lw=1.1, ls=(0, (4, 1.5)), label=label, zorder=2.5)
+        axes.stairs(billed_kw, edges, baseline=None, color=colour, lw=1.1, ls=(0, (4, 1.5)), label=label, zorder=2.5)

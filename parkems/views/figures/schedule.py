@@ -32,7 +32,11 @@ def schedule_figure(excerpt: Excerpt) -> Figure:
     _draw_power(power, excerpt, edges)
     price = draw_price(power, excerpt, edges)
     _draw_charge(charge, excerpt, edges)
-    twins = {power: [price], charge: [_draw_vehicles(charge, excerpt, edges)] if scenario.chargers else [], load: []}
+    right_axes = {
+        power: [price],
+        charge: [_draw_vehicles(charge, excerpt, edges)] if scenario.chargers else [],
+        load: [],
+    }
     draw_load(load, excerpt, edges)
     if edges[-1] - edges[0] > _CROWDED_DAYS:
         _thin_lines(figure)
@@ -41,7 +45,7 @@ def schedule_figure(excerpt: Excerpt) -> Figure:
         style.shade(axes, edges, scenario.ev_present[span.rows], style.SKY, 0.14, "EVs on site" * named)
         _shade_events(axes, excerpt, edges, named)
         axes.set_title(f"({letter})")
-        style.legend_above(axes, *twins[axes])
+        style.legend_above(axes, *right_axes[axes])
     style.time_axis(load, edges, scenario.site.timezone)
     figure.align_ylabels()
     return figure
@@ -168,7 +172,7 @@ def _draw_vehicles(axes: Axes, excerpt: Excerpt, edges: Floats) -> Axes:
 
 
 def _ev_line(excerpt: Excerpt, edges: Floats) -> tuple[list[float], list[float]]:
-    """One stretch for each stay, from the SoC that it arrives with, and a break before each."""
+    """One stretch for each session, from the SoC that it arrives with, and a break before each."""
     scenario, start = excerpt.result.scenario, excerpt.span.start
     soc = excerpt.states("ev_soc")
     times: list[float] = []

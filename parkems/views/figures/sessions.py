@@ -1,4 +1,4 @@
-"""Vehicles' stays, and when each was charged."""
+"""Charging sessions, and when each vehicle was charged."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,19 +20,19 @@ _HALF_LANE = 0.4
 
 @style.styled
 def sessions_figure(excerpt: Excerpt) -> Figure:
-    """A bar a stay, over the chargers' power and that of charging on arrival."""
+    """A bar a session, over the chargers' power and that of charging on arrival."""
     scenario, span = excerpt.result.scenario, excerpt.span
     figure = excerpt_figure("Charging", excerpt, 6.0)
-    stays, power = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    lanes, power = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     edges = style.step_edges(scenario.site, span.start, span.stop)
     if scenario.chargers and len(scenario.chargers.within(span.start, span.stop)):
-        _draw_stays(stays, excerpt, scenario.chargers, edges)
+        _draw_sessions(lanes, excerpt, scenario.chargers, edges)
     else:
-        stays.text(0.5, 0.5, "No vehicle is plugged in during these hours.", ha="center", transform=stays.transAxes)
-        stays.set_yticks([])
-    stays.set_ylabel("Vehicles plugged in")
-    stays.grid(False, axis="y")
-    style.legend_above(stays)
+        lanes.text(0.5, 0.5, "No vehicle is plugged in during these hours.", ha="center", transform=lanes.transAxes)
+        lanes.set_yticks([])
+    lanes.set_ylabel("Vehicles plugged in")
+    lanes.grid(False, axis="y")
+    style.legend_above(lanes)
 
     power.stairs(excerpt.steps.ev_kw, edges, fill=True, color=style.BLUE, alpha=0.55, lw=0, label="All chargers")
     on_arrival_kw = excerpt.cut(excerpt.uncontrolled.ev_kw)
@@ -43,14 +43,14 @@ def sessions_figure(excerpt: Excerpt) -> Figure:
     power.set_ylabel("Power (kW)")
     power.yaxis.set_major_formatter(style.thousands())
     style.legend_above(power, draw_price(power, excerpt, edges))
-    for axes, letter in ((stays, "a"), (power, "b")):
+    for axes, letter in ((lanes, "a"), (power, "b")):
         axes.set_title(f"({letter})")
     style.time_axis(power, edges, scenario.site.timezone)
-    figure.align_ylabels([stays, power])
+    figure.align_ylabels([lanes, power])
     return figure
 
 
-def _draw_stays(axes: Axes, excerpt: Excerpt, chargers: Chargers, edges: Floats) -> None:
+def _draw_sessions(axes: Axes, excerpt: Excerpt, chargers: Chargers, edges: Floats) -> None:
     result, span = excerpt.result, excerpt.span
     assert result.session_kw is not None
     shown = chargers.within(span.start, span.stop)
@@ -62,14 +62,14 @@ def _draw_stays(axes: Axes, excerpt: Excerpt, chargers: Chargers, edges: Floats)
 
     power_kw = excerpt.cut(result.session_kw)
     step, slot = np.nonzero(np.abs(power_kw) > 1e-6)
-    stay = chargers.stay[span.rows][step, slot]
-    left, right = np.maximum(edges[step], arrives[stay]), np.minimum(edges[step + 1], leaves[stay])
+    session = chargers.stay[span.rows][step, slot]
+    left, right = np.maximum(edges[step], arrives[session]), np.minimum(edges[step + 1], leaves[session])
     # While it is plugged in, which may be a part of the step.
-    share = power_kw[step, slot] / chargers.rating_kw(stay, span.start + step)
+    share = power_kw[step, slot] / chargers.rating_kw(session, span.start + step)
     for name, sign, colour in (("Charging, darker when faster", 1, style.BLUE), ("Giving back", -1, style.ORANGE)):
         if (these := sign * share > 0).any():
             shades = LinearSegmentedColormap.from_list(name, ["white", colour])(0.3 + 0.7 * np.abs(share[these]))
-            axes.add_collection(_bars(left[these], right[these], lane[stay][these], color=shades, rasterized=True))
+            axes.add_collection(_bars(left[these], right[these], lane[session][these], color=shades, rasterized=True))
             axes.fill_between([], [], color=colour, lw=0, label=name)
 
     in_window = chargers.within(result.scenario.start, result.scenario.stop)

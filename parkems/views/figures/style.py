@@ -111,7 +111,7 @@ def _wrap(text: str, width: int) -> list[str]:
 
 
 def legend_above(axes: Axes, *others: Axes) -> None:
-    """Over the panel, where it hides no data, in one row if that fits. `others` are its twins."""
+    """Over the panel, where it hides no data, in one row if that fits. `others` are axes that share the panel."""
     pairs = [pair for each in (axes, *others) for pair in zip(*each.get_legend_handles_labels(), strict=True)]
     handles, labels = [handle for handle, _ in pairs], [label for _, label in pairs]
     if pairs:

@@ -24,7 +24,7 @@ from parkems.views.report import wording
 from parkems.views.report.bill import bill_months, tariff_sections
 from parkems.views.text import number, one_line
 
-_MOST_STAYS = 20
+_MOST_SESSIONS = 20
 
 
 def report_html(report: Report) -> str:
@@ -63,7 +63,7 @@ def report_html(report: Report) -> str:
         overridden=[way for way in ("import", "export") if overridden(scenario.settings.tariff, scenario.site, way)],
         retainer_cents=retainer_cents,
         event_wording=event_wording,
-        most_stays=_MOST_STAYS,
+        most_sessions=_MOST_SESSIONS,
         trained_on=trained_on,
         comfort=[_comfort(result) for result in (comparison.reference, featured)],
         topics=topics(scenario.settings, report.runs),

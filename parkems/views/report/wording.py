@@ -4,7 +4,7 @@ import numpy as np
 
 from parkems.controllers.registry import AGENT
 from parkems.studies.comparison import OPTIMUM, REFERENCE
-from parkems.studies.opening_charge import opening_charge_worth
+from parkems.studies.opening_charge import opening_charge_value
 from parkems.studies.report import Report
 from parkems.views.text import number
 
@@ -59,7 +59,7 @@ def headline(report: Report) -> str:
     return f"{where}, the {name} controller would have saved {amount} against the park without storage."
 
 
-def cautions(report: Report) -> list[str]:
+def warnings(report: Report) -> list[str]:
     """What the saving was bought with. These stand right under the headline."""
     own, reference = report.featured.bill, report.comparison.reference.bill
     lines = []
@@ -123,12 +123,12 @@ def qualifications(report: Report) -> list[str]:
             f"{number(report.comparison.reference.bill.peak_import_kw, 0)} kW without storage."
         )
     used_kwh = (settings.ess.initial_soc - own.final_ess_soc) * settings.ess.capacity_kwh
-    worth = opening_charge_worth(report.featured)
-    priced = f"That energy is not paid for, and lowers the cost by about {_money(report, worth)}."
+    value = opening_charge_value(report.featured)
+    priced = f"That energy is not paid for, and lowers the cost by about {_money(report, value)}."
     if settings.ess.enabled and abs(used_kwh) >= 0.5:
         lines.append(
             f"The battery ends with {number(abs(used_kwh), 0)} kWh {'less' if used_kwh > 0 else 'more'} "
-            f"than it began with. {priced if worth >= 0.005 else 'That energy is not priced.'}"
+            f"than it began with. {priced if value >= 0.005 else 'That energy is not priced.'}"
         )
     lines.append(
         "These are simulated operating costs for these days alone. They include battery wear, but not "

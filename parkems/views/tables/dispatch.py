@@ -17,8 +17,8 @@ def dispatch_table(dispatch: Dispatch) -> RenderableType:
     parts: list[RenderableType] = [heading(title), Text(), _steps(dispatch), Text(signs, style="dim"), Text()]
     if dispatch.events():
         parts += [_events(dispatch), Text()]
-    if dispatch.arrivals_kw is not None and len(stays := result.stays()):
-        parts += [_vehicles(dispatch, stays), Text()]
+    if dispatch.arrivals_kw is not None and len(sessions := result.stays()):
+        parts += [_vehicles(dispatch, sessions), Text()]
     return Group(*parts, *(Text(one_line(line)) for line in _summary(dispatch)))
 
 
@@ -51,13 +51,13 @@ def _steps(dispatch: Dispatch) -> FittedTable:
     return FittedTable(["From", *shown], body)
 
 
-def _vehicles(dispatch: Dispatch, stays: pd.DataFrame) -> FittedTable:
+def _vehicles(dispatch: Dispatch, sessions: pd.DataFrame) -> FittedTable:
     trace, body = dispatch.session_trace(), []
-    for stay in stays.to_dict("records"):
-        running = trace.timestamp[(trace.session == stay["session"]) & (trace.ev_kw.abs() > 1e-6)]
+    for session in sessions.to_dict("records"):
+        running = trace.timestamp[(trace.session == session["session"]) & (trace.ev_kw.abs() > 1e-6)]
         first, last = (running.iloc[0][11:], running.iloc[-1][11:]) if len(running) else (NO_VALUE, NO_VALUE)
-        energies = (number(stay[key], 1) for key in ("asked_kwh", "delivered_kwh"))
-        body.append([str(stay["session"]), stay["departure"][5:], *energies, first, last])
+        energies = (number(session[key], 1) for key in ("asked_kwh", "delivered_kwh"))
+        body.append([str(session["session"]), session["departure"][5:], *energies, first, last])
     return FittedTable(["Vehicle", "Leaves", "Wants\nkWh", "Planned\nkWh", "First\nstep", "Last\nstep"], body)
 
 

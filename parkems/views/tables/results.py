@@ -99,7 +99,7 @@ def result_table(result: Result) -> RenderableType:
     table.add_column(overflow="fold")
     for group in groups:
         table.add_row()
-        for column in columns.in_currency(columns.worth_showing(group, [row]), result.scenario):
+        for column in columns.in_currency(columns.columns_to_show(group, [row]), result.scenario):
             cells = (column.title, column.cell(row), one_line(column.unit))
             table.add_row(*map(Text, cells), style="bold" if column.key == columns.TOTAL.key else None)
     return Group(heading(f"{result.controller}: {result.scenario.label}"), table)

@@ -78,9 +78,9 @@ def _picture(panel: Panel) -> RenderableType:
 def _months(panel: Panel) -> Iterator[tuple[Text, Text, Text]]:
     low, spread = panel.values.min(), float(np.ptp(panel.values)) or 1.0
     for month, values in enumerate(panel.values, 1):
-        levels, ranks = np.unique(values, return_inverse=True)
+        distinct, ranks = np.unique(values, return_inverse=True)
         cells = Text()
         for rank, value in zip(ranks, values, strict=True):
             cells.append(_MARKS[rank], f"black on {_SHADES[round((value - low) / spread * (len(_SHADES) - 1))]}")
-        prices = " ".join(number(level, 4 if panel.unit.endswith("kWh") else 2) for level in levels)
+        prices = " ".join(number(price, 4 if panel.unit.endswith("kWh") else 2) for price in distinct)
         yield Text(calendar.month_abbr[month]), cells, Text(prices)

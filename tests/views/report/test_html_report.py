@@ -26,7 +26,7 @@ from parkems.studies.settlement import settle
 from parkems.studies.study import Study
 from parkems.views.figures import fonts
 from parkems.views.report.page import report_html
-from parkems.views.report.wording import cautions, headline, qualifications
+from parkems.views.report.wording import headline, qualifications, warnings
 
 
 class Page(HTMLParser):
@@ -151,10 +151,10 @@ def test_the_optimum_is_never_a_saving_to_be_had():
 
 def test_a_loss_and_what_a_saving_was_bought_with_are_said_plainly():
     comparison = comparison_of()
-    assert cautions(report_of(comparison)) == []
+    assert warnings(report_of(comparison)) == []
     dearer = report_of(comparison, total_cost=1.5 * comparison.reference.bill.total_cost)
     assert "(50.0%) more than" in headline(dearer)
-    short, warm = cautions(report_of(comparison, ev_shortfall_kwh=80, discomfort_c_h=7))
+    short, warm = warnings(report_of(comparison, ev_shortfall_kwh=80, discomfort_c_h=7))
     assert "80.0 kWh short" in short
     assert "7.0 degree-hours" in warm
 
