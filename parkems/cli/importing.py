@@ -25,7 +25,7 @@ def import_command(
     price: Annotated[list[Path] | None, _file("Import prices over time.")] = None,
     events: Annotated[list[Path] | None, _file("DR events: start, end and, if known, price and target.")] = None,
     step: Annotated[
-        str | None, Option(metavar="LENGTH", help="5min, 15min, 30min or 1h. Default: the production load's.")
+        str | None, Option(metavar="LENGTH", help="1min, 5min, 15min, 30min or 1h. Default: the production load's.")
     ] = None,
     fill: Annotated[str | None, Option(metavar="METHOD", help="similar-days fills gaps of more than 2 h.")] = None,
     for_dispatch: Annotated[

@@ -11,7 +11,7 @@ from parkems.arrays import Bools, Floats, Ints
 from parkems.data.sessions import Sessions
 from parkems.data.stamps import DAY_S, wall_clock_s
 
-STEP_MINUTES = (5, 15, 30, 60)
+STEP_MINUTES = (1, 5, 15, 30, 60)
 
 
 @dataclass(frozen=True, eq=False)

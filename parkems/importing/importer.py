@@ -52,9 +52,10 @@ def import_meters(
     """Join raw exports by time into a site, and write it to `out` if that is given.
 
     A source may be a list of files, which are joined in time, or added with `combine=add` in its settings.
-    `step` is `5min`, `15min`, `30min` or `1h`; by default the production load's own. `fill="similar-days"`
-    fills gaps of more than 2 h, which are otherwise refused. `for_dispatch` keeps the prices, events and
-    weather forecast that reach past the load, in rows without a load. `force` replaces an existing `out`.
+    `step` is `1min`, `5min`, `15min`, `30min` or `1h`; by default the production load's own.
+    `fill="similar-days"` fills gaps of more than 2 h, which are otherwise refused. `for_dispatch` keeps the
+    prices, events and weather forecast that reach past the load, in rows without a load. `force` replaces an
+    existing `out`.
     """
     settings = settings or load_settings()
     given = {

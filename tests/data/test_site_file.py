@@ -137,6 +137,11 @@ def test_bad_input_names_file_row_and_cause(read, old, new, message):
         read(TEXT.replace(old, new))
 
 
+def test_rows_may_be_a_minute_apart(read):
+    site = read(as_text(rows=[[ROWS[0][0] + timedelta(minutes=k), k] for k in range(90)], header=HEADER[:2]))
+    assert (site.step_s, site.production_kw.tolist()) == (60, list(range(90)))
+
+
 def test_unsupported_steps_and_missing_files(read, tmp_path):
     with pytest.raises(InputError, match="120 minutes"):
         read(as_text(rows=ROWS[::2]))

@@ -50,7 +50,7 @@ def test_an_output_is_replaced_only_on_request_and_an_input_never(cli):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (("site.csv", "--step", "7min"), "5min, 15min, 30min or 1h"),
+        (("site.csv", "--step", "7min"), "1min, 5min, 15min, 30min or 1h"),
         (("site.csv", "--fill", "zeros"), "similar-days"),
         (("site.csv", "--pv", "absent.csv"), "absent.csv: no such file"),
         (("site.xlsx",), "ends in .csv"),

@@ -159,8 +159,8 @@ def _even_steps(table: Table, column: Column, stamps: Stamps, zone: str) -> tupl
         )
     if step_s / 60 not in STEP_MINUTES:
         raise InputError(
-            f"{at(order[1])} makes a step of {step_s / 60:g} minutes, and a step must be 5, 15, 30 or 60 "
-            "minutes. `parkems import --step` resamples finer data."
+            f"{at(order[1])} makes a step of {step_s / 60:g} minutes, and a step must be 1, 5, 15, 30 or 60 "
+            "minutes. `parkems import --step` resamples other data."
         )
     return utc_s, order
 

@@ -21,7 +21,7 @@ def parse_step_s(step: str) -> int:
     match = re.fullmatch(r"(\d{0,4}\.?\d{1,4}) ?(?:(h|hr|hours?)|m|mins?|minutes?|t)?", step.strip().lower())
     minutes = float(match[1]) * (60 if match[2] else 1) if match else 0
     if minutes not in STEP_MINUTES:
-        raise InputError(f"--step {step}: not a step that a site file can have. Use 5min, 15min, 30min or 1h.")
+        raise InputError(f"--step {step}: not a step that a site file can have. Use 1min, 5min, 15min, 30min or 1h.")
     return int(minutes) * 60
 
 

@@ -21,6 +21,13 @@ def test_resampling_conserves_energy(run):
     assert kw(run(table([3, 6, 9], minutes=10), step="15min")) == [4, 8]
 
 
+def test_minutes_are_kept_only_when_asked_for(run):
+    text = table(load_kw(60), minutes=1)
+    assert kw(run(text, step="1min")) == load_kw(60)
+    assert run(text).site.step_s == 900
+    assert run(table(load_kw(60), minutes=5)).site.step_s == 300
+
+
 def test_a_meter_may_change_its_step(run):
     text = table([8] * 24, "time,kWh") + table([3] * 96, None, 15, START + timedelta(1))
     assert kw(run(text, step="1h")) == [8] * 24 + [12] * 24

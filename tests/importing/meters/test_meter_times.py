@@ -100,7 +100,7 @@ def test_mixed_orders_are_refused(run):
 def test_the_hosts_zone_and_locale_do_not_matter(run, tmp_path):
     path = tmp_path / "load.csv"
     path.write_text(table(load_kw(72), "时间,负荷", start=datetime(2025, 3, 8), row="{t:%d %b %Y %H:%M},{v}"), "utf-8")
-    script = "import sys; from parkems.data.meters import import_meters as f; print(f(sys.argv[1]).csv, end='')"
+    script = "import sys; from parkems import import_meters as f; print(f(sys.argv[1]).csv, end='')"
     foreign = os.environ | {"TZ": "America/New_York", "LC_ALL": "C", "PYTHONUTF8": "0"}
     assert subprocess.check_output([sys.executable, "-c", script, path], env=foreign, text=True) == run(path).csv
 
