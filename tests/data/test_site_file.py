@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from parkems.config import load_settings
-from parkems.data.site_file import read_site
+from parkems.data.site_file.reading import read_site
 from parkems.errors import InputError
 
 HEADER = ["timestamp", "production_kw", "pv_kw", "outdoor_c", "price", "dr_price", "working_day"]
@@ -135,6 +135,11 @@ def test_the_repeated_hour_without_offsets(read, hours):
 def test_bad_input_names_file_row_and_cause(read, old, new, message):
     with pytest.raises(InputError, match=rf"site\.csv.*{message}"):
         read(TEXT.replace(old, new))
+
+
+def test_rows_may_be_a_minute_apart(read):
+    site = read(as_text(rows=[[ROWS[0][0] + timedelta(minutes=k), k] for k in range(90)], header=HEADER[:2]))
+    assert (site.step_s, site.production_kw.tolist()) == (60, list(range(90)))
 
 
 def test_unsupported_steps_and_missing_files(read, tmp_path):
