@@ -24,7 +24,7 @@ def train_command(
     as_json: Json = False,
 ) -> None:
     """Train the DDPG agent, and save it as a run."""
-    from parkems.learning.runs import FORMAT_1_CHECKPOINT
+    from parkems.learning.runs import OLD_CHECKPOINT
     from parkems.studies import training
 
     flags = {"recipe": recipe, "algorithm": algorithm, "seed": seed, "episodes": episodes}
@@ -46,8 +46,8 @@ def train_command(
         tell(str(interruption) or "Interrupted before training began.")
         raise Exit(130) from None
 
-    if (kept := run.folder / FORMAT_1_CHECKPOINT).exists():
-        warn([f"This run began with the networks of format 1, so it was trained again. Its checkpoint is now {kept}."])
+    for kept in run.folder.glob(OLD_CHECKPOINT.format("*")):
+        warn([f"This run began in an earlier format, so it was trained again. Its checkpoint is now {kept}."])
     agent, record = run.record.settings.agent, run.record
     reward = float(run.rewards()[-20:].mean())
     made_up = record.settings.sessions.vehicles is not None

@@ -1,8 +1,17 @@
-"""Settings of the optimiser and of the controllers that plan with it."""
+"""Settings of the regulator, the optimiser and the controllers that plan."""
+
+from typing import Literal
 
 from pydantic import Field
 
 from parkems.config.section import Section
+
+
+class Control(Section):
+    """How every controller's orders are carried out."""
+
+    regulator: Literal["ideal", "measured"] = "ideal"
+    """Ideal: it acts on each row's own mean load, as the paper does. Measured: on earlier rows only, as a real one."""
 
 
 class Solver(Section):

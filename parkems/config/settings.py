@@ -7,7 +7,7 @@ from parkems.config.demand_response import DemandResponse
 from parkems.config.devices import Ageing, Ess, Ev, Hvac
 from parkems.config.finance import Finance
 from parkems.config.market import Carbon, Location, Penalty
-from parkems.config.planning import Mpc, Solver
+from parkems.config.planning import Control, Mpc, Solver
 from parkems.config.section import Section
 from parkems.config.sessions import SessionSource
 from parkems.config.sources import EventSource, ProductionSource, Source
@@ -49,6 +49,7 @@ class Settings(Section):
     dr: DemandResponse = DemandResponse()
     carbon: Carbon = Carbon()
     penalty: Penalty = Penalty()
+    control: Control = Control()
     agent: Agent = Agent()
     solver: Solver = Solver()
     mpc: Mpc = Mpc()

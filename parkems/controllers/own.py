@@ -3,7 +3,7 @@
 import inspect
 import runpy
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.controllers.base import Controller
+from parkems.controllers.base import Controller, Maker, StandingOrder
 from parkems.errors import InputError, suggest
 from parkems.model.assembly import baseline_of
 from parkems.model.scenario import Scenario
@@ -92,8 +92,11 @@ class View:
     def demand(self) -> tuple[DemandLevel, ...]:
         """One for each demand charge of the tariff."""
         peaks = self._scenario.peaks
-        paid_kw, rates = self._state.ledger.billed_peak_kw[0].tolist(), peaks.rate_per_kw[self._row].tolist()
-        return tuple(map(DemandLevel, peaks.names, paid_kw, rates))
+        row, levels = self._row, []
+        for column, billed_kw in enumerate(self._state.ledger.billed_peak_kw[0].tolist()):
+            charge, borne = peaks.charges[column], peaks.share[row, column] * peaks.counted[row, column]
+            levels.append(DemandLevel(charge.name, billed_kw, float(borne * charge.rate_above(billed_kw))))
+        return tuple(levels)
 
     def now(self, name: str) -> float:
         return float(self._series(name, MEASURED + CALENDAR + EVENTS)[self._row])
@@ -128,9 +131,10 @@ class View:
         return series
 
 
-class OwnController(Controller):
+class OwnController(StandingOrder):
     """Subclass this and write `decide`."""
 
+    reads_meter = False
     __view: View | None = None
 
     @abstractmethod
@@ -145,9 +149,6 @@ class OwnController(Controller):
                 "End it with `return parkems.Action(ess_kw=..., ev_kw=..., hvac_kw=...)`."
             )
         return action
-
-
-Maker = Callable[[Scenario], Controller]
 
 
 def make_own(name: str, make: Maker, scenario: Scenario) -> Controller:

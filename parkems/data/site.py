@@ -82,6 +82,14 @@ class Site:
         """The same site, cut to these rows."""
         return replace(self, **{name: values[start:stop] for name, values in self._arrays().items()})
 
+    def coarsened(self, step_s: int) -> Self:
+        """With its rows averaged into longer steps on the clock. A step that the data only partly covers is dropped."""
+        count, opens = step_s // self.step_s, np.flatnonzero(self.local_s % step_s == 0)
+        rows = opens[opens + count <= len(self), None] + np.arange(count)
+        means = {name: values[rows].mean(axis=1) for name, values in self._arrays().items()}
+        firsts = {"utc_s": self.utc_s[rows[:, 0]], "working_day": self.working_day[rows[:, 0]]}
+        return replace(self, step_s=step_s, **(means | firsts))
+
     def fingerprint(self) -> str:
         """SHA-256 of the values, which saving the file in another format leaves unchanged."""
         digest = hashlib.sha256()

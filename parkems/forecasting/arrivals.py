@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Bools, Floats, Ints
+from parkems.arrays import Floats, Ints
 from parkems.model.chargers import Chargers
 from parkems.model.scenario import Scenario
 
@@ -30,23 +30,11 @@ class Expected(NamedTuple):
 
 
 class Arrivals:
-    """Nothing is read of a stay that begins after the current row, nor a stated stay's true end before it comes."""
-
     def __init__(self, scenario: Scenario, chargers: Chargers) -> None:
         self._scenario, self._chargers, site = scenario, chargers, scenario.site
-        assert site.sessions is not None
-        stated = site.sessions.number[~np.isnan(site.sessions.stated_departure_s)]
-        self.is_stated: Bools = np.isin(chargers.number, stated)
-        """Whether the departure that a controller knows may be wrong."""
         self._day = site.day - site.day[0]
         self._first_row = np.searchsorted(self._day, np.arange(self._day[-1] + 1))
         self._working = site.working_day[self._first_row]
-        self._clock_h = site.hour[chargers.first_row] + chargers.arrival_h - chargers.first_row * site.dt_h
-        # A stay that an edge cuts has neither its true length nor its true arrival.
-        _, position, parts = np.unique(chargers.number, return_inverse=True, return_counts=True)
-        self._whole = (parts[position] == 1) & (chargers.number > 0)
-        self._first_part = np.zeros(len(position), dtype=bool)
-        self._first_part[np.unique(chargers.number, return_index=True)[1]] = True
         self._lengths_h: dict[int, Floats] = {}
 
     def expected(self, now: int, until_h: float) -> Expected:
@@ -56,13 +44,13 @@ class Arrivals:
         begun_h = self._first_row * dt_h - self._scenario.site.hour[self._first_row]
         parts = [Expected(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
         # Days before the log's first stay are not days without any.
-        logged = int(self._day[chargers.first_row[0]])
+        logged = int(self._day[min(chargers.first_row[0], now)])
         for day in range(today, last_day + 1):
             similar = logged + np.flatnonzero(self._working[logged:today] == self._working[day])[-_SIMILAR_DAYS:]
             if not len(similar):
                 continue
             stay = np.arange(*np.searchsorted(chargers.first_row[:-1], self._first_row[[similar[0], today]]))
-            stay = stay[np.isin(self._day[chargers.first_row[stay]], similar) & self._first_part[stay]]
+            stay = stay[np.isin(self._day[chargers.first_row[stay]], similar) & chargers.has_true_arrival[stay]]
             shift_h = begun_h[day] - begun_h[self._day[chargers.first_row[stay]]]
             arrival_h, weight = chargers.arrival_h[stay] + shift_h, 1 / len(similar)
             later = arrival_h >= (now + 1) * dt_h
@@ -77,20 +65,30 @@ class Arrivals:
     def chance_gone(self, stay: Ints, here_h: Floats, at_h: Floats) -> Floats:
         """A row a stay: the chance that it has left by each of `at_h`, given that it is there at `here_h`."""
         chances = np.zeros(at_h.shape)
-        for index in np.flatnonzero(self.is_stated[stay]).tolist():
+        for index in np.flatnonzero(self._chargers.is_stated[stay]).tolist():
             ends_h = self._chargers.arrival_h[stay[index]] + self._possible_lengths_h(int(stay[index]))
             gone = np.interp(np.append(here_h[index], at_h[index]), ends_h, _CHANCES)
             chances[index] = np.maximum(gone[1:] - gone[0], 0.0) / max(1 - gone[0], 0.05)
         return chances
+
+    def gone_by_h(self, stay: int, probability: float) -> float:
+        """When a driver who stated a departure has left, with this probability."""
+        return float(self._chargers.arrival_h[stay] + np.interp(probability, _CHANCES, self._possible_lengths_h(stay)))
+
+    def _clock_h(self, stay: Ints | int) -> Floats:
+        """The wall clock at arrival."""
+        chargers, row = self._chargers, self._chargers.first_row[stay]
+        return np.asarray(self._scenario.site.hour[row] + chargers.arrival_h[stay] - row * chargers.dt_h)
 
     def _possible_lengths_h(self, stay: int) -> Floats:
         """At each of _CHANCES, from the like stays that had ended when it began."""
         if stay not in self._lengths_h:
             chargers, earlier = self._chargers, np.arange(max(stay - _MOST_EARLIER, 0), stay)
             ended = chargers.departure_h[earlier] <= chargers.arrival_h[stay]
-            earlier = earlier[ended & self._whole[earlier] & self.is_stated[earlier]]
+            whole = chargers.has_true_arrival[earlier] & chargers.has_true_departure[earlier]
+            earlier = earlier[ended & whole & chargers.is_stated[earlier]]
             stated_h = np.maximum(chargers.stated_h - chargers.arrival_h, 0.25)
-            apart_h = (self._clock_h[earlier] - self._clock_h[stay] + 12) % 24 - 12
+            apart_h = (self._clock_h(earlier) - self._clock_h(stay) + 12) % 24 - 12
             distance = (apart_h / _NEAR_H) ** 2 + (np.log(stated_h[earlier] / stated_h[stay]) / _NEAR_RATIO) ** 2
             lengths_h = np.append((chargers.departure_h - chargers.arrival_h)[earlier], _PRIOR_SHARES * stated_h[stay])
             weights = np.append(np.exp(-distance / 2), np.full(len(_PRIOR_SHARES), _PRIOR_WEIGHT / len(_PRIOR_SHARES)))

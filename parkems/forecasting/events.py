@@ -4,8 +4,7 @@ import numpy as np
 
 from parkems.arrays import Floats, Ints
 from parkems.data.stamps import DAY_S
-from parkems.forecasting.series import earlier_rows, last_known
-from parkems.model.billing.baseline import similar_day_mean
+from parkems.forecasting.similar_days import SimilarDays
 from parkems.model.billing.pay import paid_kw
 from parkems.model.scenario import Scenario
 
@@ -23,18 +22,13 @@ class MeteredBaseline:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, site = scenario, scenario.site
         self._notice = max(scenario.steps_in(scenario.settings.dr.notice_h), 1)
-        self._earlier = earlier_rows(scenario, site.working_day)
+        self._similar = SimilarDays(site)
         self._day, self._slot = site.day - site.day[0], site.local_s % DAY_S // site.step_s
         self._working = np.zeros(self._day[-1] + 1, dtype=bool)
         self._working[self._day] = site.working_day
         self._prices = np.zeros((len(self._working), DAY_S // site.step_s))
-        self._prices[self._day, self._slot] = scenario.dr_price * _paid_per_kw(scenario)
-        self._called = np.bincount(self._day, site.dr_price > 0) > 0
         self._first_call = np.full(len(self._working), len(site) + self._notice)
-        np.minimum.at(self._first_call, self._day[site.dr_price > 0], np.flatnonzero(site.dr_price > 0))
-        self._usual_devices_kw = np.nan_to_num(
-            similar_day_mean(site, scenario.reference_kw - scenario.net_load_kw, 10, 4)
-        )
+        self._noted_until = 0
         self._unannounced: dict[tuple[int, int], Floats] = {}
 
     def baseline_kw(self, meter_kw: Floats | None, now: int, rows: Ints) -> Floats:
@@ -49,7 +43,7 @@ class MeteredBaseline:
             return baseline_kw
         ahead = np.arange(now, min(max(until, now + 1), len(scenario.site)))
         # A step still to come is stood in for by the last one like it.
-        similar = np.maximum(last_known(self._earlier, ahead, now - 1), 0)
+        similar = np.maximum(self._similar.latest(ahead, now - 1), 0)
         for series_kw in (scenario.reference_kw,) if meter_kw is None else (scenario.reference_kw, meter_kw):
             filled_kw = series_kw.copy()
             filled_kw[ahead] = series_kw[similar]
@@ -61,8 +55,7 @@ class MeteredBaseline:
 
     def usual_devices_kw(self, now: int, rows: Ints) -> Floats:
         """What the HVAC, the vehicles and curtailment usually add to the net load in the park with no control."""
-        settled = np.where(self._earlier[rows] <= now, rows, last_known(self._earlier, rows, now))
-        return np.where(settled >= 0, self._usual_devices_kw[settled], 0.0)
+        return self._similar.usual(self._scenario.reference_kw - self._scenario.net_load_kw, rows, now)
 
     def erosion(self, now: int, rows: Ints) -> Floats:
         """For rising `rows`, what each kWh by which the grid power stays under the uncontrolled park's costs later."""
@@ -70,12 +63,21 @@ class MeteredBaseline:
         price = np.zeros(len(rows))
         if scenario.events is None or not scenario.settings.mpc.protect_baseline:
             return price
+        self._note_events(until)
         days = self._day[rows]
         for day in np.unique(days).tolist():
             if self._first_call[day] >= until:
                 by_slot = self._from_unannounced(int(self._day[now]), day) + self._from_announced(day, until)
                 price[days == day] = by_slot[self._slot[rows[days == day]]]
         return price + self._from_adjustments(now, rows)
+
+    def _note_events(self, until: int) -> None:
+        """Enter those that have been announced since the last call."""
+        scenario, first = self._scenario, self._noted_until
+        rows, self._noted_until = first + np.flatnonzero(scenario.site.dr_price[first:until] > 0), max(until, first)
+        if len(rows):
+            self._prices[self._day[rows], self._slot[rows]] = scenario.dr_price[rows] * _paid_per_kw(scenario, rows)
+            np.minimum.at(self._first_call, self._day[rows], rows)
 
     def _days_in_baseline(self, day: int) -> int:
         dr = self._scenario.settings.dr
@@ -85,7 +87,7 @@ class MeteredBaseline:
         """A day stays among the last N without an event while N more pass: for N·p/(1 − p) events, at 1/N each."""
         if (today, day) not in self._unannounced:
             dr, age = self._scenario.settings.dr, today - np.arange(today)
-            alike, called = self._working[:today] == self._working[day], self._called[:today]
+            alike, called = self._working[:today] == self._working[day], self._first_call[:today] < len(self._day)
             weights = alike * (np.exp(-age / _SEASON_DAYS) + np.exp(-2 * np.abs(age - 358) / _SEASON_DAYS) / 2)
             chance = float(weights @ called / (weights.sum() + _PRIOR_DAYS))
             last_row = -1 if self._scenario.goes_on else self._scenario.stop - 1
@@ -116,22 +118,10 @@ class MeteredBaseline:
         return price
 
 
-def baseline_erosion_price(scenario: Scenario) -> Floats:
-    """`MeterOutlook.upkeep` for every row, as it is known at that row's hour."""
-    price = np.zeros(len(scenario.site))
-    if scenario.events is not None:
-        outlook, hour = MeteredBaseline(scenario), scenario.steps_in(1)
-        first = int(np.argmax(scenario.events.called)) - scenario.steps_in(scenario.settings.dr.notice_h)
-        for now in range(max(first, 0), scenario.stop, hour):
-            rows = np.arange(now, min(now + hour, len(price)))
-            price[rows] = outlook.erosion(now, rows)
-    return price
-
-
-def _paid_per_kw(scenario: Scenario) -> Floats:
+def _paid_per_kw(scenario: Scenario, rows: Ints) -> Floats:
     """For each row, the mean slope of the pay between no response and all that the devices could give."""
     settings, chargers = scenario.settings, scenario.chargers
     reach_kw = settings.ess.rated_kw * settings.ess.enabled + settings.hvac.rated_kw * settings.hvac.enabled / 2
     reach_kw = max(reach_kw, settings.ev.rated_kw * settings.ev.enabled, settings.dr.target_kw * bool(chargers), 1e-6)
-    idle, full = (paid_kw(settings.dr, np.array(kw), scenario.dr_target_kw) for kw in (0.0, reach_kw))
+    idle, full = (paid_kw(settings.dr, np.array(kw), scenario.dr_target_kw[rows]) for kw in (0.0, reach_kw))
     return (full - idle) / reach_kw

@@ -8,7 +8,7 @@ from parkems.arrays import Floats
 from parkems.data.open_site import read_forecasts
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
-from parkems.forecasting.series import SERIES
+from parkems.forecasting.site_forecast import SERIES
 from parkems.model.scenario import Scenario
 
 _ENOUGH_DAYS = 7

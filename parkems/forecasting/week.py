@@ -8,6 +8,7 @@ from parkems.arrays import Floats, Ints
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
 
+# Eight of each day of the week, and still one season.
 HISTORY_DAYS = 56
 # A kind of day is its day of the week, as a rest day (0 to 6) or as a working day (7 to 13).
 KINDS = 14
@@ -17,6 +18,7 @@ _CLEARLY = 0.25
 _EVIDENCE = 0.1
 # Kinds less alike than this lend each other no days.
 _UNLIKE = 0.1
+# A shift starts and ends within about this much of its usual time.
 _SMOOTHING_H = 0.5
 
 
@@ -41,14 +43,14 @@ class Days:
         means = np.bincount(cell, values[rows], size) / np.where(count > 0, count, np.nan)
         return np.asarray(means.reshape(-1, self.slots))
 
-    def history(self, values: Floats, now: int) -> tuple[Floats, Ints]:
-        """The days before that of row `now`, with no gaps, and their kinds. On the first day, that day so far."""
+    def history(self, values: Floats, now: int) -> tuple[Floats, int]:
+        """The days before that of row `now`, with no gaps, and the first of them. On the first day, that day so far."""
         today = int(self.day[now])
         first = max(today - HISTORY_DAYS, 0)
         table = self.table(values, first, int(self.first_row[today]) if today else now + 1)
         known = ~np.isnan(table)
         usual = np.where(known.any(axis=0), np.nansum(table, axis=0) / np.maximum(known.sum(axis=0), 1), values[now])
-        return np.where(known, table, usual), self.kind[first : first + len(table)]
+        return np.where(known, table, usual), first
 
 
 class Week:
@@ -56,7 +58,7 @@ class Week:
 
     def __init__(self, table: Floats, calendar_kinds: Ints) -> None:
         self._profiles = _typical_days(table, calendar_kinds)
-        errors = np.array([np.sum((table - profile) ** 2, axis=1) for profile in self._profiles]).T
+        errors = np.sum((table[:, None] - self._profiles) ** 2, axis=2)
         own = errors[np.arange(len(table)), calendar_kinds]
         errors[:, np.bincount(calendar_kinds, minlength=KINDS) == 0] = np.inf
         self.kinds: Ints = np.where(errors.min(axis=1) < _CLEARLY * own, errors.argmin(axis=1), calendar_kinds)
@@ -69,10 +71,12 @@ class Week:
         weights = self._likeness[:, self.kinds] * fading ** np.arange(len(self.kinds))[::-1]
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
-    def errors(self, table: Floats, weights: Floats) -> Floats:
-        """Of each past day against its kind's profile under `weights`, as if it had been left out of that."""
-        own = weights[self.kinds, np.arange(len(table))]
-        return np.asarray((table - weights[self.kinds] @ table) / np.maximum(1 - own, 0.25)[:, None])
+    def past_weights(self, fading: float) -> Floats:
+        """The same for forecasting each past day from those before it. The first of its kind draws on later ones."""
+        apart = np.arange(len(self.kinds))[:, None] - np.arange(len(self.kinds))
+        order = np.select([apart > 0, apart < 0], [1.0, 1e-12], 1e-24)
+        weights = self._likeness[np.ix_(self.kinds, self.kinds)] * fading ** abs(apart) * order
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def kinds_so_far(self, calendar_kind: int, slots: Ints, values: Floats) -> Ints:
         """After each of a day's values, the calendar's kind, unless the values up to there clearly follow another."""

@@ -10,14 +10,13 @@ from gymnasium.spaces import Box
 from parkems.arrays import Floats32
 from parkems.config.settings import MODEL_SECTIONS
 from parkems.controllers.agent import paper_policy
-from parkems.controllers.agent.calendar import Calendar
-from parkems.controllers.agent.metering import BaselineErosion
-from parkems.controllers.base import Controller
+from parkems.controllers.agent.observing.metering import BaselineErosion
+from parkems.controllers.base import Controller, StandingOrder
 from parkems.errors import InputError
-from parkems.learning.days import day_by_day, whole_day_starts
+from parkems.learning.days import day_bill, in_days, whole_day_starts
 from parkems.learning.interface import BOUND, Interface, Options
 from parkems.model.scenario import Scenario
-from parkems.model.simulator import Action, SessionAction, State, initial_state, step
+from parkems.model.simulator import Action, Outcome, SessionAction, State, initial_state, step
 
 Observations = Literal["tuned", "full", "paper"] | None
 
@@ -26,12 +25,15 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
     """An episode is one day of the scenario's window, drawn at random, and ends by truncation."""
 
     def __init__(self, scenario: Scenario, observations: Observations = None, safety: bool = True):
-        self.scenario, self._options = day_by_day(scenario), Options.of(scenario, observations, safety)
+        self.scenario, self._options = in_days(scenario), Options.of(scenario, observations, safety)
         self.observation_names = self._options.names
         self.observation_space = Box(-BOUND, BOUND, (len(self.observation_names),), np.float32)
         self.action_space = Box(-1, 1, (len(paper_policy.ACTIONS),), np.float32)
         self._interface = Interface(scenario, self._options)
-        self._erosion = BaselineErosion(scenario, Calendar(scenario.site)) if scenario.events else None
+        self._erosion = BaselineErosion(scenario) if scenario.events else None
+        for each in (self._interface, self._erosion) if self._erosion else (self._interface,):
+            each.advance(min(scenario.stop, len(scenario.site) - 1))
+        self._steps: list[Outcome] = []
         self._day_starts = whole_day_starts(scenario)
         self._state, self._row, self._stop = initial_state(scenario), 0, 0
 
@@ -42,10 +44,11 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
         self._row = int(self.np_random.choice(self._day_starts))
         self._stop = self._row + self.scenario.steps_in(24)
         self._state = initial_state(self.scenario, row=self._row)
+        self._steps = []
         if plugged := self._interface.safety.plugged:
             # Cars that came the day before have charged on arrival.
             stay, opens_h = plugged.chargers.stay[[self._row]], np.array(self._row * self.scenario.dt_h)
-            self._state = self._state._replace(charged_kwh=plugged.due_kwh(stay, opens_h)[1])
+            self._state = self._state._replace(charged_kwh=plugged.latest_and_earliest_kwh(stay, opens_h)[1])
         return self._interface.observation(self._row, self._state), {}
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
@@ -53,6 +56,9 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
             raise gymnasium.error.ResetNeeded("The episode is over. Call reset().")
         settings, request = self.scenario.settings, self._interface.action(self._row, self._state, action)
         self._state, outcome = step(self.scenario, self._row, self._state, request)
+        self._steps.append(outcome)
+        if self._row == self._stop - 1:
+            outcome = self._settled(outcome)
         info = {name: float(values[0]) for name, values in outcome._asdict().items()}
         info["dr_upkeep"] = float(self._erosion.cost(self._row, outcome.grid_kw)[0]) if self._erosion else 0.0
         reward = -settings.agent.paper.reward_per_money * (float(outcome.objective(settings)[0]) + info["dr_upkeep"])
@@ -61,6 +67,14 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
         row = self._row if self._row < len(self.scenario.site) else self._row - self.scenario.steps_in(24)
         observation = self._interface.observation(row, self._state)
         return observation, reward, False, self._row == self._stop, info
+
+    def _settled(self, last: Outcome) -> Outcome:
+        """The day's last step takes up whatever the steps' marginal prices have left of its bill."""
+        steps = Outcome(*np.array(self._steps)[:, :, 0].T)
+        bill = day_bill(self.scenario, self._stop - len(self._steps), steps.grid_kw)
+        return last._replace(
+            **{term: total - getattr(steps, term)[:-1].sum(keepdims=True) for term, total in bill.items()}
+        )
 
     def controller(self, predict: Callable[[Floats32], Floats32]) -> Callable[[Scenario], Controller]:
         """A policy trained here, for `compare(own=...)`, with this environment's scaling and safety layer."""
@@ -92,7 +106,7 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
         return make
 
 
-class _Predicting(Controller):
+class _Predicting(StandingOrder):
     def __init__(self, scenario: Scenario, interface: Interface, predict: Callable[[Floats32], Floats32]) -> None:
         super().__init__(scenario)
         self._interface, self._predict = interface, predict

@@ -17,7 +17,8 @@ _ESS_SIZE = ("ess.enabled", "ess.capacity_kwh", "ess.rated_kw")
 def misfit(policy: Policy, trained: Settings, step_s: int, scenario: Scenario, any_size: bool) -> str | None:
     """How the run was trained, where that rules the scenario out."""
     site, fitted = scenario.site, policy.normalisation.fitted
-    if site.step_s != step_s:
+    by_interval = fitted is not None and step_s == scenario.interval_s
+    if site.step_s != step_s and not by_interval:
         return f"on {step_s // 60}-minute steps, but {site.name} has {site.step_s // 60}-minute steps"
     has_sessions = site.sessions is not None
     if trained.agent.recipe == "tuned" and has_sessions != bool(fitted and fitted.sessions):

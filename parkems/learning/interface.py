@@ -7,12 +7,14 @@ import numpy as np
 
 from parkems.arrays import Floats32
 from parkems.controllers.agent import paper_policy
-from parkems.controllers.agent.context import OUTLOOK, STORES, Context, Scales
-from parkems.controllers.agent.metering import OwnBaseline
-from parkems.controllers.agent.observations import STATE_FEATURES, Observer, features_of, fit_features
+from parkems.controllers.agent.devices import with_rating
+from parkems.controllers.agent.observing.basic import STATE_FEATURES, Observer
+from parkems.controllers.agent.observing.context import Context
+from parkems.controllers.agent.observing.features import Scales
+from parkems.controllers.agent.observing.metering import OwnBaseline
+from parkems.controllers.agent.observing.stores import STORES
 from parkems.controllers.agent.reward import plain_of
 from parkems.controllers.agent.safety import SafetyLayer
-from parkems.controllers.agent.sessions import with_rating
 from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
@@ -27,6 +29,7 @@ class Options(NamedTuple):
     safety: bool
     names: tuple[str, ...]
     scales: Scales
+    slack_kwh: float
     ev_kw: float
     """What an action of 1 asks of the vehicles."""
 
@@ -41,31 +44,42 @@ class Options(NamedTuple):
             ev_kw = min(float(plugged_kw), chargers.limit_kw) or ev_kw
         scenario = with_rating(scenario, ev_kw)
         if observations == "full":
-            scales = Context(scenario, SafetyLayer(scenario).plugged).scales
-            return cls(observations, safety, (*scales.features, *OUTLOOK, *STORES), scales, ev_kw)
-        on_paper = observations == "paper"
-        names = paper_policy.STATES if on_paper else (*features_of(scenario), *STATE_FEATURES)
-        mean, scale = (paper_policy.fit_states if on_paper else fit_features)(scenario)
-        return cls(observations, safety, names, Scales(names, mean, scale, (), 0.0), ev_kw)
+            context = Context(scenario, SafetyLayer(scenario).vehicles)
+            return cls(observations, safety, (*context.names, *STORES), context.table.scales, context.slack_kwh, ev_kw)
+        if observations == "paper":
+            scales = Scales(paper_policy.STATES, *paper_policy.fit_states(scenario))
+            return cls(observations, safety, scales.features, scales, 0.0, ev_kw)
+        scales = Observer(scenario).table.scales
+        return cls(observations, safety, (*scales.features, *STATE_FEATURES), scales, 0.0, ev_kw)
 
 
 class Interface:
     def __init__(self, scenario: Scenario, options: Options) -> None:
         self._scenario = scenario = with_rating(scenario, options.ev_kw)
         self._guarded, self.safety = options.safety, SafetyLayer(scenario)
-        self._baseline = None
+        self._baseline = self._table = None
         self._observe: Callable[[int, State], Floats32]
-        if options.observations != "full":
-            kind = paper_policy.PaperObserver if options.observations == "paper" else Observer
-            self._observe = kind(scenario, options.scales.mean, options.scales.scale)
-            return
-        if scenario.events:
-            self._baseline = OwnBaseline(scenario)
-            scenario = self._baseline.scenario
-        self._context = Context(scenario, self.safety.plugged, options.scales)
-        self._observe = self._in_full
+        if options.observations == "paper":
+            self._observe = paper_policy.PaperObserver(scenario, options.scales.mean, options.scales.scale)
+        elif options.observations == "tuned":
+            self._observe = observer = Observer(scenario, options.scales)
+            self._table = observer.table
+        else:
+            self._baseline = OwnBaseline(scenario) if scenario.events else None
+            scenario = self._baseline.scenario if self._baseline else scenario
+            self._context = Context(scenario, self.safety.vehicles, options.scales, options.slack_kwh)
+            self._observe, self._table = self._in_full, self._context.table
+
+    def advance(self, row: int) -> None:
+        """Take in the rows up to this one."""
+        self.safety.advance(row)
+        if self._table:
+            self._table.advance(row)
 
     def observation(self, row: int, state: State) -> Floats32:
+        if self._baseline:
+            self._baseline.renew(row, state.ledger.meter_kw)
+        self.advance(row)
         return np.asarray(self._observe(row, state)[0].clip(-BOUND, BOUND))
 
     def action(self, row: int, state: State, signal: Floats32) -> Action | SessionAction:
@@ -82,8 +96,6 @@ class Interface:
 
     def _in_full(self, row: int, state: State) -> Floats32:
         context, rows = self._context, np.array([row])
-        if self._baseline:
-            self._baseline.renew(row, state.ledger.meter_kw)
         stores = context.stores(rows, plain_of(context, rows, state), after=False)
         return np.concatenate([context(rows, state.ledger.billed_peak_kw), stores], axis=1)
 

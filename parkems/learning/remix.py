@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.agent.context import Context
+from parkems.controllers.agent.observing.context import Context
 from parkems.data.sessions import Sessions
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
@@ -93,7 +93,7 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
 def vary_erosion(real: Scenario, context: Context, rng: np.random.Generator) -> None:
     """Give fortnights out of the events' season, and others with more or fewer events than the made-up calendar."""
     if context.erosion and real.settings.agent.tuned.redraw_days:
-        blocks = len(context.calendar.working) // BLOCK_DAYS
+        blocks = len(context.scenario.site) // real.steps_in(24 * BLOCK_DAYS)
         in_season = rng.random(blocks) < (0.85 if real.site.dr_price[real.rows].any() else 0.15)
         context.scale_erosion((in_season * rng.uniform(0.4, 1.4, blocks)).repeat(BLOCK_DAYS * real.steps_in(24)))
 

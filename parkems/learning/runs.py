@@ -25,9 +25,9 @@ from parkems.files import RUN_FILES, create_atomic, is_partial, read_bytes, writ
 from parkems.learning.fit import changed_keys, misfit
 from parkems.model.scenario import Scenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUNS = Path("runs")
-FORMAT_1_CHECKPOINT = "checkpoint-format-1.safetensors"
+OLD_CHECKPOINT = "checkpoint-format-{}.safetensors"
 RECORD, WEIGHTS, REWARDS, CHECKPOINT = RUN_FILES
 LIMIT_BYTES = 256 * 2**20
 _LARGEST = 1e30  # much more overflows the networks' 32 bits
@@ -152,8 +152,6 @@ def read_record(folder: Path) -> Record:
     numbers = [*flatten(record.model_dump(include={"settings", "normalisation"}))]
     numbers += [("normalisation.scale", scale) for scale in record.normalisation.scale]
     numbers += [("normalisation.mean", max(map(abs, (1.0, *record.normalisation.mean))))]
-    if fitted := record.normalisation.fitted:
-        numbers += [("normalisation.fitted.persistence", value) for lead in fitted.persistence for value in lead]
     for key, value in numbers:
         if isinstance(value, float) and value and not 1 / _LARGEST <= abs(value) <= _LARGEST:
             raise _damaged(path, f"{key}: {value:g} is too extreme to compute with")

@@ -22,6 +22,7 @@ from parkems.learning.ddpg import Ddpg
 from parkems.learning.paper import PaperTraining
 from parkems.learning.replay import Replay
 from parkems.learning.tuned import TunedTraining
+from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress
 from parkems.version import __version__
@@ -54,6 +55,7 @@ class Interrupted(KeyboardInterrupt):
 def start(scenario: Scenario, data: Path | None, out: Path | None, device: str, progress: Progress) -> runs.Run:
     agent, site, window = scenario.settings.agent, scenario.site, scenario.window
     assert window.first and window.last
+    scenario = _by_interval(scenario)
     training = RECIPES[agent.recipe](scenario, pick_device(device))
     libraries = {name: version(name) for name in ("numpy", "torch", "holidays")}
     record = runs.Record(
@@ -63,7 +65,7 @@ def start(scenario: Scenario, data: Path | None, out: Path | None, device: str, 
         data_name=site.name,
         data_sha256=site.fingerprint(),
         synthetic=site.synthetic,
-        step_s=site.step_s,
+        step_s=scenario.site.step_s,
         first_day=window.first,
         last_day=window.last,
         versions={"parkems": __version__, "python": platform.python_version()} | libraries,
@@ -76,14 +78,27 @@ def start(scenario: Scenario, data: Path | None, out: Path | None, device: str, 
 
 def resume(scenario: Scenario, folder: Path, record: runs.Record, device: str, progress: Progress) -> runs.Run:
     checkpoint = folder / runs.CHECKPOINT
-    if record.format_version == 1 and record.settings.agent.recipe == "tuned" and checkpoint.exists():
-        # Its networks had other shapes, so training begins again. The checkpoint is kept.
-        checkpoint.replace(folder / runs.FORMAT_1_CHECKPOINT)
+    if record.format_version < runs.FORMAT_VERSION and record.settings.agent.recipe == "tuned" and checkpoint.exists():
+        # Its networks or its replay had other shapes, so training begins again. The checkpoint is kept.
+        checkpoint.replace(folder / runs.OLD_CHECKPOINT.format(record.format_version))
+    scenario = _by_interval(scenario)
     training = RECIPES[record.settings.agent.recipe](scenario, pick_device(device))
-    current = {"format_version": runs.FORMAT_VERSION, "normalisation": training.normalisation}
+    current = {
+        "step_s": scenario.site.step_s,
+        "format_version": runs.FORMAT_VERSION,
+        "normalisation": training.normalisation,
+    }
     if record.format_version != runs.FORMAT_VERSION:
         runs.write_record(folder, record := record.model_copy(update=current))
     return _finish(folder, record, training, progress)
+
+
+def _by_interval(scenario: Scenario) -> Scenario:
+    """The tuned agent learns by the interval, whatever the rows: a day of single minutes is too long to see through."""
+    if scenario.settings.agent.recipe == "paper" or scenario.interval_s == scenario.site.step_s:
+        return scenario
+    site = scenario.site.coarsened(scenario.interval_s)
+    return build_scenario(scenario.settings, site, *scenario.window.rows(site))
 
 
 def _finish(folder: Path, record: runs.Record, training: Training, progress: Progress) -> runs.Run:

@@ -4,14 +4,16 @@ import numpy as np
 import torch
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.agent.context import STAND_IN_KWH, STORES, Context
-from parkems.controllers.agent.peak_floor import PeakFloor
+from parkems.controllers.agent.devices import HVAC, with_rating
+from parkems.controllers.agent.observing.context import STAND_IN_KWH, Context
+from parkems.controllers.agent.observing.stores import STORES
 from parkems.controllers.agent.policy import Fitted, Normalisation, Policy
 from parkems.controllers.agent.reward import Reward, plain_state
-from parkems.controllers.agent.safety import HVAC, SafetyLayer, to_action
-from parkems.controllers.agent.sessions import with_rating
+from parkems.controllers.agent.safety import SafetyLayer, to_action
 from parkems.controllers.agent.tuned_policy import Network, Position, TunedPolicy
 from parkems.controllers.agent.value_function import ValueFunction
+from parkems.controllers.valuation.hindsight import lowest_peak_kw
+from parkems.controllers.valuation.store import PooledStore
 from parkems.forecasting.arrivals import even_charging_kw
 from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
@@ -37,13 +39,13 @@ class TunedTraining:
         even_kw = float(even_charging_kw(real.chargers)[real.rows].max()) if real.chargers else 0.0
         self.scenario = scenario = with_rating(remix(real, rng), even_kw or real.settings.ev.rated_kw)
         safety = SafetyLayer(scenario)
-        context = Context(scenario, safety.plugged)
+        safety.advance(scenario.stop - 1)
+        context = Context(scenario, safety.vehicles)
         vary_erosion(real, context, rng)
-        usual_price, scales = float(np.abs(real.price[real.rows]).mean()) or 1.0, context.scales
+        usual_price, scales = real.usual_price, context.table.scales
         fitted = Fitted(
             features=scales.features,
-            persistence=scales.persistence,
-            slack_kwh=scales.slack_kwh,
+            slack_kwh=context.slack_kwh,
             devices=safety.devices,
             flexible_kw=context.flexible_kw,
             ess_kwh=context.usable_kwh or 1.0,
@@ -87,10 +89,10 @@ class TunedTraining:
         rows = rng.integers(BLOCK_DAYS * day, len(scenario.site) - 2 * day - 1, recipe.environments).repeat(twins)
         floors_kw = self._floors_kw[rows[::twins] // day]
         above_kw = policy.context.flexible_kw * rng.triangular(*_LEVELS, floors_kw.shape)
-        levels_kw = np.maximum(floors_kw + above_kw, 0.0).repeat(twins, axis=0)
+        targets_kw = np.maximum(floors_kw + above_kw, 0.0).repeat(twins, axis=0)
         state = self._random_state(rows, rng)
-        at = policy.position(rows, state, levels_kw)
-        powers_kw = policy.decide(at, levels_kw, twins)
+        at = policy.position(rows, state, targets_kw)
+        powers_kw = policy.decide(at, targets_kw, twins)
         means = []
         for _ in range(0, _EPISODE_STEPS, span):
             # Only a stretch's first action is noisy, so the returns that follow it are the policy's own.
@@ -101,8 +103,8 @@ class TunedTraining:
             steps = [Step(at, stores, np.zeros(len(rows)))]
             for _ in range(span):
                 state = left
-                at = policy.position(at.rows + 1, state, levels_kw)
-                powers_kw = policy.decide(at, levels_kw, twins)
+                at = policy.position(at.rows + 1, state, targets_kw)
+                powers_kw = policy.decide(at, targets_kw, twins)
                 left, reward = self._step(at, state, powers_kw)
                 stores = policy.context.stores(at.rows, self._plain_after(at.rows, left), after=True)
                 steps.append(Step(at, stores, reward - self._idle_reward[at.rows]))
@@ -120,7 +122,9 @@ class TunedTraining:
         if (plugged := self.behaviour.safety.plugged) is None:
             return left
         chargers = plugged.chargers
-        due_kwh = plugged.due_kwh(chargers.stay[rows], np.asarray((rows[:, None] + 1) * chargers.dt_h))[0]
+        due_kwh = plugged.latest_and_earliest_kwh(chargers.stay[rows], np.asarray((rows[:, None] + 1) * chargers.dt_h))[
+            0
+        ]
         lead_kwh = ((left.charged_kwh - due_kwh) * ~chargers.leaves(rows)).sum(axis=1)
         return left._replace(ev_soc=0.5 + lead_kwh / STAND_IN_KWH)
 
@@ -136,7 +140,9 @@ class TunedTraining:
         )
         if (plugged := safety.plugged) is None:
             return state
-        late_kwh, early_kwh = plugged.due_kwh(plugged.chargers.stay[rows], np.asarray(rows[:, None] * scenario.dt_h))
+        late_kwh, early_kwh = plugged.latest_and_earliest_kwh(
+            plugged.chargers.stay[rows], np.asarray(rows[:, None] * scenario.dt_h)
+        )
         charged_kwh = late_kwh + rng.uniform(-0.1, 1.1, (parks, 1)).clip(0, 1) * (early_kwh - late_kwh)
         return state._replace(charged_kwh=charged_kwh, session_kw=0 * charged_kwh)
 
@@ -152,7 +158,7 @@ class TunedTraining:
             values = np.where(fresh, getattr(drawn, name).T, getattr(left, name).T).T
             return np.asarray(values[np.where(differs, parks, parks - parks % twins)])
 
-        safe_soc = np.maximum(mixed("ev_soc", ~warmth), safety.needed_ev_soc[rows])
+        safe_soc = np.maximum(mixed("ev_soc", ~warmth), safety.needed_ev_soc(rows))
         ev_soc = np.where(scenario.ev_steps_left[rows] > 1, safe_soc, scenario.settings.ev.arrival_soc)
         state = left._replace(ess_soc=mixed("ess_soc", ~warmth), ev_soc=ev_soc, indoor_c=mixed("indoor_c", warmth))
         return state._replace(charged_kwh=mixed("charged_kwh", ~warmth)), np.where(warmth, _WARMTH_SPREAD, 1.0)
@@ -162,13 +168,15 @@ class TunedTraining:
 
 
 def _floors_kw(context: Context) -> Floats:
-    """A row a day and a column a demand charge: the floor, renewed with each month and every four weeks."""
-    scenario, day = context.scenario, context.scenario.steps_in(24)
-    peaks, days = scenario.peaks, np.arange(len(scenario.site) // day)
-    if not len(peaks):
-        return np.zeros((len(days), 0))
-    floor = PeakFloor(scenario, context.calendar, context.draw.kw, context.vehicles)
-    # Seasons change with the month, and a charge that is out of season has no floor.
-    parts = np.cumsum((np.diff(scenario.site.month[::day], prepend=0) != 0) | (days % (2 * BLOCK_DAYS) == BLOCK_DAYS))
-    _, firsts, part = np.unique(parts, return_index=True, return_inverse=True)
-    return np.array([floor.levels_kw(row, peaks.floor_kw[row]) for row in (firsts * day).tolist()])[part]
+    """A row a day and a column a demand charge: the lowest peak that the stores could hold in that day's fortnight."""
+    scenario, block = context.scenario, context.scenario.steps_in(24 * BLOCK_DAYS)
+    floors_kw, store = scenario.peaks.floor_kw[::block].copy(), PooledStore(scenario, context.vehicles)
+    store.advance(scenario.stop - 1)
+    for (number, column), contracted_kw in np.ndenumerate(floors_kw):
+        rows = np.arange(number * block, (number + 1) * block)
+        if (counted := scenario.peaks.counted[rows, column]).any():
+            size = store.largest(store.limits(int(rows[-1]), rows))
+            floors_kw[number, column] = max(
+                lowest_peak_kw(size, store.load_kw[rows], counted, scenario.dt_h), contracted_kw
+            )
+    return floors_kw.repeat(BLOCK_DAYS, axis=0)

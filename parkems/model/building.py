@@ -16,5 +16,11 @@ def c_per_kw(hvac: Hvac, dt_h: float) -> float:
     return float(1 - hvac.inertia**dt_h) * hvac.efficiency / hvac.conductance_kw_per_c
 
 
+def holding_kw(hvac: Hvac, outdoor_c: Floats, min_c: Floats, max_c: Floats) -> Floats:
+    """What the HVAC draws to keep the building at the nearer edge of its band."""
+    needed_kw = outside_band_c(outdoor_c, min_c, max_c) * (hvac.conductance_kw_per_c / hvac.efficiency)
+    return np.minimum(needed_kw, hvac.rated_kw * hvac.enabled)
+
+
 def outside_band_c(indoor_c: Floats, min_c: Floats | float, max_c: Floats | float) -> Floats:
     return np.maximum(np.maximum(indoor_c - max_c, min_c - indoor_c), 0.0)

@@ -1,7 +1,7 @@
 """Charging sessions in the simulator. Each stay holds one slot of the state's arrays while it lasts."""
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,6 +37,11 @@ class Chargers:
     first_row: Ints
     last_row: Ints
     slot: Ints
+    is_stated: Bools
+    """Whether the departure that a controller knows may be wrong."""
+    has_true_arrival: Bools
+    has_true_departure: Bools
+    """False where an edge has cut the stay."""
     stay: Ints
     """A row a step and a column a slot: which stay holds it, or -1."""
     dt_h: float
@@ -83,14 +88,44 @@ class Chargers:
             "first_row": first_row,
             "last_row": last_row,
             "slot": slot,
+            "is_stated": ~np.isnan(stated_h[which]),
+            "has_true_arrival": from_h == arrival_h[which],
+            "has_true_departure": until_h == departure_h[which],
         }
         return cls(
-            **{name: np.append(values, 0) for name, values in columns.items()},
+            **{name: np.append(values, values.dtype.type(0)) for name, values in columns.items()},
             stay=stay,  # type: ignore[arg-type]
             dt_h=dt_h,
             limit_kw=settings.sessions.limit_kw or np.inf,
             round_trip=ev.charge_efficiency * ev.discharge_efficiency,
         )
+
+    def before(self, row: int) -> Self:
+        """A copy with only the stays that began before `row`. The others come last, as if they began after the data."""
+        begun = self.first_row < row
+        known = replace(self, **{name: values * begun for name, values in self._by_stay().items()})
+        known.first_row[:-1][~begun[:-1]] = len(self.stay)
+        return replace(known, stay=np.where(np.arange(len(self.stay))[:, None] < row, self.stay, -1))
+
+    def learn_arrivals(self, true: Self, row: int) -> None:
+        """Fill in who is plugged in during `row`. A driver who stated a departure is taken to stay until seen to go."""
+        self.stay[row] = true.stay[row]
+        new = slice(*np.searchsorted(true.first_row[:-1], [row, row + 1]))
+        if new.stop > new.start:
+            for name, values in self._by_stay().items():
+                values[new] = getattr(true, name)[new]
+            unsure = new.start + np.flatnonzero(true.is_stated[new])
+            self.departure_h[unsure], self.last_row[unsure] = np.inf, len(self.stay)
+            self.owed_kwh[unsure], self.has_true_departure[unsure] = true.energy_kwh[unsure], False
+
+    def learn_departures(self, true: Self, row: int) -> None:
+        """Fill in the true end of the stays that ended in `row`."""
+        gone = true.stay[max(row, 0)][true.leaves(row)]
+        for name in ("departure_h", "last_row", "owed_kwh", "has_true_departure"):
+            getattr(self, name)[gone] = getattr(true, name)[gone]
+
+    def _by_stay(self) -> dict[str, np.ndarray]:
+        return {name: values for name, values in vars(self).items() if np.ndim(values) == 1}
 
     def rating_kw(self, stay: Ints, row: Rows) -> Floats:
         """max_kw times the share of the step in which each stay is plugged in."""

@@ -1,6 +1,9 @@
 """A site, its settings and a window: everything about a run that no action can change."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.config import Settings
@@ -8,8 +11,11 @@ from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.events import Events
-from parkems.model.billing.marginal_prices import Peaks
+from parkems.model.billing.peaks import Peaks
 from parkems.model.chargers import Chargers
+
+# Most meters average over a quarter of an hour.
+_USUAL_INTERVAL_MIN = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +78,12 @@ class Scenario:
         return self.site.dt_h
 
     @property
+    def interval_s(self) -> int:
+        """How often a controller gives an order: the shortest metering interval, and never less than a row."""
+        minutes = [each.rule.interval_min or _USUAL_INTERVAL_MIN for each in self.peaks.charges]
+        return max(60 * min(minutes, default=_USUAL_INTERVAL_MIN), self.site.step_s)
+
+    @property
     def rows(self) -> slice:
         return slice(self.start, self.stop)
 
@@ -94,6 +106,21 @@ class Scenario:
     @property
     def carbon_cost_per_kwh(self) -> float:
         return self.settings.carbon.intensity_kg_per_kwh * self.settings.carbon.price_per_kg
+
+    @cached_property
+    def usual_price(self) -> float:
+        """The scale of money per kWh in the window. Never 0."""
+        return float(np.abs(self.price[self.rows]).mean()) or 1.0
+
+    @property
+    def is_battery_only(self) -> bool:
+        settings = self.settings
+        return settings.ess.enabled and not (settings.hvac.enabled or settings.ev.enabled or self.chargers)
+
+    @property
+    def has_caps(self) -> bool:
+        """Whether a demand charge or the import limit makes stored energy worth keeping."""
+        return bool(self.peaks.counted[self.rows].any()) or self.settings.site.import_limit_kw is not None
 
     def steps_in(self, hours: float) -> int:
         return round(hours / self.dt_h)

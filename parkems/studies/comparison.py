@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from parkems.controllers.base import Controller
-from parkems.controllers.own import Maker, make_own
+from parkems.controllers.base import Maker
+from parkems.controllers.own import make_own
 from parkems.controllers.registry import AGENT, BASELINES, CONTROLLERS, controller_class
+from parkems.controllers.regulator import Regulator
 from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
-from parkems.studies.evaluation import Result, describe, make_controller, run_controller, run_named
+from parkems.studies.evaluation import Result, describe, regulated, run_controller, run_named
 from parkems.studies.opening_charge import opening_charge_notes, opening_charge_value
 from parkems.studies.study import Study
 
@@ -92,7 +94,7 @@ def compare(
     scenario = study.scenario()
     names = baseline_names(baselines)
     if AGENT in names and not study.runs:
-        make_controller(scenario, AGENT)  # refuses, and says how to get one
+        regulated(scenario, AGENT)  # refuses, and says how to get one
     taken = [
         name for name in own or {} if name == AGENT or name in BASELINES or (name in CONTROLLERS and name in names)
     ]
@@ -100,12 +102,12 @@ def compare(
         raise InputError(f"The name {taken[0]} belongs to a built-in controller. Give yours another.")
 
     # All are made before any is run, so that a bad one is refused at once.
-    controllers: dict[str, Controller] = {}
+    controllers: dict[str, Regulator] = {}
     for run in study.runs:
         name = AGENT if len(study.runs) == 1 else f"{AGENT}:{run.name}"
-        controllers[name if name not in controllers else f"{AGENT}:{run.folder}"] = run.controller(scenario)
-    controllers |= {name: make_own(name, make, scenario) for name, make in (own or {}).items()}
-    controllers |= {name: controller_class(name)(scenario, progress) for name in names if name != AGENT}
+        controllers[name if name not in controllers else f"{AGENT}:{run.folder}"] = regulated(scenario, AGENT, run)
+    controllers |= {name: Regulator(scenario, partial(make_own, name, make)) for name, make in (own or {}).items()}
+    controllers |= {name: regulated(scenario, name, progress=progress) for name in names if name != AGENT}
     results = {name: run_controller(name, each, progress=progress) for name, each in controllers.items()}
     return Comparison(tuple(results.values()), results.get(REFERENCE) or run_named(scenario, REFERENCE))
 

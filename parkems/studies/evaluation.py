@@ -1,15 +1,17 @@
 """One controller over one window."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from parkems.arrays import Floats
-from parkems.controllers.base import Controller
-from parkems.controllers.own import Maker, make_own
+from parkems.controllers.base import Maker
+from parkems.controllers.own import make_own
 from parkems.controllers.registry import AGENT, controller_class
+from parkems.controllers.regulator import Regulator
 from parkems.data.stamps import format_stamps
 from parkems.learning.runs import Run, no_run_error
 from parkems.model.assembly import baseline_of
@@ -102,30 +104,32 @@ def evaluate(study: Study, controller: str | Maker = AGENT, *, progress: Progres
     """Simulate a controller, by name or one's own class, over the study's window. `agent` is the study's first run."""
     if not isinstance(controller, str):
         name = controller.__name__ if isinstance(controller, type) else "own"
-        return run_controller(name, make_own(name, controller, study.scenario()), progress=progress)
+        return run_controller(name, Regulator(study.scenario(), partial(make_own, name, controller)), progress=progress)
     return run_named(study.scenario(), controller, study.runs[0] if study.runs else None, progress)
 
 
 def run_named(scenario: Scenario, name: str, run: Run | None = None, progress: Progress = silent) -> Result:
-    return run_controller(name, make_controller(scenario, name, run, progress), progress=progress)
+    return run_controller(name, regulated(scenario, name, run, progress), progress=progress)
 
 
-def make_controller(scenario: Scenario, name: str, run: Run | None = None, progress: Progress = silent) -> Controller:
+def regulated(
+    scenario: Scenario, name: str, run: Run | None = None, progress: Progress = silent, any_size: bool = False
+) -> Regulator:
+    """A built-in controller under its regulator. With `any_size`, a trained agent is let run any ESS, or none."""
     if name != AGENT:
-        return controller_class(name)(scenario, progress)
+        kind = controller_class(name)
+        return Regulator(scenario, partial(kind, progress=progress), kind.has_foresight)
     if run is None:
         raise no_run_error()
-    return run.controller(scenario)
+    return Regulator(scenario, partial(run.controller, any_size=any_size))
 
 
-def run_controller(
-    name: str, controller: Controller, state: State | None = None, progress: Progress = silent
-) -> Result:
-    """Every reported number comes from here: the controller's actions, through the simulator."""
-    scenario = controller.scenario
+def run_controller(name: str, regulator: Regulator, state: State | None = None, progress: Progress = silent) -> Result:
+    """Every reported number comes from here: the controller's orders, through the regulator and the simulator."""
+    scenario, controller = regulator.scenario, regulator.controller
 
     def act(row: int, state: State) -> Action | SessionAction:
-        action = controller.act(row, state)
+        action = regulator.act(row, state)
         progress(name, row + 1 - scenario.start, scenario.stop - scenario.start)
         return action
 

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.controllers.planning.storage.control import is_battery_only
-from parkems.controllers.planning.storage.timeline import Timeline
 from parkems.errors import InputError
-from parkems.forecasting.draw import DrawForecast, own_draw_kw
+from parkems.forecasting.forecaster import Forecast, Forecaster
 from parkems.forecasting.inputs import history_notes, own_forecasts
-from parkems.forecasting.series import Forecast, Forecaster
+from parkems.forecasting.site_forecast import SiteForecast
 from parkems.model.scenario import Scenario
 from parkems.studies.evaluation import describe
 from parkems.studies.study import Study
@@ -63,21 +61,29 @@ def forecast_accuracy(study: Study) -> ForecastAccuracy:
             "can be checked. Choose a longer window."
         )
     own, notes = own_forecasts(scenario)
-    forecaster = Forecaster(scenario, own)
+    forecaster = SiteForecast(scenario, own)
     forecasts = [forecaster.predict(now, now + leads) for now in origins.tolist()]
     results = []
     for name, values in forecaster.measured.items():
         if values.any() and (name != "outdoor_c" or scenario.site.outdoor_c is not None):
             results += _scores(name, values, [each[name] for each in forecasts], origins, leads, day)
-    if is_battery_only(scenario):
-        draw = DrawForecast(scenario, scenario.net_load_kw, Timeline(scenario).step_s, 1.0, own_draw_kw(scenario, own))
-        outcomes = []
-        for now in origins.tolist():
-            draw.update(now)
-            outcomes.append(draw.predict(now + leads))
-        results += _scores("net_load_kw", scenario.net_load_kw, outcomes, origins, leads, day)
+    if scenario.is_battery_only:
+        net_load = _net_load_forecasts(scenario, forecaster, origins, leads)
+        results += _scores("net_load_kw", scenario.net_load_kw, net_load, origins, leads, day)
     notes += [f"Forecasts: {note}" for note in history_notes(scenario, scenario.start)]
     return ForecastAccuracy(scenario, tuple(results), (*scenario.site.notes, *notes))
+
+
+def _net_load_forecasts(scenario: Scenario, parts: SiteForecast, origins: Ints, leads: Ints) -> list[Forecast]:
+    """As a lone battery's MPC makes them: of the net load as a whole, but where the user forecasts a part."""
+    site, forecasts = scenario.site, []
+    whole = Forecaster(site, scenario.net_load_kw, site.production_kw, scenario.settings.ess.rated_kw)
+    for now in origins.tolist():
+        whole.update(now)
+        forecast = np.array(whole.predict(now + leads))
+        own = np.array(parts.own_net_load(now, now + leads)) if parts.own else forecast
+        forecasts.append(Forecast(*np.where(np.isnan(own), forecast, own)))
+    return forecasts
 
 
 def _scores(

@@ -4,12 +4,14 @@ import numpy as np
 
 from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent import snapping
+from parkems.controllers.agent.devices import ESS, EV, HVAC, flexible_kw
 from parkems.controllers.agent.network import Layers, forward
-from parkems.controllers.agent.observations import Observer, flexible_kw
+from parkems.controllers.agent.observing.basic import Observer
+from parkems.controllers.agent.observing.stores import scaled_stores
 from parkems.controllers.agent.reward import EXCESS_COST_IN_PRICES
-from parkems.controllers.agent.safety import ESS, EV, HVAC, SafetyLayer, to_action
+from parkems.controllers.agent.safety import SafetyLayer, to_action
 from parkems.controllers.agent.value_function import BOTH, EACH, ValueFunction
-from parkems.controllers.base import Controller
+from parkems.controllers.base import StandingOrder
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State, step
 
@@ -18,7 +20,7 @@ _EACH, _BOTH = ([((*direction, 0), edges) for direction, edges in group] for gro
 RAMPS = ValueFunction([*_EACH, ((0, 0, 0, 1), (0, 0.5, 1, 2, 4, 8)), *_BOTH], range(4))
 
 
-class FirstTunedAgent(Controller):
+class FirstTunedAgent(StandingOrder):
     def __init__(
         self, observer: Observer, actor: Layers, critic: Layers, money: float, peak_offset_kw: float | None
     ) -> None:
@@ -28,8 +30,10 @@ class FirstTunedAgent(Controller):
 
     def act(self, row: int, state: State) -> Action:
         safety, observer, rows = self._safety, self._observer, np.full(len(state.ess_soc), row)
+        safety.advance(row)
+        observer.table.advance(row)
         if self._peak_offset_kw is not None:
-            expected_kw, ledger = observer.recent_high_kw[row] + self._peak_offset_kw, state.ledger
+            expected_kw, ledger = observer.recent_high_kw(row) + self._peak_offset_kw, state.ledger
             peak_kw, paid_kw = np.maximum(ledger.peak_kw, expected_kw), np.maximum(ledger.billed_peak_kw, expected_kw)
             state = state._replace(ledger=ledger._replace(peak_kw=peak_kw, billed_peak_kw=paid_kw))
         ranges = safety.ranges(rows, state)
@@ -50,4 +54,4 @@ class FirstTunedAgent(Controller):
         reward = -outcome.objective(scenario.settings) / self._money
         reward -= EXCESS_COST_IN_PRICES * outcome.import_excess_kw * scenario.dt_h / flexible_kw(scenario)
         rise = (left.peak_kw - state.peak_kw) * (8 / flexible_kw(scenario) * bool(len(scenario.peaks)))
-        return reward + RAMPS.value(slopes, np.column_stack([*self._observer.stores(rows, left, after=True), rise]))
+        return reward + RAMPS.value(slopes, np.column_stack([scaled_stores(scenario, rows, left, after=True), rise]))

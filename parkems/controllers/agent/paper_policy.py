@@ -17,19 +17,19 @@ class PaperObserver:
     """The nine states, less `mean` and over `scale`: Algorithm 2's φ."""
 
     def __init__(self, scenario: Scenario, mean: tuple[float, ...], scale: tuple[float, ...]) -> None:
-        self._table = _measured(scenario)
+        self._series = _measured(scenario)
         self._mean, self._scale = np.array(mean), np.array(scale)
 
     def __call__(self, row: int, state: State) -> Floats32:
         states = np.empty((len(state.ess_soc), len(STATES)))
-        states[:] = self._table[row]
+        states[:] = [values[row] for values in self._series]
         states[:, 4], states[:, 7], states[:, 8] = state.indoor_c, state.ess_soc, state.ev_soc
         return np.asarray((states - self._mean) / self._scale, dtype=np.float32)
 
 
 def fit_states(scenario: Scenario) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The middle and half-width of each state's range in the window, which map it to -1..1."""
-    table = _measured(scenario)[scenario.rows]
+    table = np.column_stack(_measured(scenario))[scenario.rows]
     lowest, highest = table.min(axis=0), table.max(axis=0)
     hvac = scenario.settings.hvac
     lowest[4], highest[4] = hvac.comfort_min_c - 4, hvac.comfort_max_c + 4
@@ -46,7 +46,7 @@ def to_action(settings: Settings, signal: Floats | Floats32) -> Action:
     )
 
 
-def _measured(scenario: Scenario) -> Floats:
+def _measured(scenario: Scenario) -> tuple[Floats, ...]:
     site, unknown = scenario.site, np.zeros(len(scenario.site))
     loads = (site.production_kw, site.office_kw, scenario.dr_baseline_kw)
-    return np.column_stack([*loads, scenario.outdoor_c, unknown, site.pv_kw, scenario.price, unknown, unknown])
+    return (*loads, scenario.outdoor_c, unknown, site.pv_kw, scenario.price, unknown, unknown)

@@ -11,19 +11,18 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
 from parkems.arrays import Floats32
 from parkems.config.agent import Agent
 from parkems.controllers.agent import format_1, paper_policy
-from parkems.controllers.agent.context import OUTLOOK, STORES, Context, Scales
-from parkems.controllers.agent.draw import PERSISTENCE_SHAPE, Persistence
-from parkems.controllers.agent.levels import Levels
-from parkems.controllers.agent.metering import OwnBaseline
+from parkems.controllers.agent.devices import with_rating
 from parkems.controllers.agent.network import Layers, forward
-from parkems.controllers.agent.observations import STATE_FEATURES, Observer
-from parkems.controllers.agent.reserve import Reserve
+from parkems.controllers.agent.observing.basic import STATE_FEATURES, Observer
+from parkems.controllers.agent.observing.context import HEADROOM, Context
+from parkems.controllers.agent.observing.features import Scales
+from parkems.controllers.agent.observing.metering import OwnBaseline
+from parkems.controllers.agent.observing.stores import STORES
 from parkems.controllers.agent.reward import Reward
 from parkems.controllers.agent.safety import SafetyLayer, to_action
-from parkems.controllers.agent.sessions import with_rating
 from parkems.controllers.agent.tuned_policy import TunedPolicy
 from parkems.controllers.agent.value_function import ValueFunction
-from parkems.controllers.base import Controller
+from parkems.controllers.base import Controller, StandingOrder
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
 
@@ -36,7 +35,8 @@ class Fitted(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     features: tuple[str, ...]
-    persistence: Persistence
+    persistence: tuple[tuple[float, ...], ...] = ()
+    """Only in format 2, whose agent had a forecast of its own. It is not read."""
     slack_kwh: NonNegativeFloat
     devices: tuple[Literal[0, 1, 2], ...]
     """Of the ESS, the vehicles and the HVAC."""
@@ -89,11 +89,11 @@ class Policy:
         elif fitted is None:
             shapes = [(width + len(STATE_FEATURES), 3), (width + len(STATE_FEATURES) - 3, len(format_1.RAMPS))]
         else:
-            if len(fitted.features) != width or np.shape(fitted.persistence) != PERSISTENCE_SHAPE or not fitted.devices:
+            if len(fitted.features) != width or not fitted.devices:
                 raise ValueError("what was fitted to the training days is incomplete")
             shapes = [
-                (width + len(OUTLOOK) + len(STORES), 3),
-                (width + len(OUTLOOK), len(ValueFunction.of(fitted.devices))),
+                (width + len(HEADROOM) + len(STORES), 3),
+                (width + len(HEADROOM), len(ValueFunction.of(fitted.devices))),
             ]
         for name, layers, shape in zip(("actor", "critic"), (actor, critic), shapes, strict=False):
             if (len(layers[0][0]), len(layers[-1][1])) != shape or len(normalisation.scale) != width:
@@ -108,11 +108,11 @@ class Policy:
             return PaperAgent(scenario, self)
         if scales.fitted:
             return TunedAgent(scenario, self, scales.fitted)
-        observer = Observer(scenario, scales.mean, scales.scale)
+        observer = Observer(scenario, Scales((), scales.mean, scales.scale))
         return format_1.FirstTunedAgent(observer, self.actor, self.critic, scales.money, scales.peak_offset_kw)
 
 
-class PaperAgent(Controller):
+class PaperAgent(StandingOrder):
     """The paper's Algorithm 2."""
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
@@ -124,26 +124,35 @@ class PaperAgent(Controller):
         return paper_policy.to_action(self.scenario.settings, np.tanh(self._actor(self._observe(row, state))))
 
 
-class TunedAgent(Controller):
+class TunedAgent(StandingOrder):
     def __init__(self, scenario: Scenario, policy: Policy, fitted: Fitted) -> None:
         super().__init__(scenario)
         scenario, trained = with_rating(scenario, fitted.ev_kw), policy.normalisation
         self._baseline = OwnBaseline(scenario) if scenario.events else None
         scenario = self._baseline.scenario if self._baseline else scenario
         safety = SafetyLayer(scenario)
-        scales = Scales(fitted.features, trained.mean, trained.scale, fitted.persistence, fitted.slack_kwh)
-        context = Context(scenario, safety.plugged, scales)
+        scales = Scales(fitted.features, trained.mean, trained.scale)
+        context = Context(scenario, safety.vehicles, scales, fitted.slack_kwh)
         # The critic's slopes are prices, so a larger battery's ramps are worth more.
         value_function = ValueFunction.of(fitted.devices, np.array([context.usable_kwh / fitted.ess_kwh, 1.0, 1.0]))
         rewards = Reward(context, trained.money, trained.money / fitted.flexible_kw)
         networks = (partial(forward, layers) for layers in (policy.actor, policy.critic))
-        self._policy, self._levels = TunedPolicy(context, safety, rewards, value_function, *networks), Levels(context)
+        self._policy = TunedPolicy(context, safety, rewards, value_function, *networks)
+        self._targets = None
+        if scenario.has_caps and policy.agent.tuned.peak_floor:
+            # The compiler takes a while to load.
+            from parkems.controllers.agent.peak_targets import PeakTargets
+
+            self._targets = PeakTargets(scenario, safety.vehicles)
 
     def act(self, row: int, state: State) -> Action | SessionAction:
-        policy, rows, levels_kw = self._policy, np.full(len(state.ess_soc), row), self._levels(row, state)
+        policy, targets, rows = self._policy, self._targets, np.array([row])
         if self._baseline:
             self._baseline.renew(row, state.ledger.meter_kw)
-        ceilings_kw = state.ledger._replace(billed_peak_kw=levels_kw).ceiling_kw(self.scenario.peaks, rows)
-        reserve = Reserve(policy.context, row, levels_kw) if self._levels.expects else None
-        powers_kw = policy.decide(policy.position(rows, state, ceilings_kw), levels_kw, reserve=reserve)
+        policy.safety.advance(row)
+        policy.context.advance(row)
+        targets_kw = targets.update(row, state) if targets else state.ledger.billed_peak_kw
+        ceilings_kw = state.ledger._replace(billed_peak_kw=targets_kw).ceiling_kw(self.scenario.peaks, rows)
+        position = policy.position(rows, state, ceilings_kw)
+        powers_kw = policy.decide(position, targets_kw, peak_cost=targets.cost if targets else None)
         return policy.safety.request(rows, state, to_action(powers_kw))

@@ -4,18 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Floats, Rows
-from parkems.controllers.agent.observations import devices_of, ratings_kw, recent_high_kw
+from parkems.arrays import Floats, Ints, Rows
+from parkems.controllers.agent.devices import ESS, EV, HVAC, devices_of, ratings_kw
+from parkems.controllers.agent.observing.clock import Clock
 from parkems.controllers.agent.sessions import Plugged
+from parkems.controllers.valuation.vehicles import LateCharging
 from parkems.model import battery, building
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State, clip
 
-# Columns of every array of powers here.
-ESS, EV, HVAC = range(3)
+# Rounding must not count as discomfort.
 _COMFORT_MARGIN_C = 1e-9
 # Comfort hours are prepared for this far ahead, in weather that is this much worse than now or yesterday.
 _PREPARING_H, _WEATHER_MARGIN_C = 12, 1.5
+# Under an import limit, charging that is put off counts on a load this much higher than lately.
+_LOAD_MARGIN = 1.2
 
 
 class Ranges(NamedTuple):
@@ -31,13 +34,41 @@ class Ranges(NamedTuple):
 
 
 class SafetyLayer:
+    """`advance` takes in the rows up to one."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.scenario, self._clock = scenario, Clock(scenario, scenario.start)
         self.rated_kw, self.devices = ratings_kw(scenario), devices_of(scenario)
-        room_kw = _room_for_charging_kw(scenario)
-        self.needed_ev_soc = _needed_ev_soc(scenario, room_kw)
-        self.plugged = Plugged(scenario, scenario.chargers, room_kw) if scenario.chargers else None
-        self.band_c = _prepared_band_c(scenario)
+        self.vehicles = vehicles = LateCharging.of(scenario)
+        self._room_kw = np.full(len(scenario.site), np.inf)
+        """As it looks in each row, what an import limit will leave for charging."""
+        self.plugged = Plugged(scenario.chargers, vehicles, self._room_kw) if scenario.chargers and vehicles else None
+        self.band_c = np.array([scenario.comfort_min_c, scenario.comfort_max_c])
+        """The lowest and highest temperature to end each step at."""
+
+    def advance(self, row: int) -> None:
+        scenario, limit_kw, hvac = (
+            self.scenario,
+            self.scenario.settings.site.import_limit_kw,
+            self.scenario.settings.hvac,
+        )
+        if self.vehicles:
+            self.vehicles.advance(row)
+        for rows in self._clock.new_rows(row):
+            if limit_kw is not None:
+                high_kw = np.maximum(
+                    self._clock.recent_high_kw(rows), scenario.net_load_kw[rows] + scenario.site.pv_kw[rows]
+                )
+                self._room_kw[rows] = np.maximum(limit_kw - _LOAD_MARGIN * high_kw - hvac.rated_kw * hvac.enabled, 0.0)
+            if hvac.enabled and hvac.comfort_when:
+                self.band_c[:, rows] = _prepared_band_c(scenario, rows)
+
+    def needed_ev_soc(self, rows: Rows) -> Floats:
+        """The least SoC at each step's end from which the fleet can still be ready to leave."""
+        scenario, ev = self.scenario, self.scenario.settings.ev
+        later_kw = np.minimum(self._room_kw[rows], ev.rated_kw) * ev.charge_efficiency
+        later_kwh = (scenario.ev_steps_left[rows] - 1) * scenario.dt_h * later_kw
+        return np.asarray(ev.departure_soc + (ev.standby_kw * scenario.dt_h - later_kwh) / ev.capacity_kwh)
 
     def ranges(self, rows: Rows, state: State) -> Ranges:
         scenario, settings, dt_h = self.scenario, self.scenario.settings, self.scenario.dt_h
@@ -51,7 +82,7 @@ class SafetyLayer:
             lowest[:, EV], highest[:, EV], ev_idle_kw = self.plugged.range_kw(rows, state.charged_kwh)
         elif EV in self.devices:
             least_kw, most_kw = battery.power_range_kw(settings.ev, state.ev_soc, dt_h)
-            needed_kw = battery.power_to_reach_kw(settings.ev, state.ev_soc, self.needed_ev_soc[rows], dt_h)
+            needed_kw = battery.power_to_reach_kw(settings.ev, state.ev_soc, self.needed_ev_soc(rows), dt_h)
             present = scenario.ev_present[rows]
             lowest[:, EV] = clip(needed_kw, least_kw * settings.ev.discharge, most_kw) * present
             highest[:, EV] = most_kw * present
@@ -88,7 +119,7 @@ class SafetyLayer:
 
 
 def shed(powers_kw: Floats, cut_kw: Floats, ranges: Ranges, order: tuple[int, ...]) -> Floats:
-    """Lower the draw by up to `cut_kw`, taking from each device in `order` all it can safely give."""
+    """Lower the import by up to `cut_kw`, taking from each device in `order` all it can safely give."""
     powers_kw, cut_kw = powers_kw.copy(), np.maximum(cut_kw, 0.0)
     for device in order:
         lowest_kw = ranges.lowest_kw[:, device]
@@ -105,36 +136,19 @@ def to_action(powers_kw: Floats) -> Action:
     return Action(ess_kw, ev_kw, hvac_kw, (ess_kw + ev_kw <= 0) * 1.0)
 
 
-def _room_for_charging_kw(scenario: Scenario) -> Floats | None:
-    """What an import limit leaves beside the HVAC and a high load, a fifth worse than lately."""
-    settings = scenario.settings
-    if settings.site.import_limit_kw is None:
-        return None
-    high_kw = np.maximum(recent_high_kw(scenario), scenario.net_load_kw + scenario.site.pv_kw)
-    room_kw = settings.site.import_limit_kw - 1.2 * high_kw - settings.hvac.rated_kw * settings.hvac.enabled
-    return np.maximum(room_kw, 0.0)
-
-
-def _prepared_band_c(scenario: Scenario) -> tuple[Floats, Floats]:
+def _prepared_band_c(scenario: Scenario, rows: Ints) -> tuple[Floats, Floats]:
     """The band at each step's end from which full power still reaches the comfort band when its hours begin."""
-    hvac, rows = scenario.settings.hvac, np.arange(len(scenario.site))
-    lowest_c, highest_c, outdoor_c = scenario.comfort_min_c, scenario.comfort_max_c, scenario.outdoor_c
-    coldest_c, hottest_c, day = outdoor_c, outdoor_c, scenario.steps_in(24)
+    hvac, now, day = scenario.settings.hvac, rows[:, None], scenario.steps_in(24)
+    leads = np.arange(scenario.steps_in(_PREPARING_H) + 1)
+    kept, later = (
+        np.maximum(hvac.inertia ** (leads * scenario.dt_h), 1e-9),
+        np.minimum(now + leads, len(scenario.site) - 1),
+    )
+    yesterday_c = scenario.outdoor_c[np.where((now + leads >= day) & (leads > 0), now + leads - day, now)]
     reach_c = hvac.rated_kw * hvac.efficiency / hvac.conductance_kw_per_c - _WEATHER_MARGIN_C
-    for lead in range(1, scenario.steps_in(_PREPARING_H) + 1) if hvac.enabled and hvac.comfort_when else ():
-        kept, later = max(hvac.inertia ** (lead * scenario.dt_h), 1e-9), np.minimum(rows + lead, len(rows) - 1)
-        yesterday_c = outdoor_c[np.where(rows + lead >= day, rows + lead - day, rows)]
-        coldest_c, hottest_c = np.minimum(coldest_c, yesterday_c), np.maximum(hottest_c, yesterday_c)
-        least_c = (scenario.comfort_min_c[later] - (1 - kept) * (coldest_c + reach_c)) / kept
-        most_c = (scenario.comfort_max_c[later] - (1 - kept) * (hottest_c - reach_c)) / kept
-        lowest_c = np.maximum(lowest_c, np.minimum(least_c, scenario.comfort_min_c[later]))
-        highest_c = np.minimum(highest_c, np.maximum(most_c, scenario.comfort_max_c[later]))
-    return lowest_c, highest_c
-
-
-def _needed_ev_soc(scenario: Scenario, room_kw: Floats | None) -> Floats:
-    """The least SoC at each step's end from which the fleet can still be ready to leave."""
-    ev = scenario.settings.ev
-    later_kw = ev.rated_kw if room_kw is None else np.minimum(room_kw, ev.rated_kw)
-    later_kwh = (scenario.ev_steps_left - 1) * scenario.dt_h * later_kw * ev.charge_efficiency
-    return np.asarray(ev.departure_soc + (ev.standby_kw * scenario.dt_h - later_kwh) / ev.capacity_kwh)
+    heated_c = np.minimum.accumulate(yesterday_c, axis=1) + reach_c
+    cooled_c = np.maximum.accumulate(yesterday_c, axis=1) - reach_c
+    min_c, max_c = scenario.comfort_min_c[later], scenario.comfort_max_c[later]
+    lowest_c = np.minimum((min_c - (1 - kept) * heated_c) / kept, min_c)
+    highest_c = np.maximum((max_c - (1 - kept) * cooled_c) / kept, max_c)
+    return lowest_c.max(axis=1), highest_c.min(axis=1)

@@ -1,24 +1,16 @@
-"""Charging sessions under one total power: what each car must have now, and who gets the rest.
+"""Charging sessions under one total power: what each car must have now, and who gets the rest."""
 
-Nothing here reads the true departure of a driver who stated one, nor `owed_kwh`, which betrays it.
-"""
-
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Floats, Ints, Rows
-from parkems.controllers.agent.calendar import USUAL_DAYS
-from parkems.forecasting.arrivals import Arrivals
+from parkems.arrays import Floats, Rows
+from parkems.controllers.valuation.vehicles import LateCharging
 from parkems.model.chargers import Chargers
-from parkems.model.scenario import Scenario
 from parkems.model.simulator import clip
 
 # Under a shared limit, the cars now here count on this much of it. The rest is for those still to come.
 _OWN_SHARE = 0.5
-# What a kWh can gain by waiting, in usual prices. Over the penalty for lacking it, that is the risk worth taking.
-_GAIN_IN_PRICES, _TRIED_DEADLINES = 2.0, 33
 
 
 class Needs(NamedTuple):
@@ -34,19 +26,10 @@ class Needs(NamedTuple):
 
 
 class Plugged:
-    def __init__(self, scenario: Scenario, chargers: Chargers, later_kw: Floats | None) -> None:
-        """`later_kw` is, for each row, what an import limit will probably leave for charging."""
-        self.chargers, self.deadline_h = chargers, _deadlines_h(scenario, chargers)
-        limits_kw = np.full(len(scenario.site), _OWN_SHARE * chargers.limit_kw)
-        limits_kw = limits_kw if later_kw is None else np.minimum(limits_kw, later_kw)
-        self._later_kw = limits_kw if np.isfinite(limits_kw).all() else None
-
-    def due_kwh(self, stay: Ints, at_h: Floats) -> tuple[Floats, Floats]:
-        """What each stay has had by then if it charges as late as it may, and if as early as it can."""
-        energy_kwh, max_kw = self.chargers.energy_kwh[stay], self.chargers.max_kw[stay]
-        earliest_kwh = clip(max_kw * (at_h - self.chargers.arrival_h[stay]), 0.0, energy_kwh)
-        latest_kwh = energy_kwh - max_kw * np.maximum(self.deadline_h[stay] - at_h, 0.0)
-        return clip(latest_kwh, 0.0, earliest_kwh), earliest_kwh
+    def __init__(self, chargers: Chargers, vehicles: LateCharging, room_kw: Floats) -> None:
+        """`room_kw` is, for each row, what an import limit will probably leave for charging."""
+        self.chargers, self.deadline_h, self._room_kw = chargers, vehicles.deadline_h, room_kw
+        self.latest_and_earliest_kwh = vehicles.latest_and_earliest_kwh
 
     def needs(self, rows: Rows, charged_kwh: Floats) -> Needs:
         chargers, dt_h, stay = self.chargers, self.chargers.dt_h, self.chargers.stay[rows]
@@ -66,8 +49,9 @@ class Plugged:
         """The lowest and highest safe total, and the one below which cars give energy back."""
         must_kw, spare_kw, giving_kw = (each.sum(axis=1) for each in self.needs(rows, charged_kwh)[:3])
         lowest_kw, highest_kw = must_kw - giving_kw, np.minimum(must_kw + spare_kw, self.chargers.limit_kw)
-        if self._later_kw is not None:
-            lowest_kw = np.maximum(lowest_kw, self._together_kw(rows, charged_kwh, self._later_kw[rows]))
+        later_kw = np.minimum(self._room_kw[rows], _OWN_SHARE * self.chargers.limit_kw)
+        if np.isfinite(later_kw).all():
+            lowest_kw = np.maximum(lowest_kw, self._together_kw(rows, charged_kwh, later_kw))
         return clip(lowest_kw, -self.chargers.limit_kw, highest_kw), highest_kw, must_kw
 
     def share(self, rows: Rows, charged_kwh: Floats, total_kw: Floats) -> Floats:
@@ -89,25 +73,3 @@ class Plugged:
         missing_kwh = np.cumsum((chargers.energy_kwh[stay] - charged_kwh)[order], axis=1)
         short_kwh = np.where(stay[order] >= 0, missing_kwh - np.reshape(later_kw, (-1, 1)) * left_h[order], -np.inf)
         return np.asarray(short_kwh.max(axis=1) / chargers.dt_h)
-
-
-def with_rating(scenario: Scenario, rated_kw: float) -> Scenario:
-    """Sessions leave ev.rated_kw unused, so the agent's copy of the settings holds the scale of their power there."""
-    if scenario.site.sessions is None:
-        return scenario
-    ev = scenario.settings.ev.model_copy(update={"rated_kw": rated_kw})
-    return replace(scenario, settings=scenario.settings.model_copy(update={"ev": ev}))
-
-
-def _deadlines_h(scenario: Scenario, chargers: Chargers) -> Floats:
-    """A known departure; or, for a stated one, when like drivers have left as often as waiting is worth."""
-    arrivals, deadlines_h = Arrivals(scenario, chargers), chargers.stated_h.copy()
-    stays = chargers.within(scenario.start - scenario.steps_in(24 * USUAL_DAYS), scenario.stop + 1)
-    stays = stays[arrivals.is_stated[stays]]
-    gain_per_kwh = _GAIN_IN_PRICES * np.abs(scenario.price).mean()
-    risk = gain_per_kwh / max(scenario.settings.penalty.ev_shortfall_per_kwh, gain_per_kwh, 1e-12)
-    arrival_h = chargers.arrival_h[stays]
-    tried_h = np.linspace(arrival_h, np.maximum(chargers.stated_h[stays], arrival_h), _TRIED_DEADLINES, axis=1)
-    safe = arrivals.chance_gone(stays, arrival_h, tried_h) <= risk
-    deadlines_h[stays] = np.where(safe, tried_h, arrival_h[:, None]).max(axis=1)
-    return deadlines_h

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
-from parkems.controllers.agent.safety import ESS, EV, HVAC, Ranges, SafetyLayer, shed
+from parkems.controllers.agent.devices import ESS, EV, HVAC
+from parkems.controllers.agent.safety import Ranges, SafetyLayer, shed
 from parkems.model.billing.pay import edge_ratios
 from parkems.model.simulator import clip
 

@@ -13,15 +13,17 @@ import numpy as np
 
 from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent import snapping
-from parkems.controllers.agent.context import Context
-from parkems.controllers.agent.reserve import Reserve
+from parkems.controllers.agent.devices import EV
+from parkems.controllers.agent.observing.context import Context
 from parkems.controllers.agent.reward import Reward, plain_of, plain_state
-from parkems.controllers.agent.safety import EV, Ranges, SafetyLayer, to_action
+from parkems.controllers.agent.safety import Ranges, SafetyLayer, to_action
 from parkems.controllers.agent.value_function import ValueFunction
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, step
 
 Network = Callable[[Floats32], Floats32]
+PeakCost = Callable[[Floats, State], Floats]
+"""What actions do to the peaks, by their import and the state that they leave. Without one, it is priced by the kWh."""
 
 
 class Position(NamedTuple):
@@ -55,35 +57,35 @@ class TunedPolicy:
         """What the actor sees: the context, and the stores."""
         return np.concatenate([seen, self.context.stores(at.rows, at.plain, after=False)], axis=1)
 
-    def decide(self, at: Position, levels_kw: Floats, twins: int = 1, reserve: Reserve | None = None) -> Floats:
-        """The powers of ESS, EV and HVAC, a row a park. So many parks in a row share their row and levels."""
-        seen = self.context(at.rows[::twins], levels_kw[::twins])
-        signal = self.actor(self.observation(seen.repeat(twins, axis=0), at))
+    def decide(self, at: Position, targets_kw: Floats, paired: int = 1, peak_cost: PeakCost | None = None) -> Floats:
+        """The powers of ESS, EV and HVAC, a row a park. So many parks in a row share their row and targets."""
+        seen = self.context(at.rows[::paired], targets_kw[::paired])
+        signal = self.actor(self.observation(seen.repeat(paired, axis=0), at))
         powers_kw = self.safety.project(at.rows, signal * self.safety.rated_kw, at.ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
-        q = self.q_function(at, self.critic(seen).repeat(twins, axis=0), reserve)
+        q = self.q_function(at, self.critic(seen).repeat(paired, axis=0), peak_cost)
         ceiling_kw = self.context.ceiling_kw(at.rows, at.ceilings_kw)
         families = [*snapping.families(self.safety.devices)]
         if (limit_kw := self.scenario.export_limit_kw) is not None:
             families.append(partial(snapping.at_grid, -limit_kw[at.rows]))
         if erosion := self.context.erosion:
-            usual_kw = np.where(erosion.price[at.rows] > 0, erosion.usual_kw[at.rows], np.inf)
+            usual_kw = np.where(erosion.price[at.rows] > 0, erosion.usual_kw(at.rows), np.inf)
             families.append(partial(snapping.at_grid, usual_kw))
         return snapping.snap(families, self.safety, q, at.rows, powers_kw, at.ranges, ceiling_kw)
 
-    def q_function(self, at: Position, outputs: Floats32, reserve: Reserve | None = None) -> snapping.Q:
+    def q_function(self, at: Position, outputs: Floats32, peak_cost: PeakCost | None = None) -> snapping.Q:
         """Q for any actions from this position, given the critic's outputs for its context."""
         rewards, slopes = self.rewards, self.value_function.slopes(outputs)
 
         def q(parks: Ints, powers_kw: Floats) -> Floats:
             rows, before = at.rows[parks], plain_state(*(values[parks] for values in at.plain[:3]))
             left, outcome = step(rewards.stand_in, rows, before, to_action(powers_kw))
-            reward = rewards.reward(rows, outcome, at.ceilings_kw[parks], learnt=False)
+            reward = rewards.reward(rows, outcome, at.ceilings_kw[parks, : 0 if peak_cost else None], learnt=False)
             if rewards.scenario.chargers:
                 reward -= rewards.wear(at.ranges.ev_idle_kw[parks] - powers_kw[:, EV])
-            if reserve:
-                reward -= reserve.cost(parks, left) / rewards.money
+            if peak_cost:
+                reward -= peak_cost(outcome.grid_kw, left) / rewards.money
             return reward + self.value_function.value(slopes[parks], self.context.stores(rows, left, after=True))
 
         return q

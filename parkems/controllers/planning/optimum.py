@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.controllers.base import Controller
+from parkems.controllers.base import StandingOrder
 from parkems.controllers.planning.execution import follow, standby_notes
 from parkems.controllers.planning.milp.hindsight import Hindsight
 from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon, Store
@@ -27,12 +27,14 @@ _OVERLAP_H, _EVENTS_OVERLAP_H = 36, 240
 _ROUNDS = 3
 
 
-class Optimum(Controller):
+class Optimum(StandingOrder):
     """Each part of the window is solved twice.
 
     The exact programme admits all that the simulator can do, and gives the bound. The plan then keeps
     its DR tiers, and adds a margin at their edges and the duties: the import limit and every departure.
     """
+
+    has_foresight = True
 
     def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:
         super().__init__(scenario, progress)

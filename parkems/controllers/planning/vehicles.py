@@ -60,24 +60,10 @@ class Vehicles:
         )
         return _as_sessions(_Wants(*(np.concatenate(parts) for parts in zip(here, to_come, strict=True))))
 
-    def of_a_past_day(self, start: int, stop: int, edges_h: Floats) -> PlannedSessions:
-        """The day's own arrivals as they were announced. What runs past its end comes round to its beginning."""
-        stay = np.arange(*np.searchsorted(self._chargers.first_row[:-1], [start, stop]))
-        steps, two_days_h = len(edges_h) - 1, np.append(edges_h, edges_h[1:] + edges_h[-1] - edges_h[0])
-        wants = self._wants(stay, np.zeros(len(stay)), two_days_h, np.zeros(len(stay)))
-        rating_kw, risk = (each.reshape(len(stay), 2, steps) for each in wants[:2])
-        first_day = rating_kw[:, 0] > 0
-        folded = wants._replace(
-            rating_kw=rating_kw.sum(axis=1),
-            risk_per_kwh=np.where(first_day, risk[:, 0], risk[:, 1]),
-            least_kwh=0 * wants.least_kwh,
-        )
-        return _as_sessions(folded)
-
     def _wants(
         self, stay: Ints, shift_h: Floats, edges_h: Floats, charged_kwh: Floats, at_risk: Ints | None = None
     ) -> _Wants:
-        chargers, is_stated = self._chargers, self._arrivals.is_stated[stay]
+        chargers, is_stated = self._chargers, self._chargers.is_stated[stay]
         from_h = np.maximum(chargers.arrival_h[stay] + shift_h, edges_h[0])
         room_kwh, max_kw = np.maximum(chargers.energy_kwh[stay] - charged_kwh, 0.0), chargers.max_kw[stay]
         # A vehicle that is still there after its stated time goes on charging.

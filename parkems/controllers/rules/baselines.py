@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from parkems.arrays import Bools, Floats
-from parkems.controllers.base import Controller
+from parkems.controllers.base import StandingOrder
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State, clip
 from parkems.model.uncontrolled import uncontrolled
@@ -24,7 +24,7 @@ def cheap_and_dear(scenario: Scenario) -> tuple[Bools, Bools]:
     return price < lowest[day] + third, price > highest[day] - third
 
 
-class Rule(Controller):
+class Rule(StandingOrder):
     """A thermostat, and EVs charged on arrival. The baselines differ only in the ESS."""
 
     def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:

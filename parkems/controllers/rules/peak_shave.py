@@ -4,12 +4,13 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.controllers.rules.baselines import Rule
-from parkems.forecasting.hindsight import lowest_level_kw
+from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
 from parkems.model.battery import power_to_reach_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 from parkems.progress import Progress, silent
 
+# Whole weeks, and about a billing period.
 _DAYS = 28
 
 
@@ -48,12 +49,14 @@ class PeakShave(Rule):
     def _look_back(self, row: int) -> None:
         scenario, day = self.scenario, self.scenario.steps_in(24)
         past = slice(max(row - _DAYS * day, 0), row + 1)
-        load_kw, rates = self._load_kw[past], scenario.peaks.full_rate_per_kw
-        for charge, counted in enumerate(rates[past].T > 0):
+        load_kw, counts = self._load_kw[past], scenario.peaks.counted
+        for charge, counted in enumerate(counts[past].T):
             if counted.any():
-                self._thresholds_kw[charge] = lowest_level_kw(scenario.settings.ess, load_kw, counted, scenario.dt_h)
+                self._thresholds_kw[charge] = lowest_peak_kw(
+                    Size.of(scenario.settings.ess), load_kw, counted, scenario.dt_h
+                )
         ess, limit_kw = scenario.settings.ess, scenario.settings.site.import_limit_kw
         over_kw = np.maximum(load_kw - (np.inf if limit_kw is None else limit_kw), 0.0)
         needed_kwh = scenario.dt_h * np.convolve(over_kw, np.ones(day)).max() / ess.discharge_efficiency
-        charged = rates[row : row + 2 * day].any()
+        charged = counts[row : row + 2 * day].any()
         self._reserve_soc = ess.soc_max if charged else ess.soc_min + float(needed_kwh) / ess.capacity_kwh

@@ -1,12 +1,13 @@
 """A tariff turned once into arrays, which the bill and the optimiser share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config import Settings
+from parkems.config.market import Location
 from parkems.config.tariff import Side, Tariff
 from parkems.model.billing.blocks import Blocks
 from parkems.model.billing.demand import DemandCharge, given_peaks_kw
@@ -79,6 +80,18 @@ class Charges:
         sides = (rates("below"), rates("above")) if judged else (rates("below"),)
         blocks = demand[0].blocks if demand else Blocks.of(frame.site, None)
         return cls(tariff, frame, sides, blocks, location.transformer_kva, given_peaks_kw(location, frame))
+
+    def within(self, frame: Frame, location: Location) -> Self:
+        """The same charges for another window, or for a copy of the site."""
+        given_kw = given_peaks_kw(location, frame)
+        moved = {each: replace(each, frame=frame, given_kw=given_kw) for each in self.all_demand}
+        sides = tuple(rates._replace(demand=tuple(moved[each] for each in rates.demand)) for rates in self.sides)
+        return replace(self, frame=frame, sides=sides, given_kw=given_kw)
+
+    @property
+    def all_demand(self) -> tuple[DemandCharge, ...]:
+        """Of both sides, each once. The ledger has a column for each."""
+        return tuple(dict.fromkeys(each for rates in self.sides for each in rates.demand))
 
     @property
     def is_linear(self) -> bool:

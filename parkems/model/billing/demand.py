@@ -1,6 +1,7 @@
 """Charges on a period's highest import."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -51,7 +52,7 @@ class DemandCharge:
         """The periods in which it is billed."""
         return [span for span in self.frame.spans(self.rule.period) if self.counted[span.rows].any()]
 
-    @property
+    @cached_property
     def tiers(self) -> tuple[Floats, Floats]:
         """Where each tier begins, and by how much its rate exceeds the one before."""
         rates = [self.rule.rate_per_kw, *(tier.rate_per_kw for tier in self.rule.tiers)]
@@ -62,12 +63,16 @@ class DemandCharge:
         edges_kw, rises = self.tiers
         return np.asarray(np.maximum(billed_kw[..., None] - edges_kw, 0.0) @ rises)
 
-    def earlier_months(self, span: Span) -> list[int]:
-        """The months whose peaks carry into the period. That of a year's first row may have begun before it."""
-        month = int(self.frame.site.month[span.rows.start])
+    def rate_above(self, billed_kw: float) -> float:
+        """Of the next kW, for a whole period."""
+        edges_kw, rises = self.tiers
+        return float(rises[edges_kw <= billed_kw].sum())
+
+    def earlier_months(self, month: int) -> list[int]:
+        """The months whose peaks carry into a period that opens in `month`. A year's may open within that month."""
         if self.rule.period == "year":
             season = {each for when in self.rule.when for each in when.months or range(1, 13)} or range(1, 13)
-            return [each for each in range(span.number * 12, month + 1) if each % 12 + 1 in season]
+            return [each for each in range(month - month % 12, month + 1) if each % 12 + 1 in season]
         if not self.rule.ratchet_share:
             return []
         wanted = self.rule.ratchet_from_months or range(1, 13)
@@ -75,10 +80,14 @@ class DemandCharge:
 
     def floor(self, span: Span, mean_kw: Floats) -> Floor:
         """From `mean_kw`, each row's block mean, before the period's first row in the window."""
+        return self.floor_of_month(int(self.frame.site.month[span.rows.start]), span.rows.start, mean_kw)
+
+    def floor_of_month(self, opening_month: int, until_row: int, mean_kw: Floats) -> Floor:
+        """As far as the rows before `until_row` set it."""
         site, start, yearly = self.frame.site, self.frame.start, self.rule.period == "year"
         floors = [Floor(self.rule.contracted_kw, "the contracted demand")]
-        for month in self.earlier_months(span):
-            first, stop = np.minimum(np.searchsorted(site.month, [month, month + 1]), span.rows.start)
+        for month in self.earlier_months(opening_month):
+            first, stop = np.minimum(np.searchsorted(site.month, [month, month + 1]), until_row)
             rows = slice(max(first, start) if month in self.given_kw else first, stop)
             counts = (self.counted if yearly else self.sets_ratchet)[rows]
             peak_kw = float(mean_kw[rows][counts].max(initial=self.given_kw.get(month, 0.0)))

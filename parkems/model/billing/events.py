@@ -57,6 +57,11 @@ class Events:
         )
         return np.column_stack([firsts, lasts + 1])
 
+    def forget(self) -> None:
+        """After an event has been added to the site."""
+        for name in ("called", "edges", "price", "retainer"):
+            vars(self).pop(name, None)
+
     def within(self, start: int, stop: int) -> list[Ints]:
         """The rows of each event that touches rows start to stop."""
         return [np.arange(*edges) for edges in self.edges[(self.edges[:, 1] > start) & (self.edges[:, 0] < stop)]]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints, Rows
-from parkems.model.billing.marginal_prices import Peaks
+from parkems.model.billing.peaks import Peaks
 
 
 class Ledger(NamedTuple):
@@ -30,7 +30,13 @@ class Ledger(NamedTuple):
     def ceiling_kw(self, peaks: Peaks, row: Rows) -> Floats:
         """For each charge, the import that this step and the rest of its interval can have at no cost."""
         room_kw = (self.billed_peak_kw * peaks.block_length[row] - self.block_sum_kw) / peaks.block_left[row]
-        return np.where(peaks.full_rate_per_kw[row] > 0, np.maximum(room_kw, 0.0), np.inf)
+        return np.where(peaks.counted[row], np.maximum(room_kw, 0.0), np.inf)
+
+    def billed_after_kw(self, peaks: Peaks, row: int, grid_kw: Floats) -> Floats:
+        """For one park, a row for each `grid_kw`: what is billed if it lasts for the rest of each interval."""
+        sums_kw = self.block_sum_kw + np.maximum(grid_kw, 0.0)[:, None] * peaks.block_left[row]
+        mean_kw: Floats = sums_kw * (peaks.counted[row] / peaks.block_length[row])
+        return np.maximum(mean_kw, self.billed_peak_kw)
 
 
 def opening(peaks: Peaks, row: Rows, parks: int) -> Ledger:
@@ -44,10 +50,12 @@ def book(peaks: Peaks, row: Rows, ledger: Ledger, import_kw: Floats, month_ends:
     if not len(peaks):
         return Ledger(peak_kw, *ledger[1:]), np.zeros(len(import_kw))
     sum_kw, over = ledger.block_sum_kw + import_kw[:, None], peaks.block_left[row] == 1
-    billed_peak_kw = np.maximum(
-        ledger.billed_peak_kw, sum_kw / peaks.block_length[row] * (over & (peaks.full_rate_per_kw[row] > 0))
-    )
-    cost = ((billed_peak_kw - ledger.billed_peak_kw) * peaks.rate_per_kw[row]).sum(axis=1) + peaks.floor_cost[row]
+    billed_peak_kw = np.maximum(ledger.billed_peak_kw, sum_kw / peaks.block_length[row] * (over & peaks.counted[row]))
+    costs = (billed_peak_kw - ledger.billed_peak_kw) * peaks.rate_per_kw[row]
+    for column in peaks.tiered:
+        before, after = (peaks.charges[column].cost(kw[:, column]) for kw in (ledger.billed_peak_kw, billed_peak_kw))
+        costs[:, column] = peaks.share[row, column] * (after - before)
+    cost = costs.sum(axis=1) + peaks.floor_cost[row]
     if (closes := peaks.closes[row]).any():
         billed_peak_kw = np.where(closes, peaks.floor_kw[np.minimum(row + 1, len(peaks.closes) - 1)], billed_peak_kw)
     return Ledger(peak_kw, billed_peak_kw, sum_kw * ~over, ledger.meter_kw), cost

@@ -67,7 +67,12 @@ def event_warnings(events: Events) -> Iterator[str]:
 def _earlier_peaks(charges: Charges, location: Location, history: str | None) -> Iterator[str]:
     site, start = charges.frame.site, charges.frame.start
     demand = [each for rates in charges.sides for each in rates.demand]
-    months = {month for each in demand for span in each.spans for month in each.earlier_months(span)}
+    months = {
+        month
+        for each in demand
+        for span in each.spans
+        for month in each.earlier_months(int(site.month[span.rows.start]))
+    }
     if location.earlier_peaks_kw is not None and not charges.spans_months:
         yield "site.earlier_peaks_kw has no effect: the tariff has no yearly peak and no ratchet."
     wanted = sorted(month for month in months - set(charges.given_kw) if month < site.month[start])

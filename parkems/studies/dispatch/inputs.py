@@ -17,7 +17,7 @@ from parkems.data.site import Site
 from parkems.data.site_file.reading import read_site
 from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
 from parkems.errors import InputError
-from parkems.forecasting.series import SERIES
+from parkems.forecasting.site_forecast import SERIES
 from parkems.importing.sessions.reading import read_plugged_in, with_sessions
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.energy import first_tier_price, overridden

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,24 @@ import pandas as pd
 from parkems.arrays import Floats
 from parkems.config import Overrides, Settings
 from parkems.config.loading import from_layers, user_layers
-from parkems.controllers.base import Controller
+from parkems.controllers.base import StandingOrder
 from parkems.controllers.planning.execution import follow, standby_notes
 from parkems.controllers.planning.milp.dr.uncertain import possible_paid_kw
 from parkems.controllers.planning.plan import Plan
 from parkems.controllers.planning.planner import Planner
 from parkems.controllers.registry import AGENT
+from parkems.controllers.regulator import Regulator
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
 from parkems.forecasting.inputs import history_notes, own_forecasts
-from parkems.forecasting.series import Forecaster
+from parkems.forecasting.site_forecast import SiteForecast
 from parkems.learning.runs import Run, load_run
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
 from parkems.studies.dispatch.inputs import SCHEDULE_H, History, load_history
 from parkems.studies.dispatch.state import PeakKw, open_charges, starting_state
-from parkems.studies.evaluation import Result, describe, make_controller, run_controller
+from parkems.studies.evaluation import Result, describe, regulated, run_controller
 from parkems.studies.study import inherited_notes, note_named_files
 
 # The plan looks this far, so that the day does not end as if there were no tomorrow.
@@ -172,12 +174,14 @@ def _schedule(
 
     ahead = np.arange(now + 1, horizon)
     columns = {}
-    for series, forecast in Forecaster(known, own).predict(now, ahead).items():
+    for series, forecast in SiteForecast(known, own).predict(now, ahead).items():
         if getattr(site, series) is not None:
             columns[series] = getattr(site, series).copy()
             columns[series][ahead] = forecast.mean
     expected = build_scenario(settings, replace(site, **columns), start, stop, goes_on=True)
-    planner = Planner(replace(expected, stop=len(site)), own)
+    planner = Planner(
+        ahead_of := replace(expected, stop=len(site)), SiteForecast(ahead_of, own), (horizon - now) * site.dt_h
+    )
     spread_kw = planner.horizon(now, start, stop, state).response_spread_kw
 
     arrivals_kw = np.zeros(len(site))
@@ -190,15 +194,20 @@ def _schedule(
         # It acts on a response that is one standard deviation lower, which keeps it clear of tier edges.
         lower_kw = expected.dr_idle_response_kw.copy()
         lower_kw[start:stop] -= spread_kw
-        wary = make_controller(replace(expected, dr_idle_response_kw=lower_kw), name, run)
+        wary = regulated(replace(expected, dr_idle_response_kw=lower_kw), name, run)
         done = run_controller(name, wary, state)
-        plan, joins_dr = Plan(done.steps.ess_kw, done.steps.ev_kw, done.steps.hvac_kw, done.session_kw), wary.joins_dr
-        notes += wary.notes + [f"The schedule of {name} leaves out vehicles that are still to arrive."] * bool(
-            site.sessions
+        plan, joins_dr = (
+            Plan(done.steps.ess_kw, done.steps.ev_kw, done.steps.hvac_kw, done.session_kw),
+            wary.controller.joins_dr,
         )
+        notes += wary.controller.notes + [
+            f"The schedule of {name} leaves out vehicles that are still to arrive."
+        ] * bool(site.sessions)
     idle_kw = expected.dr_idle_response_kw - arrivals_kw * (settings.dr.basis != "production")
     expected = replace(expected, net_load_kw=expected.net_load_kw + arrivals_kw, dr_idle_response_kw=idle_kw)
-    result = run_controller(name, _Follower(expected, plan, joins_dr), state)
+    result = run_controller(
+        name, Regulator(expected, partial(_Follower, plan=plan, joins_dr=joins_dr), has_foresight=True), state
+    )
 
     notes += [*own_notes, *history_notes(known, now + 1), *_blind_spots(expected, history)]
     if planner.timed_out:
@@ -208,7 +217,7 @@ def _schedule(
     return Dispatch(result, state, spread_kw, all_notes, arrivals_kw=arrivals_kw[start:stop] if site.sessions else None)
 
 
-class _Follower(Controller):
+class _Follower(StandingOrder):
     """Follows a plan, whatever happens."""
 
     def __init__(self, scenario: Scenario, plan: Plan, joins_dr: bool) -> None:

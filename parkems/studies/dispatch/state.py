@@ -58,7 +58,7 @@ def open_charges(scenario: Scenario) -> dict[str, int]:
     found = []
     for column, charge in enumerate(peaks.charges):
         numbers = frame.numbers(charge.rule.period)
-        if peaks.full_rate_per_kw[numbers == numbers[start], column].any():
+        if (peaks.counted & (peaks.share > 0))[numbers == numbers[start], column].any():
             found.append((charge.name, column))
     names = [name for name, _ in found]
     return {name if names.count(name) == 1 else f"{name} {column + 1}": column for name, column in found}

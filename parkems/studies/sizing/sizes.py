@@ -15,10 +15,10 @@ from parkems.learning.runs import Run
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
-from parkems.studies.evaluation import describe
+from parkems.studies.evaluation import describe, regulated
 from parkems.studies.sizing.notes import assumption_notes, outcome_notes, that_apply
 from parkems.studies.sizing.search import LARGEST, best_with_foresight, check_neighbours, largest_size
-from parkems.studies.sizing.trials import Pair, Size, Year, appraise, controller_for, run_year, with_size
+from parkems.studies.sizing.trials import Pair, Size, Year, appraise, run_year, with_size
 from parkems.studies.study import Study
 from parkems.studies.sweep.workers import local_processes
 
@@ -127,7 +127,7 @@ def size(
     equipped = build_scenario(
         with_size(study.settings, largest_size(scenario, None)), study.site, scenario.start, scenario.stop
     )
-    controller_for(equipped, controller, run)  # a bad one is refused before any work
+    regulated(equipped, controller, run, any_size=True)  # a bad one is refused before any work
 
     trials = _Trials(scenario, controller, run, jobs, progress)
     if pairs:

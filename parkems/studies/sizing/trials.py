@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.config import Settings, load_settings
-from parkems.controllers.base import Controller
-from parkems.controllers.registry import AGENT
 from parkems.data.site import Site
 from parkems.learning.runs import Run
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
-from parkems.studies.evaluation import Result, make_controller, run_controller
+from parkems.studies.evaluation import Result, regulated, run_controller
 from parkems.studies.sizing import finance
 
 Pair = tuple[float, float]
@@ -134,11 +132,6 @@ def appraise(settings: Settings, own: Year, without: Year) -> Size:
     )
 
 
-def controller_for(scenario: Scenario, name: str, run: Run | None) -> Controller:
-    """A trained agent is let run any ESS, or none."""
-    return run.controller(scenario, any_size=True) if run and name == AGENT else make_controller(scenario, name)
-
-
 def _with_ess(settings: Settings, **changes: float) -> Settings:
     return load_settings(overrides={"ess": changes}, base=settings)
 
@@ -147,8 +140,8 @@ def _run(scenario: Scenario, name: str, run: Run | None) -> tuple[Result, list[s
     settings = scenario.settings
     # With nothing to control, every controller does what the quickest one does.
     idle = not (settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
-    controller = controller_for(scenario, "tou" if idle else name, run)
-    return run_controller(name, controller), [f"{name}: {note}" for note in controller.notes]
+    regulator = regulated(scenario, "tou" if idle else name, run, any_size=True)
+    return run_controller(name, regulator), [f"{name}: {note}" for note in regulator.controller.notes]
 
 
 def _cost_of_charge_used(result: Result) -> tuple[float, float]:

@@ -30,8 +30,6 @@ class Horizon:
     """The standard deviation of the net load's error; 0 where it is known."""
     response_spread_kw: Floats
     """The same for the idle response."""
-    weather_spread_kw: Floats
-    """The same for the HVAC power that holds a temperature."""
     comfort_min_c: Floats
     comfort_max_c: Floats
     export_limit_kw: Floats
@@ -67,7 +65,6 @@ class Horizon:
             baseline_erosion_price=np.zeros(stop - start),
             usual_devices_kw=np.zeros(stop - start),
             load_spread_kw=np.zeros(stop - start),
-            weather_spread_kw=np.zeros(stop - start),
             response_spread_kw=np.zeros(stop - start),
             comfort_min_c=scenario.comfort_min_c[rows],
             comfort_max_c=scenario.comfort_max_c[rows],

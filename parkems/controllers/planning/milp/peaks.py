@@ -32,7 +32,7 @@ def add_peaks(program: Program, horizon: Horizon, import_kw: Ints, boundary: Bou
             rise = int(program.add(1, cost=rate)[0])
             block = np.cumsum(np.diff(horizon.peak_block[at, charge], prepend=-1) != 0) - 1
             begun = (np.arange(block[-1] + 1) == 0) * (at[0] == 0)
-            if block[-1] + 1 == len(at) and not boundary.block_h[charge]:
+            if block[-1] + 1 == len(at) and not (boundary.block_h[charge] or boundary.block_kwh[charge]):
                 over = at[program.upper[import_kw[at]] > billed_peak_kw]
                 program.require((import_kw[over], 1.0), (np.full(len(over), rise), -1.0), at_most=billed_peak_kw)
             else:

@@ -3,18 +3,20 @@
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.config import Settings
 from parkems.config.devices import Ev
 from parkems.controllers.planning.milp.park import Park
 from parkems.controllers.planning.milp.peaks import Peak
+from parkems.controllers.planning.milp.program import Term
 
 
-def price_peak(park: Park, peak: Peak, levels_kw: Floats, shares: Floats) -> None:
-    """From each level up, a kW of this peak costs only that share of its demand charge."""
-    program = park.program
+def price_peak(park: Park, peak: Peak, levels_kw: Floats, costs: Floats) -> None:
+    """The peak costs so much at each level. A programme needs rising slopes, so one that falls keeps the one before."""
+    program, first = park.program, max(int(np.searchsorted(levels_kw[:-1], peak.billed_peak_kw, side="right")) - 1, 0)
+    slopes = np.maximum.accumulate((np.diff(costs) / np.diff(levels_kw))[first:].clip(0.0))
     program.cost[peak.rise] = 0.0
-    beyond = program.add(len(levels_kw), cost=peak.rate_per_kw * np.diff(shares, prepend=0.0))
-    program.require((beyond, 1.0), (np.full(len(beyond), peak.rise), -1.0), at_least=peak.billed_peak_kw - levels_kw)
+    beyond = program.add(len(slopes), cost=np.diff(slopes, prepend=0.0))
+    room_kw = levels_kw[first:-1] - peak.billed_peak_kw
+    program.require((beyond, 1.0), (np.full(len(beyond), peak.rise), -1.0), at_least=-room_kw)
 
 
 def keep_baseline_up(park: Park) -> None:
@@ -36,32 +38,13 @@ def store_surplus_early(park: Park) -> None:
     park.program.cost[curtailed] += 1e-3 * np.abs(horizon.price).max() * horizon.dt_h * left
 
 
-def hold_reserve(
-    park: Park, settings: Settings, needed_kwh: Floats, breach_costs: Floats, day: Ints, ev_mean_kw: float
-) -> None:
-    """Keep the energy that one bad day would need, or pay for the levels of import that it would breach.
-
-    `needed_kwh` is by rising level and by step, at the step's end. What the EVs hold beyond even
-    charging counts as reserve, and what they lag behind it counts against.
-    """
-    program, horizon, ess, ev = park.program, park.horizon, settings.ess, settings.ev
-    at = np.flatnonzero(needed_kwh[0] > 0)
-    if not len(at):
-        return
-    days = int(day[at].max()) + 1
-    breached = program.add(days * len(breach_costs), 1.0, np.tile(breach_costs, days)).reshape(days, -1)
-    relief_kwh = -np.diff(needed_kwh[:, at], axis=0, append=0.0)
-    stays = horizon.ev_present[at] & (horizon.ev_hours_left[at] > 0)
-    on_track_kwh = ev.departure_soc * ev.capacity_kwh - ev_mean_kw * ev.charge_efficiency * horizon.ev_hours_left[at]
-    # Never binding unless a battery starts below its band or the fleet cannot catch up.
-    behind = program.add(len(at), cost=10 * breach_costs.sum() / needed_kwh[0, at].max())
-    program.require(
-        (park.ess.energy_kwh[at], 1.0),
-        (park.ev.energy_kwh[at], 1.0 * stays),
-        (breached[day[at]], relief_kwh.T),
-        (behind, 1.0),
-        at_least=needed_kwh[0, at] + ess.soc_min * ess.capacity_kwh + on_track_kwh * stays,
-    )
+def hold_reserve(park: Park, stored: list[Term], needed_kwh: Floats, day: Ints, cost_per_kwh: float) -> None:
+    """Keep what is `stored` at each step's end up to a reserve, or pay for each day's largest lack."""
+    at = np.flatnonzero(np.isfinite(needed_kwh))
+    if len(at):
+        lacking = park.program.add(int(day[at].max()) + 1, cost=cost_per_kwh)
+        terms = ((columns[at], np.broadcast_to(weights, len(columns))[at]) for columns, weights in stored)
+        park.program.require(*terms, (lacking[day[at]], 1.0), at_least=needed_kwh[at])
 
 
 def keep_headroom(park: Park, limit_kw: float, headroom_kw: Floats, cost_per_kwh: float) -> None:

@@ -111,7 +111,7 @@ class TariffRows:
         if (charge, span.number) not in self._demands:
             program, earlier_kw = self._program, charge.blocks.mean_import_kw(self._hindsight.meter_kw)
             earlier_kw[self._hindsight.start :] = 0.0
-            ratchets = charge.earlier_months(span) if charge.rule.ratchet_share else []
+            ratchets = charge.earlier_months(span.number) if charge.rule.ratchet_share else []
             least = [self._peak(charge.blocks, span.rows, charge.counted)] + [
                 self._peak(charge.blocks, month.rows, charge.sets_ratchet) * charge.rule.ratchet_share
                 for month in self._within(self._frame.spans("month"))

@@ -1,1 +1,0 @@
-"""MPC for a site whose only device is the battery: a stochastic dynamic programme."""

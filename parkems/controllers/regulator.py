@@ -1,0 +1,71 @@
+"""The regulator asks a controller for an order once an interval, and carries it out row by row."""
+
+import numpy as np
+
+from parkems.controllers.base import Maker, Order
+from parkems.controllers.feed import Playback, Reading
+from parkems.model.scenario import Scenario
+from parkems.model.simulator import Action, SessionAction, State
+
+# A month has some hundred intervals near its peak, and the last row of each may bring a rise.
+_RISE_QUANTILE = 0.999
+# Enough rows for that quantile, even at 15 minutes.
+_RISE_DAYS = 28
+
+
+class Regulator:
+    """Runs one controller on a simulated site. Only one with foresight is ever handed that site."""
+
+    def __init__(self, scenario: Scenario, make: Maker, has_foresight: bool = False) -> None:
+        self.scenario = scenario
+        self._playback = None if has_foresight else Playback(scenario)
+        self.controller = make(self._playback.feed.scenario if self._playback else scenario)
+        self._is_ideal = scenario.settings.control.regulator == "ideal"
+        self._opens = scenario.site.local_s % scenario.interval_s < scenario.site.step_s
+        self._order: Order | None = None
+        self._day, self._rise_kw = -1, 0.0
+        self._told_kw = self._missed_kw = 0.0
+
+    def act(self, row: int, state: State) -> Action | SessionAction:
+        if playback := self._playback:
+            playback.announce(row, measured_rows=row + self._is_ideal)
+            if self._is_ideal:
+                playback.feed.measure(row, playback.reading(row))
+            else:
+                state = self._estimate(playback, row, state)
+        if self._order is None or self._opens[row]:
+            self._order = self.controller.order(row, state)
+        return self._order(row, state)
+
+    def _estimate(self, playback: Playback, row: int, state: State) -> State:
+        """The rest of the interval is taken to be like the last row, but for one sharp rise.
+
+        A rise in any but the last row can be made up for in the rows after it, so one is all that needs room.
+        """
+        scenario, peaks = self.scenario, self.scenario.peaks
+        reading = Reading(0.0, 0.0, 0.0, scenario.settings.hvac.initial_c, 0.0, 0.0, 0.0)
+        if row:
+            playback.feed.measure(row - 1, reading := playback.reading(row - 1))
+        if scenario.site.day[row] != self._day:
+            self._day, self._rise_kw = scenario.site.day[row], sharp_rise_kw(playback.feed.scenario, row)
+        if self.controller.reads_meter:
+            state = state._replace(ledger=state.ledger._replace(block_sum_kw=state.ledger.block_sum_kw + self._rise_kw))
+        elif peaks.counted[row].any():
+            # What the controller was not told of in this interval is spread over the rows that are left.
+            left = int(peaks.block_left[row][peaks.counted[row]].min())
+            goes_on = row > scenario.start and bool(
+                (peaks.block_left[row] < peaks.block_length[row])[peaks.counted[row]].all()
+            )
+            self._missed_kw = self._missed_kw + reading.net_load_kw - self._told_kw if goes_on else self._rise_kw
+            reading = reading.raised(self._missed_kw / left)
+        self._told_kw = reading.net_load_kw
+        playback.feed.measure(row, reading)
+        return state
+
+
+def sharp_rise_kw(scenario: Scenario, row: int) -> float:
+    """A rise of the net load from one row to the next that has lately been rare. 0 under the ideal regulator."""
+    rises_kw = np.diff(scenario.net_load_kw[max(row - scenario.steps_in(24 * _RISE_DAYS), 0) : row])
+    if scenario.settings.control.regulator == "ideal" or not len(rises_kw):
+        return 0.0
+    return max(float(np.quantile(rises_kw, _RISE_QUANTILE)), 0.0)

@@ -1,0 +1,56 @@
+"""A series' usual day, and how wrong that has been as a forecast."""
+
+from functools import cached_property
+
+import numpy as np
+
+from parkems.arrays import Floats, Ints
+from parkems.forecasting.week import Week, smoothed
+
+# The weight of each day against the one after it. The one that would have forecast the past days best is taken.
+_FADINGS = (0.7, 0.85, 0.93, 0.98)
+# A few weeks show only some of the times at which a day can surprise, so each borrows this much from the whole day.
+_POOLED = 0.15
+
+
+class Profile:
+    """Fitted to whole past days, by day and slot, the oldest first. Its own arrays are by kind of day and slot."""
+
+    def __init__(self, table: Floats, week: Week, least_spread: float) -> None:
+        self.table, self.kinds = table, week.kinds
+        self.recency: Floats = np.power(max(_FADINGS), np.arange(len(table))[::-1])
+        """The weight of each day in all that is learnt about errors, which needs many days."""
+        errors = {fading: table - week.past_weights(fading) @ table for fading in _FADINGS}
+        fading = min(reversed(_FADINGS), key=lambda each: self.recency @ np.abs(errors[each]).sum(axis=1))
+        self.mean: Floats = week.weights(fading) @ table
+        self.errors = errors[fading]
+        """By past day and slot."""
+
+        sides = np.array([np.minimum(self.errors, 0.0), np.maximum(self.errors, 0.0)])
+        squares = smoothed(week.weights(max(_FADINGS)) @ (2 * sides**2))
+        squares += _POOLED * (squares.mean(axis=2, keepdims=True) - squares)
+        self.spread_below, self.spread_above = np.sqrt(squares + least_spread**2)
+        self.spread: Floats = np.sqrt(squares.mean(axis=0) + least_spread**2)
+        self.carried = self._carried_over()
+        """What the last day's error adds to the next day's mean."""
+
+    def scaled(self, errors: Floats, kinds: Ints, slots: Ints) -> Floats:
+        """In units of the spread on their own side."""
+        spread = np.where(errors > 0, self.spread_above[kinds, slots], self.spread_below[kinds, slots])
+        return np.asarray(errors / spread)
+
+    @cached_property
+    def weekly_drift(self) -> float:
+        """The usual size of a whole week's mean error: how far the profile may be off over the weeks to come."""
+        weights, week = self.spread[self.kinds], np.ones(7)
+        total, weight = (np.convolve(each.sum(axis=1), week, "valid") for each in (self.errors * weights, weights))
+        return float(np.sqrt(np.mean((total / weight) ** 2)))
+
+    def _carried_over(self) -> Floats:
+        """A dull or busy day tends to follow another. Each day's error is measured in its kind's spread."""
+        variance = np.sum(self.spread**2, axis=1)
+        own = variance[self.kinds]
+        by_day = np.sum(self.errors * self.spread[self.kinds], axis=1) / own
+        kept = np.minimum(own[1:], own[:-1]) @ (by_day[1:] * by_day[:-1]) / (own @ by_day**2 + 1e-9 * own.sum())
+        # A quiet day says little about a busy one.
+        return np.asarray(max(kept, 0.0) * by_day[-1] * np.minimum(own[-1] / variance, 1.0)[:, None] * self.spread)
