@@ -1,19 +1,22 @@
 """The best that can be done with perfect foresight, and the proof of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from parkems.arrays import Floats
 from parkems.controllers.base import Controller
 from parkems.controllers.planning.execution import follow, standby_notes
-from parkems.controllers.planning.milp.hindsight import Hindsight
+from parkems.controllers.planning.milp.hindsight import Hindsight, Sides
 from parkems.controllers.planning.milp.outlook import Ends, Outlook, Store
 from parkems.controllers.planning.milp.park import Park, formulate, gap_in_money
 from parkems.controllers.planning.milp.sessions import Stays
 from parkems.controllers.planning.milp.solver import Solution, Solver
+from parkems.controllers.planning.milp.tariff import sides_to_try
 from parkems.controllers.planning.plan import Plan
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State, initial_state, simulate
@@ -27,8 +30,17 @@ _OVERLAP_H, _EVENTS_OVERLAP_H = 36, 240
 _ROUNDS = 3
 
 
+class _Cheapest(NamedTuple):
+    """The best of a programme's forms, one for each side of the tariff's threshold."""
+
+    park: Park
+    solution: Solution
+    bound: float
+    """It holds for all the forms, and includes their constants."""
+
+
 class Optimum(Controller):
-    """Each part of the window is solved twice.
+    """Each part of the window is solved twice, unless the first solution will do.
 
     The exact programme admits all that the simulator can do, and gives the bound. The plan then keeps
     its DR tiers, and adds a margin at their edges and the duties: the import limit and every departure.
@@ -75,12 +87,9 @@ class Optimum(Controller):
                 store._replace(start_price=bought, end_price=sold)
                 for store, bought, sold in zip(known[:3], prices[part], prices[part + 1], strict=True)
             )
-            hindsight = Hindsight(start, stop, scenario.reference_kw, scenario.start, self._relaxed)
             stays = _stays(scenario, start, stop, None if part else state)
-            ends = Ends(ess, ev, indoor, *known[3:])
-            park = formulate(scenario, Outlook.of(scenario, start, stop), ends, stays, exact=True, hindsight=hindsight)
-            solution = self._solve_exact(park)
-            self.bound += solution.bound + park.program.constant
+            park, solution, bound = self._solve_exact(start, stop, Ends(ess, ev, indoor, *known[3:]), stays)
+            self.bound += bound
             self._tiers |= dict(zip(park.dr.steps + start, solution.values[park.dr.chosen], strict=True))
             self._running[start:stop] = solution.values[park.opposites] > 1e-6
             self._grid_kw[start:stop] = park.grid_kw(solution.values)
@@ -94,22 +103,56 @@ class Optimum(Controller):
             self.notes.append(
                 "the window was solved month by month. The bound still holds for all of it, but is less tight."
             )
-        return park.plan(solution.values) if len(edges) == 2 and self._is_plain(park) else None
+        if len(edges) > 2 or not self._is_plain(park):
+            return None
+        plan = park.plan(solution.values)
+        # Without a margin, a replay may fall on the other side of a threshold, or pay for what was relaxed.
+        if self._relaxed or scenario.charges.threshold_spans:
+            return plan if self._is_proven(self._replay(plan, state)[0]) else None
+        return plan
 
     def _is_plain(self, park: Park) -> bool:
-        """Whether a plan's programme would be the exact one again: no tier, no leak and no tie to break."""
+        """Whether a plan's programme has nothing to add for the devices: no DR tier, no leak and no tie to break."""
         scenario, settings = self.scenario, self.scenario.settings
         worn = (scenario.ess_wear_per_kwh or not settings.ess.enabled) and not scenario.ev_present.any()
-        edgeless = not (len(park.dr.steps) or self._relaxed or len(scenario.charges.sides) > 1)
+        edgeless = not len(park.dr.steps)
         return bool(all(self._dutiful) and worn and edgeless and not (settings.hvac.enabled or standby_notes(settings)))
 
-    def _solve_exact(self, park: Park) -> Solution:
-        self._solver.gap = gap_in_money(self.scenario, park.outlook)
-        solution = self._solver.solve(park.program)
-        if solution is None:
+    def _solve_exact(self, start: int, stop: int, ends: Ends, stays: Stays | None) -> _Cheapest:
+        scenario, outlook = self.scenario, Outlook.of(self.scenario, start, stop)
+        self._solver.gap = gap_in_money(scenario, outlook)
+
+        def exact(sides: Sides) -> Park:
+            hindsight = Hindsight(start, stop, scenario.reference_kw, scenario.start, self._relaxed, sides)
+            return formulate(scenario, outlook, ends, stays, exact=True, hindsight=hindsight)
+
+        found = self._cheapest(exact, sides_to_try(scenario.charges, start, stop, scenario.reference_kw))
+        if found is None or found.bound == -np.inf:
+            # A side is barely feasible. One programme for all sides is slower, but surely has a solution.
+            found = self._cheapest(exact, [()])
+        if found is None:
             raise RuntimeError("HiGHS found no plan, although idling is always one.")
-        self._note_time_out(solution)
-        return solution
+        return found
+
+    def _cheapest(
+        self, formulated: Callable[[Sides], Park | None], choices: list[Sides], enough: float = -np.inf
+    ) -> _Cheapest | None:
+        """Solve for each choice of sides in turn, until one costs no more than `enough`. None if none is feasible."""
+        best, lowest, bound = None, np.inf, np.inf
+        for sides in choices:
+            park = formulated(sides) if lowest > enough else None
+            if park is None:
+                continue
+            constant = park.program.constant
+            solution = self._solver.solve(park.program, cutoff=lowest - constant)
+            if solution is None:
+                bound = -np.inf if self._solver.gave_up else bound
+                continue
+            self._note_time_out(solution)
+            bound = min(bound, solution.bound + constant)
+            if solution.objective + constant < lowest:
+                best, lowest = (park, solution), solution.objective + constant
+        return _Cheapest(*best, bound) if best else None
 
     def _state_prices(self, row: int) -> Floats:
         """What a kWh in each battery and a degree indoors are worth at the start of `row`."""
@@ -135,7 +178,7 @@ class Optimum(Controller):
         plan, objective = self._plan_part(part, state, meter_kw), np.inf
         if self._relaxed and len(self._edges) == 2:
             plan, objective = self._improved(plan, state, meter_kw)
-        if self._relaxed and self.bound is not None and objective - self.bound > 2 * self._solver.gap:
+        if self._relaxed and self.bound is not None and not self._is_proven(objective):
             self.notes.append(
                 f"the plan is not proven best, because of {' and '.join(sorted(self._relaxed))}. "
                 "The true optimum lies between it and the bound."
@@ -146,15 +189,24 @@ class Optimum(Controller):
         """The best of some plans, each made around the replay of the last, and its objective."""
         scenario, best, lowest = self.scenario, plan, np.inf
         for attempt in range(1, _ROUNDS + 1):
-            steps = simulate(scenario, partial(follow, scenario, plan, scenario.start), state)
-            objective = float(steps.objective(scenario.settings).sum())
+            objective, grid_kw = self._replay(plan, state)
             gain = lowest - objective
             best, lowest = (plan, objective) if gain > 0 else (best, lowest)
-            if attempt == _ROUNDS or min(gain, lowest - (self.bound or 0.0)) <= 2 * self._solver.gap:
+            if attempt == _ROUNDS or gain <= 2 * self._solver.gap or self._is_proven(lowest):
                 break
-            meter_kw[scenario.rows] = steps.grid_kw[:, 0]
+            meter_kw[scenario.rows] = grid_kw
             plan = self._plan_part(0, state, meter_kw)
         return best, lowest
+
+    def _replay(self, plan: Plan, state: State) -> tuple[float, Floats]:
+        """The objective and the grid power of a plan for the whole window."""
+        scenario = self.scenario
+        steps = simulate(scenario, partial(follow, scenario, plan, scenario.start), state)
+        return float(steps.objective(scenario.settings).sum()), steps.grid_kw[:, 0]
+
+    def _is_proven(self, objective: float) -> bool:
+        """Whether this objective, of the whole window, is as near to the bound as was asked."""
+        return self.bound is not None and objective - self.bound <= 2 * self._solver.gap
 
     def _plan_part(self, part: int, state: State, meter_kw: Floats) -> Plan:
         scenario, start, billed_until = self.scenario, *self._edges[part : part + 2]
@@ -166,18 +218,34 @@ class Optimum(Controller):
         outlook = replace(Outlook.of(scenario, start, stop), peak_floor_kw=self._peaks_to_come_kw(part, stop))
         self._solver.gap = gap_in_money(scenario, outlook)
 
-        def fresh() -> Park:
+        def fresh(sides: Sides) -> Park:
             ends, stays = Ends.of(scenario, state, start), _stays(scenario, start, stop, state)
-            hindsight = Hindsight(start, billed_until, meter_kw, start, self._relaxed)
+            hindsight = Hindsight(start, billed_until, meter_kw, start, self._relaxed, sides)
             return formulate(scenario, outlook, ends, stays, goes_on=stop < scenario.stop, hindsight=hindsight)
+
+        def with_exact_tiers(sides: Sides) -> Park | None:
+            park = fresh(sides)
+            return park if self._keep_tiers(park, start) else None
+
+        def with_duties(sides: Sides) -> Park:
+            park = fresh(sides)
+            park.require_duties()
+            return park
+
+        def with_priced_duties(sides: Sides) -> Park:
+            park = fresh(sides)
+            park.price_duties()
+            return park
 
         # The tiers of a bound that left a baseline out are no guide.
         guided = self._dutiful[part] and not (scenario.events and (self._relaxed or len(self._edges) > 2))
-        solution = self._keep_tiers(park := fresh(), start) if guided else None
-        if solution is None:
-            solution = (park := fresh()).solve_dutifully(self._solver)
-        self._note_time_out(solution)
-        return park.plan(solution.values)
+        choices = sides_to_try(scenario.charges, start, billed_until, self._grid_kw)
+        whole = len(self._edges) == 2
+        enough = self.bound + 2 * self._solver.gap if whole and self.bound is not None else -np.inf
+        for formulated in (*([with_exact_tiers] if guided else []), with_duties, with_priced_duties):
+            if found := self._cheapest(formulated, choices, enough):
+                return found.park.plan(found.solution.values)
+        raise RuntimeError("HiGHS found no plan, although idling is always one.")
 
     def _peaks_to_come_kw(self, part: int, stop: int) -> Floats:
         """The floors of a part's steps. The next month's are the peaks that it will pass anyway."""
@@ -190,22 +258,22 @@ class Optimum(Controller):
                 floor_kw[edge - start :, column] = np.maximum(floor_kw[edge - start :, column], peak_kw)
         return floor_kw
 
-    def _keep_tiers(self, park: Park, start: int) -> Solution | None:
-        """None if the exact programme's tiers leave no room for the margin or the duties."""
+    def _keep_tiers(self, park: Park, start: int) -> bool:
+        """Hold the park to the exact programme's tiers and to the duties. False if the margin rules a tier out."""
         program, chosen = park.program, park.dr.chosen
         wanted = np.array([self._tiers[start + step] for step in park.dr.steps]).reshape(chosen.shape)
         wanted = np.floor(wanted + 1e-4)
         if np.any(wanted > program.upper[chosen]):
-            return None
+            return False
         program.lower[chosen] = program.upper[chosen] = wanted
-        program.upper[park.duties] = park.unavoidable
+        park.require_duties()
         # Where wasting or reselling energy pays, the search for directions is not made twice.
         outlook, running = park.outlook, self._running[start : start + len(park.outlook)]
         tempting = (outlook.price < np.maximum(outlook.export_price, 0.0)) | (outlook.export_price < 0)
         barred = running[:, :, ::-1] & ~running
         barred[:, 1:] &= np.minimum(outlook.price, outlook.export_price)[:, None, None] < 0
         program.upper[park.opposites[barred & tempting[:, None, None]]] = 0.0
-        return self._solver.solve(program)
+        return True
 
     def _note_time_out(self, solution: Solution) -> None:
         if solution.timed_out:

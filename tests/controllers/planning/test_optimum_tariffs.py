@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from parks import make_scenario, make_site, random_site
 from tariff_cases import random_tariffs
 
+from parkems.controllers.planning.milp.solver import Solver
 from parkems.model.simulator import Action, initial_state, simulate
 from parkems.studies.evaluation import evaluate, run_named
 from parkems.studies.study import prepare
@@ -82,6 +83,63 @@ def test_a_threshold_within_reach_is_passed():
                      tariff__threshold={"kwh": 260, "per": "kva"})  # fmt: skip
     assert result.bill.total_cost == pytest.approx(260 * 310 / 30 + 18 * 200, abs=0.02)
     assert result.bound == pytest.approx(result.bill.objective, abs=0.02)
+
+
+def test_a_threshold_is_stayed_under_where_passing_it_costs_more():
+    # The idle site's 2,400 kWh pass 2,350. The 320 kWh that the battery starts with bring it under.
+    rates = [*FLAT, {"price": 0.5, "add": True, "side": "above"}]
+    result = optimum(make_site(), tariff__energy=rates, tariff__demand=[], ess__initial_soc=1,
+                     site__transformer_kva=235, tariff__threshold={"kwh": 300, "per": "kva"})  # fmt: skip
+    assert result.bill.total_cost == pytest.approx(2400 - 320, abs=1e-3) == result.bound
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """How many binaries each programme had that was solved."""
+    counts, relax = [], Solver.relax
+
+    def counted(solver, program):
+        counts.append(len(program.binaries))
+        return relax(solver, program)
+
+    monkeypatch.setattr(Solver, "relax", counted)
+    return counts
+
+
+def test_a_year_under_a_yearly_threshold_takes_one_programme_for_each_side(solved):
+    # 2,342 full-load hours as it is, and 3,123 once the battery's 100 kW are off the daily peak of 400 kW.
+    site = make_site(365, first="2025-01-01", production_kw=lambda h: np.where(h == 18, 400, 94.2), price=0.1)
+    result = optimum(site, tariff="germany", solver__gap=1e-4, ageing__share=1, ess__price_per_kwh=100)
+    kwh = 365 * (400 + 23 * 94.2)
+    expected = kwh * (0.1 + 0.04607 + 0.0232) + 300 * 70.14 + 365 * 200 * result.scenario.ess_wear_per_kwh
+    assert result.bound == pytest.approx(expected, abs=0.01) == result.bill.objective
+    assert solved == [0, 0]
+    assert not any("optimum:" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("per", "kwh"), [("kva", 310), ("kw", 480)])
+def test_solving_each_side_agrees_with_binaries(monkeypatch, seed, per, kwh):
+    site = random_site(seed, days=4, first="2025-08-30", dr_price=0)
+    settings = {
+        "tariff__energy": [*FLAT, {"price": 0.1, "add": True, "side": ("below", "above")[seed % 2]}],
+        "tariff__demand": [{"rate_per_kw": 40, "side": "below"}, {"rate_per_kw": 30, "side": "above"}],
+        "tariff__threshold": {"kwh": kwh, "per": per},
+        "site__transformer_kva": 300,
+    }
+    apart = optimum(site, **settings)
+    monkeypatch.setattr("parkems.controllers.planning.optimum.sides_to_try", lambda *_: [()])
+    assert apart.bound == pytest.approx(optimum(site, **settings).bound, abs=1e-3)
+    assert apart.bill.objective >= apart.bound - 1e-6
+
+
+def test_many_periods_that_a_ratchet_ties_each_find_their_side():
+    # 100 kW are 240 kWh per kVA in 30 days and 248 in 31, so only the long months pass 246.
+    rates = [{"rate_per_kw": rate, "side": side, "ratchet_share": 0.5} for side, rate in (("below", 9), ("above", 6))]
+    site = make_site(122, first="2025-06-01")
+    result = optimum(site, tariff__energy=FLAT, tariff__demand=rates, site__transformer_kva=300,
+                     tariff__threshold={"kwh": 246, "per": "kva"}, ess__enabled=False)  # fmt: skip
+    assert result.bound == pytest.approx(122 * 2400 + 100 * (9 + 6 + 6 + 9), abs=1e-3) == result.bill.objective
 
 
 def test_a_ratchet_makes_an_early_peak_worth_shaving():

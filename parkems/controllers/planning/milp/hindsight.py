@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from parkems.arrays import Floats
 
+Sides = tuple[bool, ...]
+"""For each period of a tariff's threshold in a programme, whether it is passed."""
+
 
 @dataclass(frozen=True, eq=False)
 class Hindsight:
@@ -17,3 +20,5 @@ class Hindsight:
     """For a bound, the rows from here to `start` may have read anything."""
     relaxed: set[str] = field(default_factory=set)
     """What could not be written exactly, for the user."""
+    sides: Sides = ()
+    """The side of the threshold that each of its periods must end on. If empty, binaries choose."""

@@ -73,14 +73,21 @@ class Park:
         pairs = np.concatenate(program.pairs, axis=1)
         program.pairs = [pairs[:, first[pairs].any(axis=0)]]
 
+    def require_duties(self) -> None:
+        self.program.upper[self.duties] = self.unavoidable
+
+    def price_duties(self) -> None:
+        """For when they cannot all be met."""
+        self.program.upper[self.duties] = np.inf
+        self.program.cost[self.duties] += self.duty_costs
+
     def solve_dutifully(self, solver: Solver) -> Solution:
         """The cheapest plan that meets every duty, or else the one that comes nearest."""
         program = self.program
-        program.upper[self.duties] = self.unavoidable
+        self.require_duties()
         solution = solver.solve(program)
         if solution is None:
-            program.upper[self.duties] = np.inf
-            program.cost[self.duties] += self.duty_costs
+            self.price_duties()
             solution = solver.solve(program)
         if solution is None:
             raise RuntimeError("HiGHS found no plan, although idling is always one.")

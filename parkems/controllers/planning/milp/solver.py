@@ -89,11 +89,16 @@ class Solver:
         """After `relax`: what one more unit on each row's right-hand side would cost."""
         return np.array(self._highs.getSolution().row_dual)
 
-    def solve(self, program: Program) -> Solution | None:
-        """The best solution found, or None if there is none."""
+    @property
+    def gave_up(self) -> bool:
+        """After finding no solution: whether HiGHS left it open if there is one."""
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kUnknown
+
+    def solve(self, program: Program, cutoff: float = np.inf) -> Solution | None:
+        """The best solution found. None if there is none, or the relaxation shows that none is below `cutoff`."""
         deadline_s = time.monotonic() + self.time_limit_s
         relaxed = self.relax(program)
-        if relaxed is None:
+        if relaxed is None or relaxed.bound >= cutoff:
             return None
         binaries = program.binaries
         pairs = np.concatenate([np.zeros((2, 0), dtype=np.int64), *program.pairs], axis=1)

@@ -1,12 +1,14 @@
 """Constraints of a tariff that is not linear: tiers, ratchets, minimum bills and the threshold."""
 
 from collections import defaultdict
+from collections.abc import Hashable
+from itertools import product
 
 import numpy as np
 
 from parkems.arrays import Bools, Floats
 from parkems.controllers.planning.milp.connection import GridColumns
-from parkems.controllers.planning.milp.hindsight import Hindsight
+from parkems.controllers.planning.milp.hindsight import Hindsight, Sides
 from parkems.controllers.planning.milp.program import Program
 from parkems.controllers.planning.milp.sums import Sum, positive_part
 from parkems.model.billing.blocks import Blocks
@@ -17,6 +19,30 @@ from parkems.model.billing.periods import Span
 
 # A plan keeps this share clear of the threshold, so that its replay ends on the same side.
 _MARGIN = 1e-6
+# With more periods of the threshold than this, there are too many combinations of sides to solve each.
+_MOST_PERIODS = 3
+
+
+def sides_to_try(charges: Charges, start: int, stop: int, guess_kw: Floats) -> list[Sides]:
+    """Choices that cover every way in which the threshold's periods between these rows can end, the guess's first.
+
+    A fractional binary pays less than either side does, so that a search that starts from it is slow.
+    """
+    spans = _beginning_in(charges.threshold_spans, start, stop)
+    if not spans:
+        return [()]
+    threshold = charges.tariff.threshold
+    assert threshold
+    uses = {span.number: use for span, use in charges.bill(guess_kw).uses}
+    likely = [uses[span.number] >= threshold.kwh for span in spans]
+    if len(spans) > _MOST_PERIODS:
+        # The likely sides give a good plan even if the search among binaries runs out of time.
+        return [tuple(likely), ()]
+    return list(product(*((passed, not passed) for passed in likely)))
+
+
+def _beginning_in(spans: list[Span], start: int, stop: int) -> list[Span]:
+    return [span for span in spans if start <= span.rows.start < stop]
 
 
 class TariffRows:
@@ -28,19 +54,27 @@ class TariffRows:
         # Padded, so that the site's rows index them.
         self._bought, self._sold = (np.pad(columns, (hindsight.start, 0)) for columns in grid[:2])
         self._peaks: dict[tuple[int, int, bytes], Sum] = {}
+        self._billed_peaks: dict[Hashable, Sum] = {}
         self._demands: dict[tuple[DemandCharge, int], Sum] = {}
 
     def add(self) -> None:
         months, sides = self._within(self._frame.spans("month")), self._charges.sides
         if len(sides) == 1:
-            sum((self._month(sides[0], month) for month in months), Sum()).pay(self._program)
-        for span in self._within(self._charges.threshold_spans):
+            self._months(sides[0], months).pay(self._program)
+        for number, span in enumerate(self._within(self._charges.threshold_spans)):
             inside = [month for month in months if span.rows.start <= month.rows.start < span.rows.stop]
-            below, above = (sum((self._month(rates, month) for month in inside), Sum()) for rates in sides)
-            self._threshold(span, below, above)
+            if self._hindsight.sides:
+                passed = self._hindsight.sides[number]
+                self._months(sides[passed], inside).pay(self._program)
+                self._threshold(span, Sum(constant=float(passed)))
+            else:
+                self._either_side(span, *(self._months(rates, inside) for rates in sides))
 
     def _within(self, spans: list[Span]) -> list[Span]:
-        return [span for span in spans if self._hindsight.start <= span.rows.start < self._hindsight.billed_until]
+        return _beginning_in(spans, self._hindsight.start, self._hindsight.billed_until)
+
+    def _months(self, rates: Rates, months: list[Span]) -> Sum:
+        return sum((self._month(rates, month) for month in months), Sum())
 
     def _month(self, rates: Rates, month: Span) -> Sum:
         cost = self._energy(rates, month) + sum(float(each.by_step[month.rows].sum()) for each in rates.fixed)
@@ -117,12 +151,7 @@ class TariffRows:
                 for month in self._within(self._frame.spans("month"))
                 if month.number in ratchets
             ]
-            floor_kw = charge.floor(span, earlier_kw).kw
-            billed_kw = Sum.of(
-                program.add(1, max(floor_kw, *(each.span(program)[1] for each in least)), lower=floor_kw)
-            )
-            for each in least:
-                (billed_kw - each).not_below_zero(program)
+            billed_kw = self._highest(least, charge.floor(span, earlier_kw).kw)
             tiers = zip(*(part.tolist() for part in charge.tiers), strict=True)
             self._demands[charge, span.number] = sum(
                 (positive_part(program, billed_kw - edge_kw, rewarded=rise < 0) * rise for edge_kw, rise in tiers),
@@ -130,8 +159,20 @@ class TariffRows:
             )
         return self._demands[charge, span.number]
 
-    def _threshold(self, span: Span, below: Sum, above: Sum) -> None:
-        """One binary says which side's charges the period pays."""
+    def _highest(self, peaks: list[Sum], floor_kw: float) -> Sum:
+        """At least each of these. Charges that differ only in rate share the column, which tightens `_either_side`."""
+        key = floor_kw, *((each.columns.tobytes(), each.values.tobytes()) for each in peaks)
+        if key not in self._billed_peaks:
+            program = self._program
+            most_kw = max(floor_kw, *(each.span(program)[1] for each in peaks))
+            billed_kw = Sum.of(program.add(1, most_kw, lower=floor_kw))
+            for each in peaks:
+                (billed_kw - each).not_below_zero(program)
+            self._billed_peaks[key] = billed_kw
+        return self._billed_peaks[key]
+
+    def _threshold(self, span: Span, passed: Sum) -> None:
+        """The period's import reaches the threshold if `passed` is 1, and falls short of it if that is 0."""
         program, use = self._program, self._charges.use(span, self._hindsight.meter_kw)
         size = Sum(constant=use.kva or 0.0)
         if use.kva is None:
@@ -142,12 +183,17 @@ class TariffRows:
         spare_kwh = Sum.of(self._bought[span.rows], self._dt_h) + use.earlier_kwh - size * use.hours
         lowest_kwh, highest_kwh = spare_kwh.span(program)
         margin_kwh = 0.0 if self._exact else _MARGIN * use.hours * size.span(program)[1]
-        passed = Sum.of(program.add_binaries(np.ones(1, dtype=bool)))
         (spare_kwh - passed * margin_kwh + (passed - 1.0) * min(lowest_kwh, 0.0)).not_below_zero(program)
         (passed * max(highest_kwh, 0.0) + (passed - 1.0) * margin_kwh - spare_kwh).not_below_zero(program)
 
-        least_gain, most_gain = (below - above).span(program)
-        paid = Sum.of(program.add(1, lower=-np.inf))
-        (paid - below + passed * max(most_gain, 0.0)).not_below_zero(program)
-        (paid - above + (passed - 1.0) * min(least_gain, 0.0)).not_below_zero(program)
-        paid.pay(program)
+    def _either_side(self, span: Span, below: Sum, above: Sum) -> None:
+        """One binary says which side's charges the period pays."""
+        program = self._program
+        passed = Sum.of(program.add_binaries(np.ones(1, dtype=bool)))
+        self._threshold(span, passed)
+        gain = below - above
+        least_gain, most_gain = gain.span(program)
+        missed = Sum.of(program.add(1, lower=-np.inf))
+        (missed - gain + passed * most_gain).not_below_zero(program)
+        (missed + (passed - 1.0) * least_gain).not_below_zero(program)
+        (above + missed).pay(program)
