@@ -85,6 +85,18 @@ def test_a_threshold_within_reach_is_passed():
     assert result.bound == pytest.approx(result.bill.objective, abs=0.02)
 
 
+def test_out_of_time_a_side_that_only_the_relaxation_reaches_is_not_taken():
+    # 2,600 kWh and a full battery fall short of 3,100. Charging and discharging at once would burn the rest.
+    rates = [{"rate_per_kw": 600, "side": "below"}, {"rate_per_kw": 60, "side": "above"}]
+    site = make_site(production_kw=lambda h: np.where(h < 12, 10, 200) + 80 * (h == 18))
+    given = {"tariff__energy": FLAT, "tariff__demand": rates, "site__export_limit_kw": 0.0}
+    given |= {"site__transformer_kva": 300, "tariff__threshold": {"kwh": 310, "per": "kva"}}
+    given |= {"ess__charge_efficiency": 0.9, "ess__discharge_efficiency": 0.9}
+    hurried, patient = optimum(site, **given, solver__time_limit_s=1e-9), optimum(site, **given)
+    assert hurried.bound <= patient.bound + 1e-6
+    assert hurried.bill.objective == pytest.approx(patient.bill.objective, abs=0.01)
+
+
 def test_a_threshold_is_stayed_under_where_passing_it_costs_more():
     # The idle site's 2,400 kWh pass 2,350. The 320 kWh that the battery starts with bring it under.
     rates = [*FLAT, {"price": 0.5, "add": True, "side": "above"}]

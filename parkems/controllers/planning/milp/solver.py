@@ -40,6 +40,8 @@ class Solution:
     bound: float
     """No solution of the programme is cheaper."""
     timed_out: bool = False
+    attainable: bool = True
+    """False for the relaxed solution that stands in where a search ran out of time with nothing better."""
 
 
 class Solver:
@@ -113,7 +115,7 @@ class Solver:
             if (best and best.objective - bound <= self.gap) or (searched and not clashing.any()):
                 break
             if time.monotonic() >= deadline_s:
-                return replace(best or relaxed, bound=bound, timed_out=True)
+                return replace(best or relaxed, bound=bound, timed_out=True, attainable=best is not None)
             # Where many of a family clash, guarding only those would just move the clashes elsewhere.
             common = np.bincount(family, clashing) > _COMMON * np.bincount(family)
             clashing |= common[family] & ~guarded
@@ -124,7 +126,7 @@ class Solver:
             if found is None:
                 if proved == np.inf:
                     return best
-                return replace(best or relaxed, bound=bound, timed_out=True)
+                return replace(best or relaxed, bound=bound, timed_out=True, attainable=best is not None)
             relaxed = found
         return replace(best or relaxed, bound=bound, timed_out=relaxed.timed_out)
 
