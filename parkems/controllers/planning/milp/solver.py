@@ -40,6 +40,8 @@ class Solution:
     bound: float
     """No solution of the programme is cheaper."""
     timed_out: bool = False
+    attainable: bool = True
+    """False for the relaxed solution that stands in where a search ran out of time with nothing better."""
 
 
 class Solver:
@@ -89,11 +91,16 @@ class Solver:
         """After `relax`: what one more unit on each row's right-hand side would cost."""
         return np.array(self._highs.getSolution().row_dual)
 
-    def solve(self, program: Program) -> Solution | None:
-        """The best solution found, or None if there is none."""
+    @property
+    def gave_up(self) -> bool:
+        """After finding no solution: whether HiGHS left it open if there is one."""
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kUnknown
+
+    def solve(self, program: Program, cutoff: float = np.inf) -> Solution | None:
+        """The best solution found. None if there is none, or the relaxation shows that none is below `cutoff`."""
         deadline_s = time.monotonic() + self.time_limit_s
         relaxed = self.relax(program)
-        if relaxed is None:
+        if relaxed is None or relaxed.bound >= cutoff:
             return None
         binaries = program.binaries
         pairs = np.concatenate([np.zeros((2, 0), dtype=np.int64), *program.pairs], axis=1)
@@ -108,7 +115,7 @@ class Solver:
             if (best and best.objective - bound <= self.gap) or (searched and not clashing.any()):
                 break
             if time.monotonic() >= deadline_s:
-                return replace(best or relaxed, bound=bound, timed_out=True)
+                return replace(best or relaxed, bound=bound, timed_out=True, attainable=best is not None)
             # Where many of a family clash, guarding only those would just move the clashes elsewhere.
             common = np.bincount(family, clashing) > _COMMON * np.bincount(family)
             clashing |= common[family] & ~guarded
@@ -119,7 +126,7 @@ class Solver:
             if found is None:
                 if proved == np.inf:
                     return best
-                return replace(best or relaxed, bound=bound, timed_out=True)
+                return replace(best or relaxed, bound=bound, timed_out=True, attainable=best is not None)
             relaxed = found
         return replace(best or relaxed, bound=bound, timed_out=relaxed.timed_out)
 
