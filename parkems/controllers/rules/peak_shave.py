@@ -23,8 +23,8 @@ class PeakShave(Rule):
 
     def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:
         super().__init__(scenario, progress)
-        # With the HVAC and the vehicles, as far as their draw is known.
-        self._load_kw = scenario.reference_kw.copy()
+        self._devices_kw = np.nan_to_num(scenario.reference_kw - scenario.net_load_kw)
+        """What the HVAC and the vehicles add to the net load, as far as that is known."""
         self._day = -1
         self._thresholds_kw = np.zeros(len(scenario.peaks))
         self._reserve_soc = 0.0
@@ -42,14 +42,14 @@ class PeakShave(Rule):
         return super().act(row, state)
 
     def ess_kw(self, row: int, load_kw: Floats) -> Floats | float:
-        self._load_kw[row] = np.mean(load_kw)
+        self._devices_kw[row] = np.mean(load_kw) - self.scenario.net_load_kw[row]
         refill_kw = np.minimum(self._to_reserve_kw, 0.0) if self.dear[row] else self._to_reserve_kw
         return np.minimum(np.maximum(-load_kw, refill_kw), self._held_kw - load_kw)
 
     def _look_back(self, row: int) -> None:
         scenario, day = self.scenario, self.scenario.steps_in(24)
         past = slice(max(row - _DAYS * day, 0), row + 1)
-        load_kw, counts = self._load_kw[past], scenario.peaks.counted
+        load_kw, counts = scenario.net_load_kw[past] + self._devices_kw[past], scenario.peaks.counted
         for charge, counted in enumerate(counts[past].T):
             if counted.any():
                 self._thresholds_kw[charge] = lowest_peak_kw(
