@@ -33,3 +33,12 @@ def test_only_the_storage_rules_are_paid_for_dr():
     scenario = make_scenario(make_site(2, pv_kw=90, dr_price=lambda hour: 2 * (hour == 15)), start=24)
     assert run_named(scenario, "dr-rule").bill.dr_revenue == approx(2 * 190)
     assert run_named(scenario, "no-storage").bill.dr_revenue == 0
+
+
+def test_the_rules_follow_the_prices_that_each_month_s_tier_brings():
+    """Nights cost 0.5, and 2 beyond 1,000 kWh a month. The site opens on 30 August, so September expects that tier."""
+    nights = {"price": 0.5, "when": {"hours": "00:00-08:00"}, "tiers": [{"above_kwh": 1000, "price": 2}]}
+    site = make_site(4, first="2025-08-29", production_kw=200 * (np.arange(96) >= 24))
+    scenario = make_scenario(site, start=24, tariff__energy=[{"price": 1}, nights], ev__enabled=False)
+    assert scenario.price[[24, 72]].tolist() == [0.5, 2]
+    assert run_named(scenario, "tou").steps.ess_kw[[0, 8, 56]].tolist() == [100, -100, 100]

@@ -8,8 +8,8 @@ import pytest
 from parks import make_scenario, make_site
 
 from parkems.data.stamps import format_stamps
-from parkems.forecasting.draw import DrawForecast
-from parkems.forecasting.series import Forecaster
+from parkems.forecasting.forecaster import Forecaster
+from parkems.forecasting.site_forecast import SiteForecast
 
 DAY = np.arange(24 * 42) // 24
 
@@ -24,16 +24,16 @@ def shifts(worked, holidays=(), noise_kw=3.0):
 
 
 def by_series(site, now, rows):
-    return Forecaster(make_scenario(site)).predict(now, np.array(rows))["production_kw"]
+    return SiteForecast(make_scenario(site)).predict(now, np.array(rows))["production_kw"]
 
 
-def by_chain(site, now, rows):
-    forecast = DrawForecast(make_scenario(site), site.production_kw, 3600, 1.0)
+def by_forecaster(site, now, rows):
+    forecast = Forecaster(site, site.production_kw, site.production_kw, 1.0)
     forecast.update(now)
     return forecast.predict(np.array(rows))
 
 
-@pytest.fixture(params=[by_series, by_chain])
+@pytest.fixture(params=[by_series, by_forecaster])
 def predict(request):
     return request.param
 
@@ -77,3 +77,12 @@ def test_the_command_reports_that_spreads_match_plain_noise(cli, tmp_path):
         assert (each["rmse"], each["spread"]) == pytest.approx((10, 10), rel=0.2)
         assert 0.9 < each["within_two_spreads"] < 0.99
     assert "Within 2" in cli(*words).stdout
+
+
+def test_the_usual_day_tells_a_worked_saturday_from_sunday():
+    site = make_site(22)
+    load_kw = 100.0 * ((site.day - site.day[0]) % 7 == 5)
+    forecaster = Forecaster(site, load_kw, load_kw, 1.0)
+    forecaster.update(18 * 24)
+    saturday, sunday, monday = forecaster.usual(np.array([19, 20, 21]) * 24)
+    assert saturday > 85 and sunday < 20 and monday < 0.1

@@ -8,7 +8,7 @@ from parks import make_scenario, make_site, random_site
 from stays import ONLY_CHARGERS, with_stays
 
 import parkems
-from parkems.studies.evaluation import run_controller, run_named
+from parkems.studies.evaluation import regulated, run_controller, run_named
 
 BATTERY = {"hvac__enabled": False, "ev__enabled": False}
 BRIEF = {"agent__episodes": 2, "agent__tuned__environments": 8, "agent__hidden_units": 16}
@@ -112,12 +112,12 @@ def test_one_run_serves_batteries_of_any_size_when_asked(tmp_path):
         scenario = make_scenario(
             site, start=7 * 24, ess__capacity_kwh=400 * times, ess__rated_kw=100 * times, **BATTERY
         )
-        gains.append(idle - run_controller("agent", run.controller(scenario, any_size=True)).bill.objective)
+        gains.append(idle - run_controller("agent", regulated(scenario, "agent", run, any_size=True)).bill.objective)
     assert gains[0] > 0 and gains[1] == pytest.approx(3 * gains[0], rel=0.02)
     with pytest.raises(parkems.InputError, match=r"trained with ess\.capacity_kwh"):
         run.controller(scenario)
-    without = run.controller(make_scenario(site, start=7 * 24, ess__enabled=False, **BATTERY), any_size=True)
-    assert run_controller("agent", without).bill.objective == idle and not without.notes
+    without = regulated(make_scenario(site, start=7 * 24, ess__enabled=False, **BATTERY), "agent", run, any_size=True)
+    assert run_controller("agent", without).bill.objective == idle and not without.controller.notes
 
 
 def test_dispatch_runs_it_from_a_given_state_under_the_peaks_so_far(tmp_path):

@@ -2,10 +2,13 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from parks import make_scenario, make_site, random_site
 from pytest import approx
 from stable_baselines3 import DDPG
 from stays import ONLY_CHARGERS, car_park
+from tariff_cases import random_tariffs
 
 import parkems
 from parkems.gym import ENV_ID, ParkEnv
@@ -80,7 +83,7 @@ def test_the_default_spaces_stay_as_they_were_until_the_park_outgrows_them():
 
 
 def test_a_day_bears_its_share_of_each_charge_s_period():
-    demand = [{"rate_per_kw": 2, "period": "day"}, {"rate_per_kw": 365.25, "period": "year"}]
+    demand = [{"rate_per_kw": 2, "period": "day"}, {"rate_per_kw": 365, "period": "year"}]
     env = ParkEnv(make_scenario(tariff__demand=demand, hvac__enabled=False, ev__enabled=False))
     env.reset(seed=0)
     assert sum(env.step(np.zeros(4, np.float32))[4]["demand_charge"] for _ in range(24)) == approx(100 * (2 + 1))
@@ -103,3 +106,35 @@ def test_on_the_meter_a_discharge_is_charged_for_what_it_costs_later_baselines()
     _, reward, *_, info = env.step(np.float32([-0.5, 0, 0, 0]))
     assert info["dr_upkeep"] == approx(50 * 2 / 5)
     assert -1000 * reward == approx(20 + info["grid_cost"] + info["carbon_cost"] + info["ageing_cost"])
+
+
+def day_of(scenario, signals):
+    """The cost of the scenario's one day by the rewards, less the baseline's erosion, and by `evaluate`."""
+    env, remaining = ParkEnv(scenario, "paper", safety=False), iter(signals)
+    env.reset(seed=0)
+    steps = [env.step(signal) for signal in signals]
+    study = parkems.Study(scenario.settings, scenario.site, scenario.window)
+    bill = parkems.evaluate(study, env.controller(lambda observation: next(remaining))).bill
+    return sum(-1000 * reward - info["dr_upkeep"] for _, reward, *_, info in steps), bill.objective
+
+
+def test_the_rewards_price_an_excess_over_the_contract_as_the_bill_does():
+    """400 kWh at 0.5, and a thirtieth of 10 kW at 40 and 85 kW at 80."""
+    demand = [{"rate_per_kw": 40, "contracted_kw": 200, "tiers": [{"above_kw": 210, "rate_per_kw": 80}]}]
+    battery = {"ess__soc_min": 0, "ess__initial_soc": 0, "ess__charge_efficiency": 1, "ageing__share": 0}
+    battery |= {"hvac__enabled": False, "ev__enabled": False, "carbon__price_per_kg": 0}
+    site = make_site(3, production_kw=195, price=0.5)
+    scenario = make_scenario(site, "realistic", 24, 48, tariff__demand=demand, **battery)
+    charging, idle = (np.array(day_of(scenario, np.float32([[share, 0, 0, 0]] * 24))) for share in (1, 0))
+    assert charging - idle == approx([440, 440])
+
+
+@settings(max_examples=25)
+@given(random_tariffs, st.sampled_from([30, 60]), st.integers(2, 4), st.sampled_from(["meter", "net_load"]))
+def test_under_any_tariff_a_day_s_rewards_add_up_to_its_bill(tariff, step_min, day, basis):
+    rows, rng = 1440 // step_min, np.random.default_rng(day)
+    site = random_site(day, 6, step_min, first="2025-08-28")
+    site.dr_price[: 2 * rows] = 0
+    scenario = make_scenario(site, "realistic", day * rows, (day + 1) * rows, dr__basis=basis, **tariff)
+    by_rewards, by_bill = day_of(scenario, np.float32(rng.uniform(-1, 1, (rows, 4))))
+    assert by_rewards == approx(by_bill)

@@ -9,7 +9,8 @@ from pytest import approx
 from stays import ONLY_CHARGERS, car_park, with_stays
 
 import parkems
-from parkems.controllers.base import Controller
+from parkems.controllers.base import StandingOrder
+from parkems.controllers.regulator import Regulator
 from parkems.model.simulator import Action, SessionAction
 from parkems.studies.evaluation import run_controller, run_named
 
@@ -19,8 +20,8 @@ def run(site, name="no-storage", **settings):
 
 
 def scripted(scenario, act):
-    script = type("Script", (Controller,), {"act": lambda self, row, state: act(row)})
-    return run_controller("script", script(scenario))
+    script = type("Script", (StandingOrder,), {"act": lambda self, row, state: act(row)})
+    return run_controller("script", Regulator(scenario, script))
 
 
 def powers(result, session):
@@ -109,7 +110,7 @@ def views_of(scenario, look, act=lambda view: Action()):
             seen.append(look(view))
             return act(view)
 
-    return seen, run_controller("own", Watcher(scenario))
+    return seen, run_controller("own", Regulator(scenario, Watcher))
 
 
 def test_an_own_controller_sees_vehicles_from_their_arrival_with_their_stated_departure():

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from parks import make_scenario, make_site, random_site
 
+from parkems.controllers.feed import Playback
 from parkems.controllers.planning.planner import Planner
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
-from parkems.forecasting.series import SERIES, Forecaster
+from parkems.forecasting.site_forecast import SERIES, SiteForecast
 from parkems.model.simulator import initial_state
 from parkems.studies.comparison import compare
-from parkems.studies.evaluation import run_named
+from parkems.studies.evaluation import regulated, run_named
 from parkems.studies.study import prepare
 
 
@@ -102,7 +103,7 @@ def test_working_days_are_forecast_from_working_days():
     site = replace(site, production_kw=site.production_kw * (1 + 9 * site.working_day))
     sunday_noon = 13 * 24 + 12
     rows = np.arange(sunday_noon + 1, 15 * 24)
-    forecast = Forecaster(make_scenario(site)).predict(sunday_noon, rows)["production_kw"]
+    forecast = SiteForecast(make_scenario(site)).predict(sunday_noon, rows)["production_kw"]
     assert forecast.mean == pytest.approx(site.production_kw[rows])
 
 
@@ -113,7 +114,7 @@ def test_the_latest_error_carries_on_and_fades():
         error[row] = 0.8 * error[row - 1] + rng.normal(0, 5)
     now = 24 * 38
     error[now] = 25
-    forecast = Forecaster(make_scenario(make_site(40, office_kw=100 + error))).predict(now, now + np.arange(1, 25))
+    forecast = SiteForecast(make_scenario(make_site(40, office_kw=100 + error))).predict(now, now + np.arange(1, 25))
     mean, spread = forecast["office_kw"]
     assert 112 < mean[0] < 125
     assert abs(mean[12:].mean() - 100) < 5
@@ -166,11 +167,15 @@ def test_captured_share_on_a_real_site(real_data, preset, least):
 def test_a_baseline_that_draws_on_days_to_come_is_not_seen(basis):
     site, now = random_site(3, days=5), 2 * 24 + 9
     changed = replace(site, production_kw=site.production_kw * (1 + (np.arange(len(site)) > now)))
-    outlooks = []
+    responses_kw = []
     for each in (site, changed):
-        scenario = make_scenario(each, dr__basis=basis, dr__notice_h=60)
-        outlooks.append(Planner(scenario).horizon(now, now, now + 60, initial_state(scenario)))
-    assert np.array_equal(*(horizon.dr_idle_response_kw for horizon in outlooks))
+        playback = Playback(make_scenario(each, start=now, dr__basis=basis, dr__notice_h=60))
+        playback.announce(now, now + 1)
+        playback.feed.measure(now, playback.reading(now))
+        known = playback.feed.scenario
+        horizon = Planner(known, SiteForecast(known)).horizon(now, now, now + 60, initial_state(known))
+        responses_kw.append(horizon.dr_idle_response_kw)
+    assert np.array_equal(*responses_kw) and responses_kw[0][24:].all()
 
 
 def test_a_gain_that_returns_every_day_is_worth_a_higher_peak():
@@ -179,7 +184,7 @@ def test_a_gain_that_returns_every_day_is_worth_a_higher_peak():
     overrides = {"ev__enabled": False, "tariff__demand_charge_per_kw": 30, "tariff__export_price": 0}
     month = make_scenario(site, start=31 * 24, **overrides)
     state = initial_state(month)._replace(ess_soc=np.array([0.2]))
-    assert Planner(month).next_step(month.start, month.start + 24, state)[0] == pytest.approx(100, abs=10)
+    assert regulated(month, "mpc").act(month.start, state).ess_kw[0] == pytest.approx(100, abs=10)
 
 
 def test_a_constant_load_changes_nothing_for_the_whole_park():

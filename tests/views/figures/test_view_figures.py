@@ -8,7 +8,8 @@ from parks import make_scenario, random_site
 from view_cases import comparison_of, event_site, with_optimum
 
 from parkems.config import load_settings
-from parkems.controllers.base import Controller
+from parkems.controllers.base import StandingOrder
+from parkems.controllers.regulator import Regulator
 from parkems.model.simulator import Action
 from parkems.studies.evaluation import run_controller, run_named
 from parkems.studies.excerpt import Excerpt, Span
@@ -31,7 +32,7 @@ def shaded_hours(axes, label):
     return [np.round((span - axes.get_xlim()[0]) * 24, 3).tolist() for span in spans]
 
 
-class Restless(Controller):
+class Restless(StandingOrder):
     def act(self, row, state):
         ess_kw, ev_kw, hvac_kw = np.random.default_rng(row).uniform(-100, 100, 3)
         return Action(ess_kw, ev_kw, hvac_kw, row % 5 / 4)
@@ -59,7 +60,7 @@ def test_schedule_by_hand():
 def test_the_gap_to_the_baseline_is_the_response_that_was_settled(basis, after):
     site = random_site(1, step_min=15, pv_kw=lambda h: 500 * (h == 15.5))
     site.dr_price[:96] = 0
-    result = run_controller("own", Restless(make_scenario(site, dr__basis=basis, site__export_limit_kw=0)))
+    result = run_controller("own", Regulator(make_scenario(site, dr__basis=basis, site__export_limit_kw=0), Restless))
     lines = drawn(schedule_figure(Excerpt(result, Span(0, 192))).axes[2])
     event = np.flatnonzero(site.dr_price[:192])
     assert result.steps.curtailed_kw[event].any()

@@ -8,10 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from parks import make_scenario, make_site, random_site
 
-from parkems.controllers.planning.mpc import ModelPredictive
 from parkems.data.stamps import format_stamps
 from parkems.model.simulator import simulate
-from parkems.studies.evaluation import run_named
+from parkems.studies.evaluation import regulated, run_named
 
 BATTERY_ONLY = {"hvac__enabled": False, "ev__enabled": False, "carbon__price_per_kg": 0}
 EVENING = {"rate_per_kw": 25, "when": [{"days": "weekday", "hours": "16:00-21:00"}]}
@@ -181,10 +180,10 @@ def test_it_asks_only_for_what_can_be_applied(seed, step_min, first_day, first, 
         seed, first_day + 2, step_min, first=first, timezone="Europe/Berlin", price=lambda h: lowest_price + h / 24
     )
     scenario, asked_kw = battery(site, first_day, **overrides), []
-    controller = ModelPredictive(scenario)
+    regulator = regulated(scenario, "mpc")
 
     def act(row, state):
-        asked_kw.append((action := controller.act(row, state)).ess_kw)
+        asked_kw.append((action := regulator.act(row, state)).ess_kw)
         return action
 
     assert simulate(scenario, act).ess_kw == pytest.approx(np.array(asked_kw), abs=1e-6)

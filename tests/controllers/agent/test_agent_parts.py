@@ -1,4 +1,4 @@
-"""The tuned agent's forecasts, peak floor, safety layer and view of the meter, against values worked out by hand."""
+"""The tuned agent's observations, safety layer and view of the meter, against values worked out by hand."""
 
 from dataclasses import replace
 
@@ -10,27 +10,14 @@ from parks import make_scenario, make_site, random_site
 from pytest import approx
 from stays import ONLY_CHARGERS, car_park
 
-from parkems.controllers.agent.calendar import Calendar
-from parkems.controllers.agent.context import Context
-from parkems.controllers.agent.levels import Levels
-from parkems.controllers.agent.metering import BaselineErosion, OwnBaseline
-from parkems.controllers.agent.observations import features_of
-from parkems.controllers.agent.reserve import Reserve
-from parkems.controllers.agent.safety import EV, SafetyLayer, to_action
+from parkems.controllers.agent.devices import EV
+from parkems.controllers.agent.observing.context import Context
+from parkems.controllers.agent.observing.metering import BaselineErosion, OwnBaseline
+from parkems.controllers.agent.safety import SafetyLayer, to_action
 from parkems.learning.remix import remix
 from parkems.model.simulator import initial_state, simulate
 
 BATTERY = {"hvac__enabled": False, "ev__enabled": False, "ess__charge_efficiency": 1, "ess__discharge_efficiency": 1}
-EVENING = {"rate_per_kw": 60, "when": {"hours": "16:00-20:00"}}
-
-
-def levels_at(scenario, row, ess_soc=1.0):
-    state = initial_state(scenario)._replace(ess_soc=np.array([ess_soc]))
-    return Levels(Context(scenario, SafetyLayer(scenario).plugged))(row, state)[0]
-
-
-def shift_kw(hour):
-    return 50 + 200 * ((hour >= 8) & (hour < 16))
 
 
 def guarded(scenario, powers_kw):
@@ -38,52 +25,11 @@ def guarded(scenario, powers_kw):
     safety = SafetyLayer(scenario)
 
     def act(row, state):
+        safety.advance(row)
         safe_kw = safety.project(row, np.array([powers_kw(row)], float), safety.ranges(row, state))
         return safety.request(row, state, to_action(safe_kw))
 
     return simulate(scenario, act)
-
-
-def test_the_usual_day_tells_a_worked_saturday_from_sunday():
-    site = make_site(22)
-    saturday = (site.day - site.day[0]) % 7 == 5
-    usual = Calendar(site).usual(100.0 * saturday)
-    assert np.isnan(usual[:24]).all() and usual[19 * 24] > 85 and usual[20 * 24] < 20 and usual[21 * 24] < 0.1
-
-
-def test_the_floor_is_the_level_that_the_battery_can_just_hold():
-    """320 kWh over the shift's 8 hours shave 40 kW."""
-    site = make_site(10, production_kw=shift_kw, price=1, first="2025-08-25")
-    assert levels_at(make_scenario(site, "realistic", 7 * 24, **BATTERY), 7 * 24) == approx([210], abs=1.5)
-
-
-def test_two_charges_share_the_battery_where_a_kwh_saves_most():
-    """A kW off the evening takes 4 kWh and saves 60; one off the shift takes 8 and saves 40. So 200 kWh go first."""
-    site = make_site(10, production_kw=shift_kw, price=1, first="2025-08-25")
-    scenario = make_scenario(site, "realistic", 7 * 24, tariff__demand=[{"rate_per_kw": 40}, EVENING], **BATTERY)
-    assert sorted(levels_at(scenario, 7 * 24)) == approx([0, 250 - 120 / 8], abs=6)
-
-
-def test_the_floor_leaves_room_for_arbitrage_that_returns_every_day():
-    """Each kW of room fills 8 kWh a night that gain 1 each: 240 a month against 40, until 320 kWh are in."""
-    site = make_site(10, price=lambda hour: 1 + (hour >= 8), first="2025-08-25")
-    assert levels_at(make_scenario(site, "realistic", 7 * 24, **BATTERY), 7 * 24) == approx([140], abs=1.5)
-
-
-def test_the_level_gives_way_before_the_battery_runs_out():
-    """With 80 kWh at 08:00, the shift can be shaved by 10 kW, or a little more if it turns out lighter."""
-    site = make_site(10, production_kw=shift_kw, price=1, first="2025-08-25")
-    assert levels_at(make_scenario(site, "realistic", 7 * 24, **BATTERY), 7 * 24 + 8, 0.4) == approx([239], abs=4)
-
-
-def test_the_reserve_prices_what_heavy_days_would_lack():
-    """After 08:00 the shift needs 7 × 40 kWh on any day. Of 80 kWh and 160, the first lacks 80 more."""
-    site = make_site(10, production_kw=shift_kw, price=1, first="2025-08-25")
-    scenario = make_scenario(site, "realistic", 7 * 24, **BATTERY)
-    left = initial_state(scenario, 2)._replace(ess_soc=np.array([0.4, 0.6]))
-    tight, loose = (Reserve(Context(scenario, None), 7 * 24 + 8, np.full((2, 1), kw)) for kw in (210.0, 500.0))
-    low, high = tight.cost(np.arange(2), left)
-    assert low - high == approx(80 * 40 * 0.0095) and not loose.cost(np.arange(2), left).any()
 
 
 @pytest.mark.parametrize("basis", ["net_load", "meter"])
@@ -92,12 +38,14 @@ def test_no_observation_shows_an_event_before_its_notice(basis, notice_h):
     calm, event = random_site(0, 9, dr_price=lambda hour: 2 * (np.arange(len(hour)) == 60)), 8 * 24 + 15
     called = replace(calm, dr_price=calm.dr_price + 3 * (np.arange(len(calm)) == event))
     scenarios = [make_scenario(site, "realistic", dr__notice_h=notice_h, dr__basis=basis) for site in (calm, called)]
-    rows, scales = np.arange(len(calm)), Context(scenarios[0], None).scales
+    rows, contexts = np.arange(len(calm)), [Context(scenarios[0], None)]
+    contexts.append(Context(scenarios[1], None, contexts[0].table.scales))
+    contexts[1].advance(rows[-1])
     for observe in (
-        lambda scenario: np.column_stack(list(features_of(scenario).values())),
-        lambda scenario: Context(scenario, None, scales)(rows, np.full((len(rows), 1), 200.0)),
+        lambda context: context.table.values,
+        lambda context: context(rows, np.full((len(rows), 1), 200.0)),
     ):
-        differs = (observe(scenarios[0]) != observe(scenarios[1])).any(axis=1)
+        differs = (observe(contexts[0]) != observe(contexts[1])).any(axis=1)
         assert np.argmax(differs) == event - max(notice_h - 1, 0)
 
 
@@ -109,14 +57,17 @@ def test_the_own_baseline_follows_the_meter_down_and_never_up():
         meter_kw = np.full((1, 72), 100.0)
         meter_kw[0, [18, 42]] = evenings_kw
         own.renew(60, meter_kw)
+        assert own.scenario.dr_baseline_kw[66] == approx(100 + response_kw)
+        own.renew(66, meter_kw)
         assert own.scenario.dr_idle_response_kw[66] == approx(response_kw)
     assert scenario.dr_baseline_kw[66] == 100
 
 
-def test_upkeep_charges_for_drawing_less_and_pays_nothing_for_drawing_more():
+def test_erosion_charges_for_drawing_less_and_pays_nothing_for_drawing_more():
     """The first day has no history, so its only stake is as a fifth of the baseline of tomorrow's event, at 2."""
     site = make_site(3, dr_price=lambda hour: 2 * (np.arange(len(hour)) == 42))
-    erosion = BaselineErosion(make_scenario(site, "realistic", dr__notice_h=48, **BATTERY), Calendar(site))
+    erosion = BaselineErosion(make_scenario(site, "realistic", dr__notice_h=48, **BATTERY))
+    erosion.advance(18)
     assert erosion.cost(np.array([18, 18, 17]), np.array([70.0, 130, 70])) == approx([30 * 2 / 5, 0, 0])
 
 
@@ -129,13 +80,17 @@ def test_the_building_is_ready_when_its_comfort_hours_begin_and_drifts_outside_t
 
 def test_the_safe_ranges_follow_the_switches():
     scenario = make_scenario(make_site(pv_kw=130), ev__discharge=False, ess__grid_charging=False)
-    ranges = SafetyLayer(scenario).ranges(10, initial_state(scenario))
+    safety = SafetyLayer(scenario)
+    safety.advance(10)
+    ranges = safety.ranges(10, initial_state(scenario))
     assert (ranges.highest_kw[0, 0], ranges.lowest_kw[0, EV]) == (30, 0)
 
 
 def test_each_car_gets_what_it_must_and_the_least_lax_gets_the_rest():
     scenario = make_scenario(car_park((0, 2, 14, 10), (0, 3, 25, 10), (0, 9, 10, 10)), **ONLY_CHARGERS)
-    plugged, empty = SafetyLayer(scenario).plugged, np.zeros((1, 3))
+    safety = SafetyLayer(scenario)
+    safety.advance(0)
+    plugged, empty = safety.plugged, np.zeros((1, 3))
     assert np.ravel(plugged.range_kw(0, empty)[:2]).tolist() == [4 + 5, 30]
     assert plugged.share(0, empty, np.array([16.0]))[0] == approx([6, 10, 0])
 

@@ -1,0 +1,58 @@
+"""The peaks that the valuation finds worth holding, and its reserve, against values worked out by hand."""
+
+import numpy as np
+from parks import make_scenario, make_site
+from pytest import approx
+
+from parkems.controllers.agent.peak_targets import PeakTargets
+from parkems.model.simulator import initial_state
+
+BATTERY = {"hvac__enabled": False, "ev__enabled": False, "ess__charge_efficiency": 1, "ess__discharge_efficiency": 1}
+EVENING = {"rate_per_kw": 60, "when": {"hours": "16:00-20:00"}}
+# Monday, 1 September, after four weeks of history.
+OPENING = 28 * 24
+
+
+def september(**columns):
+    return make_site(58, first="2025-08-04", **({"price": 1, "production_kw": shift_kw} | columns))
+
+
+def shift_kw(hour):
+    return 50 + 200 * ((hour >= 8) & (hour < 16))
+
+
+def targets_at(site, hour=0, ess_soc=1.0, billed_kw=0.0, **overrides):
+    """What gives the targets, and those in kW."""
+    scenario = make_scenario(site, "realistic", OPENING + hour, **BATTERY, **overrides)
+    state, targets = initial_state(scenario), PeakTargets(scenario, None)
+    ledger = state.ledger._replace(billed_peak_kw=state.ledger.billed_peak_kw + billed_kw)
+    return targets, targets.update(scenario.start, state._replace(ess_soc=np.array([ess_soc]), ledger=ledger))[0]
+
+
+def test_the_target_is_the_peak_that_the_battery_can_just_hold():
+    """320 kWh over the shift's 8 hours shave 40 kW."""
+    assert targets_at(september())[1] == approx([210], abs=1.5)
+
+
+def test_two_charges_share_the_battery_where_a_kwh_saves_most():
+    """A kW off the evening takes 4 kWh and saves 60; one off the shift takes 8 and saves 40. So 200 kWh go first."""
+    _, targets_kw = targets_at(september(), tariff__demand=[{"rate_per_kw": 40}, EVENING])
+    assert sorted(targets_kw) == approx([0, 250 - 120 / 8], abs=6)
+
+
+def test_the_target_leaves_room_for_arbitrage_that_returns_every_day():
+    """Each kW of room fills 8 kWh a night that gain 1 each: 240 a month against 40, until 320 kWh are in."""
+    assert targets_at(september(production_kw=100, price=lambda hour: 1 + (hour >= 8)))[1] == approx([140], abs=1.5)
+
+
+def test_the_target_gives_way_before_the_battery_runs_out():
+    """With 80 kWh at 08:00, the shift can be shaved by 10 kW, or a little more if it turns out lighter."""
+    assert targets_at(september(), 8, ess_soc=0.4)[1] == approx([239], abs=4)
+
+
+def test_the_reserve_prices_what_the_shift_would_lack():
+    """After 08:00 the shift needs 7 × 40 kWh to hold 210 kW. Each kWh that it lacks adds at least 1/7 kW, at 40."""
+    left = initial_state(make_scenario(), 2)._replace(ess_soc=np.array([0.4, 0.6]))
+    tight, loose = (targets_at(september(), 8, billed_kw=kw)[0].cost(np.full(2, 200.0), left) for kw in (210, 500))
+    assert 80 < tight[0] - tight[1] <= 80 * 40 / 7
+    assert 0 <= loose[0] - loose[1] < 0.02 * (tight[0] - tight[1])
