@@ -24,9 +24,9 @@ class TunedRecipe(Section):
     environments: int = Field(192, ge=1, le=4096)
     """Stretches of the training days that an episode plays at once."""
     twins: int = Field(4, ge=1, le=16)
-    """Parks that play the same day from different states, so that the critic can learn their differences."""
+    """Paired rollouts: parks that play the same hours from different states. The critic learns their differences."""
     return_steps: int = Field(6, ge=1, le=24)
-    """Longest n-step return."""
+    """No effect: every return is of one step. It is accepted so that earlier settings still open."""
     updates_per_episode: int = Field(60, ge=1, le=10_000)
     """Gradient steps after each episode but the first."""
     redraw_days: bool = True
@@ -63,7 +63,7 @@ class Agent(Section):
     seed: int = Field(0, ge=0, lt=2**63)
     """The same seed gives the same weights on the same machine."""
     episodes: int = Field(7500, ge=1, le=10_000_000)
-    """Tuned: each plays 24 steps or more in every environment. Paper: 7500, of 24 hours."""
+    """Tuned: each plays 24 steps in every environment. Paper: 7500, of 24 hours."""
     hidden_units: int = Field(256, ge=4, le=1024)
     """Width of each of the two hidden layers. Paper: 256."""
     actor_learning_rate: float = Field(1e-4, gt=0)

@@ -41,13 +41,14 @@ class Forecaster:
         self._kinds = self._calendar_kinds.copy()
         """What each day turned out to be, or so far seems to be."""
         self.now = self._today = -1
+        self._kinds_today: Ints | None = None
 
     def update(self, now: int) -> bool:
         """Whether the profile has changed: on a new day, or when today turns out to be of another kind."""
         today, new_hour = int(self.days.day[now]), now // self._hour_rows != self.now // self._hour_rows
         # The first day has only itself to learn from.
         refit = today != self._today or (new_hour and not today)
-        self.now, self._today = now, today
+        self.now, self._today, self._kinds_today = now, today, None
         if refit:
             self._fit()
         if not (new_hour or refit):
@@ -101,10 +102,13 @@ class Forecaster:
         vars(self).pop("chain", None)
 
     def _kinds_so_far(self) -> Ints:
-        rows, kind = slice(self.days.first_row[self._today], self.now + 1), int(self._calendar_kinds[self._today])
-        if self._consumption_kw is None:
-            return np.full(rows.stop - rows.start, kind)
-        return self._week.kinds_so_far(kind, self.days.slot[rows], self._consumption_kw[rows])
+        """What today seemed to be, after each of its rows."""
+        if self._kinds_today is None:
+            rows, kind = slice(self.days.first_row[self._today], self.now + 1), int(self._calendar_kinds[self._today])
+            self._kinds_today = np.full(rows.stop - rows.start, kind)
+            if self._consumption_kw is not None:
+                self._kinds_today = self._week.kinds_so_far(kind, self.days.slot[rows], self._consumption_kw[rows])
+        return self._kinds_today
 
     def _usual(self, rows: Ints, kinds: Ints) -> Floats:
         at = kinds, self.days.slot[rows]

@@ -11,6 +11,8 @@ from parkems.forecasting.week import Week, smoothed
 _FADINGS = (0.7, 0.85, 0.93, 0.98)
 # A few weeks show only some of the times at which a day can surprise, so each borrows this much from the whole day.
 _POOLED = 0.15
+# A working week.
+_HIGHEST_DAYS = 5
 
 
 class Profile:
@@ -20,10 +22,10 @@ class Profile:
         self.table, self.kinds = table, week.kinds
         self.recency: Floats = np.power(max(_FADINGS), np.arange(len(table))[::-1])
         """The weight of each day in all that is learnt about errors, which needs many days."""
-        errors = {fading: table - week.past_weights(fading) @ table for fading in _FADINGS}
+        errors = {fading: table - week.left_out_weights(fading) @ table for fading in _FADINGS}
         fading = min(reversed(_FADINGS), key=lambda each: self.recency @ np.abs(errors[each]).sum(axis=1))
         self.mean: Floats = week.weights(fading) @ table
-        self.errors = errors[fading]
+        self._week, self._fading, self.errors = week, fading, errors[fading]
         """By past day and slot."""
 
         sides = np.array([np.minimum(self.errors, 0.0), np.maximum(self.errors, 0.0)])
@@ -40,11 +42,16 @@ class Profile:
         return np.asarray(errors / spread)
 
     @cached_property
-    def weekly_drift(self) -> float:
-        """The usual size of a whole week's mean error: how far the profile may be off over the weeks to come."""
+    def drift(self) -> float:
+        """How far the highest days of the weeks to come may be from those that have been seen.
+
+        That is the usual size of a whole week's mean error, together with the gaps between the highest days.
+        """
         weights, week = self.spread[self.kinds], np.ones(7)
-        total, weight = (np.convolve(each.sum(axis=1), week, "valid") for each in (self.errors * weights, weights))
-        return float(np.sqrt(np.mean((total / weight) ** 2)))
+        errors = self.table - self._week.left_out_weights(self._fading, later=0.0) @ self.table
+        total, weight = (np.convolve(each.sum(axis=1), week, "valid") for each in (errors * weights, weights))
+        highs = np.sort(self.table.max(axis=1))[-_HIGHEST_DAYS:]
+        return float(np.hypot(np.sqrt(np.mean((total / weight) ** 2)), 0.5 * highs.std()))
 
     def _carried_over(self) -> Floats:
         """A dull or busy day tends to follow another. Each day's error is measured in its kind's spread."""

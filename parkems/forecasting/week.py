@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from parkems.arrays import Floats, Ints
+from parkems.arrays import Bools, Floats, Ints
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
 
@@ -65,26 +65,36 @@ class Week:
         """What each past day turned out to be: an idle weekday counts as the rest day that it resembles."""
         self._seen = np.bincount(self.kinds, minlength=KINDS) > 0
         self._likeness = _likeness(table, self.kinds)
+        self._rivals = cache(self._find_rivals)
 
     def weights(self, fading: float) -> Floats:
         """By kind and past day, that day's share in the kind's forecast. Each day weighs `fading` times the next."""
         weights = self._likeness[:, self.kinds] * fading ** np.arange(len(self.kinds))[::-1]
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
-    def past_weights(self, fading: float) -> Floats:
-        """The same for forecasting each past day from those before it. The first of its kind draws on later ones."""
+    def left_out_weights(self, fading: float, later: float = 1.0) -> Floats:
+        """The same for forecasting each past day from the others. Those after it count `later` times."""
         apart = np.arange(len(self.kinds))[:, None] - np.arange(len(self.kinds))
-        order = np.select([apart > 0, apart < 0], [1.0, 1e-12], 1e-24)
-        weights = self._likeness[np.ix_(self.kinds, self.kinds)] * fading ** abs(apart) * order
+        # A day with none like it has only itself.
+        others = np.select([apart > 0, apart < 0], [1.0, later + 1e-12], 1e-24)
+        weights = self._likeness[np.ix_(self.kinds, self.kinds)] * fading ** abs(apart) * others
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def kinds_so_far(self, calendar_kind: int, slots: Ints, values: Floats) -> Ints:
         """After each of a day's values, the calendar's kind, unless the values up to there clearly follow another."""
-        errors = np.cumsum((values - self._profiles[:, slots]) ** 2, axis=1)
-        apart = np.cumsum((self._profiles - self._profiles[calendar_kind]) ** 2, axis=1)
-        shown = apart[:, slots] > _EVIDENCE * apart[:, -1:]
-        rivals = np.where(shown & (self._seen & (self._likeness[calendar_kind] == 0))[:, None], errors, np.inf)
-        return np.where(rivals.min(axis=0) < _CLEARLY * errors[calendar_kind], rivals.argmin(axis=0), calendar_kind)
+        rivals, shown = self._rivals(calendar_kind)
+        if not len(rivals):
+            return np.full(len(values), calendar_kind)
+        own = np.cumsum((values - self._profiles[calendar_kind, slots]) ** 2)
+        errors = np.cumsum((values - self._profiles[rivals[:, None], slots]) ** 2, axis=1)
+        errors[~shown[:, slots]] = np.inf
+        return np.where(errors.min(axis=0) < _CLEARLY * own, rivals[errors.argmin(axis=0)], calendar_kind)
+
+    def _find_rivals(self, kind: int) -> tuple[Ints, Bools]:
+        """The kinds unlike this one, and by slot whether enough of their difference has shown."""
+        rivals = np.flatnonzero(self._seen & (self._likeness[kind] == 0))
+        apart = np.cumsum((self._profiles[rivals] - self._profiles[kind]) ** 2, axis=1)
+        return rivals, apart > _EVIDENCE * apart[:, -1:]
 
 
 def smoothed(values: Floats) -> Floats:

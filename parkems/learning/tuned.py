@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from parkems.arrays import Floats, Ints
+from parkems.arrays import Floats, Floats32, Ints
 from parkems.controllers.agent.devices import HVAC, with_rating
 from parkems.controllers.agent.observing.context import STAND_IN_KWH, Context
 from parkems.controllers.agent.observing.stores import STORES
@@ -19,17 +19,19 @@ from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
 from parkems.learning.remix import BLOCK_DAYS, remix, vary_erosion
 from parkems.learning.replay import Replay
-from parkems.learning.tuned_batch import DEVICES, Step, TunedBatch, replay_width, transitions
+from parkems.learning.tuned_batch import DEVICES, TunedBatch, replay_width, transitions
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, step
 
-_EPISODE_STEPS = 24  # at least; so that training takes about as long at any step length
+# Not a day, so that training takes about as long at any step length.
+_EPISODE_STEPS = 24
+# Of the states in paired rollouts, so many are drawn afresh in each step.
 _FRESH_SHARE = 0.5
-# Twins differ in the batteries or in the temperature, never both, or comfort would drown the batteries' small
+# Paired rollouts differ in the batteries or in the temperature, never both, or comfort would drown the batteries' small
 # slopes. This is how often it is the temperature, and how much larger their returns' differences then run.
 _WARMTH_SHARE, _WARMTH_SPREAD = 0.3, 4.0
-# Around the floor, in largest ratings: the least, likeliest and highest level that a stretch is played under.
-_LEVELS = (-0.3, 0.0, 0.5)
+# Around the floor, in largest ratings: the least, likeliest and highest target that a stretch is played under.
+_TARGETS = (-0.3, 0.0, 0.5)
 
 
 class TunedTraining:
@@ -60,8 +62,8 @@ class TunedTraining:
         actor, critic = self._in_numpy(self.learner.actor), self._in_numpy(self.learner.critics[0])
         rewards = Reward(context, money, usual_price)
         self.behaviour = TunedPolicy(context, safety, rewards, value_function, actor, critic)
-        twins = self.recipe.twins
-        self.replay = Replay(max(self.agent.replay_size // twins, 1), replay_width(twins, len(scenario.peaks)), float)
+        paired = self.recipe.twins
+        self.replay = Replay(max(self.agent.replay_size // paired, 1), replay_width(paired, len(scenario.peaks)), float)
         self._floors_kw = _floors_kw(context)
 
         # What no action changes: the base load's bill and the DR windfall.
@@ -85,48 +87,42 @@ class TunedTraining:
     def _play(self, rng: np.random.Generator) -> float:
         """Stretches of steps from random starts, into the replay. Returns the mean reward per 24 hours."""
         scenario, recipe, policy, safety = self.scenario, self.recipe, self.behaviour, self.behaviour.safety
-        day, span, twins = scenario.steps_in(24), recipe.return_steps, recipe.twins
-        rows = rng.integers(BLOCK_DAYS * day, len(scenario.site) - 2 * day - 1, recipe.environments).repeat(twins)
-        floors_kw = self._floors_kw[rows[::twins] // day]
-        above_kw = policy.context.flexible_kw * rng.triangular(*_LEVELS, floors_kw.shape)
-        targets_kw = np.maximum(floors_kw + above_kw, 0.0).repeat(twins, axis=0)
+        day, paired = scenario.steps_in(24), recipe.twins
+        rows = rng.integers(BLOCK_DAYS * day, len(scenario.site) - 2 * day - 1, recipe.environments).repeat(paired)
+        floors_kw = self._floors_kw[rows[::paired] // day]
+        above_kw = policy.context.flexible_kw * rng.triangular(*_TARGETS, floors_kw.shape)
+        targets_kw = np.maximum(floors_kw + above_kw, 0.0).repeat(paired, axis=0)
         state = self._random_state(rows, rng)
         at = policy.position(rows, state, targets_kw)
-        powers_kw = policy.decide(at, targets_kw, twins)
-        means = []
-        for _ in range(0, _EPISODE_STEPS, span):
-            # Only a stretch's first action is noisy, so the returns that follow it are the policy's own.
+        powers_kw, rewards = policy.decide(at, targets_kw, paired), []
+        for _ in range(_EPISODE_STEPS):
             noise_kw = rng.normal(0, self.agent.noise_scale, powers_kw.shape) * safety.rated_kw
-            left, _ = self._step(at, state, safety.project(at.rows, powers_kw + noise_kw, at.ranges))
-            left, spread = self._scatter(at.rows, left, rng)
-            stores = policy.context.stores(at.rows, self._plain_after(at.rows, left), after=True)
-            steps = [Step(at, stores, np.zeros(len(rows)))]
-            for _ in range(span):
-                state = left
-                at = policy.position(at.rows + 1, state, targets_kw)
-                powers_kw = policy.decide(at, targets_kw, twins)
-                left, reward = self._step(at, state, powers_kw)
-                stores = policy.context.stores(at.rows, self._plain_after(at.rows, left), after=True)
-                steps.append(Step(at, stores, reward - self._idle_reward[at.rows]))
-            self.replay.add(transitions(self.agent, scenario.dt_h, steps, spread))
-            means.append(np.mean([step.reward for step in steps[1:]]))
-        return float(np.mean(means)) * day
+            state, _ = self._step(at, state, safety.project(at.rows, powers_kw + noise_kw, at.ranges))
+            state, spread = self._scatter(at.rows, state, rng)
+            # What that leaves is worth the next step's reward, and what the policy's own action then leaves.
+            following = policy.position(at.rows + 1, state, targets_kw)
+            powers_kw = policy.decide(following, targets_kw, paired)
+            left, reward = self._step(following, state, powers_kw)
+            rewards.append(reward - self._idle_reward[following.rows])
+            stores = self._stores_after(at.rows, state), self._stores_after(following.rows, left)
+            self.replay.add(transitions(at, paired, spread, rewards[-1], *stores))
+            at = following
+        return float(np.mean(rewards)) * day
 
     def _step(self, at: Position, state: State, powers_kw: Floats) -> tuple[State, Floats]:
         rewards, safety = self.behaviour.rewards, self.behaviour.safety
         left, outcome = step(rewards.scenario, at.rows, state, safety.request(at.rows, state, to_action(powers_kw)))
         return left, rewards.reward(at.rows, outcome, at.ceilings_kw, learnt=True)
 
-    def _plain_after(self, rows: Ints, left: State) -> State:
-        """The stand-in's state at the step's end. A car that has just gone is neither ahead nor behind."""
-        if (plugged := self.behaviour.safety.plugged) is None:
-            return left
-        chargers = plugged.chargers
-        due_kwh = plugged.latest_and_earliest_kwh(chargers.stay[rows], np.asarray((rows[:, None] + 1) * chargers.dt_h))[
-            0
-        ]
-        lead_kwh = ((left.charged_kwh - due_kwh) * ~chargers.leaves(rows)).sum(axis=1)
-        return left._replace(ev_soc=0.5 + lead_kwh / STAND_IN_KWH)
+    def _stores_after(self, rows: Ints, left: State) -> Floats32:
+        """At the step's end. A car that has just gone is neither ahead nor behind."""
+        if plugged := self.behaviour.safety.plugged:
+            chargers = plugged.chargers
+            ends_h = np.asarray((rows[:, None] + 1) * chargers.dt_h)
+            due_kwh = plugged.latest_and_earliest_kwh(chargers.stay[rows], ends_h)[0]
+            lead_kwh = ((left.charged_kwh - due_kwh) * ~chargers.leaves(rows)).sum(axis=1)
+            left = left._replace(ev_soc=0.5 + lead_kwh / STAND_IN_KWH)
+        return self.behaviour.context.stores(rows, left, after=True)
 
     def _random_state(self, rows: Ints, rng: np.random.Generator) -> State:
         """At the start of `rows`."""
@@ -147,16 +143,16 @@ class TunedTraining:
         return state._replace(charged_kwh=charged_kwh, session_kw=0 * charged_kwh)
 
     def _scatter(self, rows: Ints, left: State, rng: np.random.Generator) -> tuple[State, Floats]:
-        """Twins drift together under one policy, so parts of what their actions `left` are drawn afresh."""
-        scenario, twins, safety = self.scenario, self.recipe.twins, self.behaviour.safety
+        """Paired rollouts drift together under one policy, so parts of what their actions `left` are drawn afresh."""
+        scenario, paired, safety = self.scenario, self.recipe.twins, self.behaviour.safety
         drawn, parks = self._random_state(rows + 1, rng), np.arange(len(rows))
         share = _WARMTH_SHARE * (HVAC in safety.devices) if len(safety.devices) > 1 else HVAC in safety.devices
-        warmth = (rng.random(len(rows) // twins) < share).repeat(twins)
+        warmth = (rng.random(len(rows) // paired) < share).repeat(paired)
 
         def mixed(name: str, differs: np.ndarray) -> Floats:
             fresh = rng.random(len(rows)) < _FRESH_SHARE
             values = np.where(fresh, getattr(drawn, name).T, getattr(left, name).T).T
-            return np.asarray(values[np.where(differs, parks, parks - parks % twins)])
+            return np.asarray(values[np.where(differs, parks, parks - parks % paired)])
 
         safe_soc = np.maximum(mixed("ev_soc", ~warmth), safety.needed_ev_soc(rows))
         ev_soc = np.where(scenario.ev_steps_left[rows] > 1, safe_soc, scenario.settings.ev.arrival_soc)

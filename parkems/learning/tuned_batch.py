@@ -1,24 +1,22 @@
 """The tuned recipe's transitions, and the two gradients that are taken from them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
 
 from parkems.arrays import Floats, Floats32
-from parkems.config.agent import Agent
 from parkems.controllers.agent.reward import plain_state
 from parkems.controllers.agent.safety import Ranges
 from parkems.controllers.agent.tuned_policy import Position, TunedPolicy
 from parkems.learning.mlp import Mlp
 
 DEVICES = 3
-# A replay row: the step, where its returns end, and the first twin's state and ranges; the levels; then each twin.
-_ROW, _LAST_ROW, _SPREAD, _EV_IDLE = range(4)
-_STATE, _LOWEST, _HIGHEST = slice(4, 7), slice(7, 10), slice(10, 13)
-# Of a twin: its return, and the stores that its action and the return's last action left.
-_RETURN, _STORES, _LAST_STORES = 0, slice(1, 4), slice(4, 7)
+# A replay row: the step, and the first rollout's state and ranges; the peak targets; then each of the paired rollouts.
+_ROW, _SPREAD, _EV_IDLE = range(3)
+_STATE, _LOWEST, _HIGHEST = slice(3, 6), slice(6, 9), slice(9, 12)
+# Of a rollout: the next step's reward, and the stores that its own action and the next one left.
+_REWARD, _STORES, _NEXT_STORES = 0, slice(1, 4), slice(4, 7)
 
 # Huber's δ: one DR jump must not drown a hundred small steps. It is wider where rare errors set a peak's reserve.
 _ERROR_CLIP, _PEAK_ERROR_CLIP = 0.3, 1.5
@@ -28,77 +26,67 @@ _SLACK = 0.3  # how far the actor is pushed past a safe range, so that it sits f
 _ACTOR_EVERY = 4  # each of the actor's samples costs two simulated steps a device, so it takes only some
 
 
-class Step(NamedTuple):
-    at: Position
-    left: Floats32
-    """The stores after the action."""
-    reward: Floats
+def replay_width(paired: int, charges: int) -> int:
+    return _HIGHEST.stop + charges + paired * _NEXT_STORES.stop
 
 
-def replay_width(twins: int, charges: int) -> int:
-    return _HIGHEST.stop + charges + twins * _LAST_STORES.stop
-
-
-def transitions(agent: Agent, dt_h: float, steps: list[Step], spread: Floats) -> Floats:
-    """Replay rows, each with one transition of every twin, from a stretch of steps.
-
-    A transition is valued from the state that its action left, so the first step's reward is in no return.
-    """
-    twins, last, later, table = agent.tuned.twins, steps[-1], np.zeros(len(spread)), []
-    for (at, left, _), following in zip(steps[-2::-1], steps[:0:-1], strict=True):
-        later = agent.discount**dt_h * (following.reward + later)
-        lowest_kw, highest_kw, ev_idle_kw = at.ranges
-        shared = (at.rows, last.at.rows, spread, ev_idle_kw, *at.plain[:3], lowest_kw, highest_kw, at.ceilings_kw)
-        own = np.column_stack([later, left, last.left]).reshape(len(later) // twins, -1)
-        table.append(np.column_stack([*(values[::twins] for values in shared), own]))
-    return np.concatenate(table[::-1])
+def transitions(
+    at: Position, paired: int, spread: Floats, reward: Floats, left: Floats32, next_left: Floats32
+) -> Floats:
+    """Replay rows. A transition is valued from the state that its action left, so `reward` is the next step's."""
+    lowest_kw, highest_kw, ev_idle_kw = at.ranges
+    shared = (at.rows, spread, ev_idle_kw, *at.plain[:3], lowest_kw, highest_kw, at.ceilings_kw)
+    own = np.column_stack([reward, left, next_left]).reshape(len(reward) // paired, -1)
+    return np.column_stack([*(values[::paired] for values in shared), own])
 
 
 class TunedBatch:
     def __init__(self, sample: Floats, policy: TunedPolicy, tensor: Callable[[np.ndarray], Tensor]) -> None:
         scenario, size = policy.scenario, len(sample)
-        self._policy, self._tensor, self._twins = policy, tensor, scenario.settings.agent.tuned.twins
-        levels_kw, own = np.split(sample[:, _HIGHEST.stop :], [len(scenario.peaks)], axis=1)
-        own, rows = own.reshape(size * self._twins, -1), sample[:, [_ROW, _LAST_ROW]].T.astype(np.int64)
-        # Twins share the critic's input, so its network runs once for them all.
-        seen = policy.context(rows.ravel(), np.tile(levels_kw, (2, 1)))
-        self.critic_input, self._last_input = tensor(seen[:size]), tensor(seen[size:])
-        self._ramps, self._last_stores = self._by_twin(own[:, _STORES]), own[:, _LAST_STORES]
-        self.reward, self._spread = tensor(own[:, _RETURN, None]), tensor(sample[:, _SPREAD, None])
-        hours = (rows[1] - rows[0]).repeat(self._twins)[:, None] * scenario.dt_h
-        self.discount: Tensor | float = tensor(scenario.settings.agent.discount**hours)
+        self._policy, self._tensor, self._paired = policy, tensor, scenario.settings.agent.tuned.twins
+        targets_kw, own = np.split(sample[:, _HIGHEST.stop :], [len(scenario.peaks)], axis=1)
+        own, rows = own.reshape(size * self._paired, -1), sample[:, _ROW].astype(np.int64) + np.arange(2)[:, None]
+        # Paired rollouts share the critic's input, so its network runs once for them all.
+        seen = policy.context(rows.ravel(), np.tile(targets_kw, (2, 1)))
+        self.critic_input, self._next_input = tensor(seen[:size]), tensor(seen[size:])
+        self._ramps, self._next_stores = self._by_rollout(own[:, _STORES]), own[:, _NEXT_STORES]
+        discount = scenario.settings.agent.discount**scenario.dt_h
+        self.reward, self._spread = tensor(discount * own[:, _REWARD, None]), tensor(sample[:, _SPREAD, None])
+        self.discount: Tensor | float = discount
 
-        some = slice(max(size * min(self._twins, _ACTOR_EVERY) // _ACTOR_EVERY, 1))
+        some = slice(max(size * min(self._paired, _ACTOR_EVERY) // _ACTOR_EVERY, 1))
         ranges = Ranges(sample[some, _LOWEST], sample[some, _HIGHEST], sample[some, _EV_IDLE])
-        self._at = Position(rows[0, some], plain_state(*sample[some, _STATE].T), ranges, levels_kw[some])
+        self._at = Position(rows[0, some], plain_state(*sample[some, _STATE].T), ranges, targets_kw[some])
         self.observation = tensor(policy.observation(seen[some], self._at))
         self._outputs: Tensor | None = None
 
     def next_critic_input(self, actor: Mlp, smoothing: Tensor | None) -> Tensor:
         """What the policy's own last action left. TD3's noise goes on the stores that it moved."""
         if smoothing is not None:
-            self._last_stores = self._last_stores + smoothing.cpu().numpy() * self._policy.scenario.dt_h
-        return self._last_input
+            self._next_stores = self._next_stores + smoothing.cpu().numpy() * self._policy.scenario.dt_h
+        return self._next_input
 
     def value(self, output: Tensor, following: bool = False) -> Tensor:
         if not following and self._outputs is None:
             self._outputs = output
-        along = self._by_twin(self._last_stores) if following else self._ramps
+        along = self._by_rollout(self._next_stores) if following else self._ramps
         return (along * output[:, None]).sum(2).view(-1, 1)
 
     def weigh(self, error: Tensor) -> Tensor:
-        """Twins share their weather, load and luck, so what their errors have in common says nothing."""
+        """Paired rollouts share their weather, load and luck, so what their errors have in common says nothing."""
         grouped, most = (
-            error.view(-1, self._twins),
+            error.view(-1, self._paired),
             _PEAK_ERROR_CLIP if len(self._policy.scenario.peaks) else _ERROR_CLIP,
         )
-        if self._twins == 1:
+        if self._paired == 1:
             return grouped.div(self._spread).clamp_(-most, most) * self._ramps[:, 0]
         clipped = (grouped - grouped.mean(1, keepdim=True)).div_(self._spread).clamp_(-most, most)
         return ((clipped - clipped.mean(1, keepdim=True))[:, :, None] * self._ramps).sum(1)
 
-    def _by_twin(self, stores: Floats) -> Tensor:
-        return self._tensor(self._policy.value_function(stores)).view(-1, self._twins, len(self._policy.value_function))
+    def _by_rollout(self, stores: Floats) -> Tensor:
+        return self._tensor(self._policy.value_function(stores)).view(
+            -1, self._paired, len(self._policy.value_function)
+        )
 
     def policy_gradient(self, output: Tensor, critic: Mlp) -> Tensor:
         signal = output.cpu().numpy()

@@ -5,6 +5,7 @@ from operator import attrgetter
 import numpy as np
 
 from parkems.config import Settings, load_settings
+from parkems.config.agent import TunedRecipe
 from parkems.config.devices import Ev
 from parkems.config.sessions import SessionSource
 from parkems.config.tariff import Tariff
@@ -35,6 +36,8 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     notes += [*_session_notes(scenario), *_money_notes(settings, site)]
     notes += [*_tariff_notes(settings.tariff, site), *tariff_warnings(scenario.charges, settings.site)]
     notes += event_warnings(scenario.events) if scenario.events else ()
+    if settings.agent.tuned.return_steps not in (1, TunedRecipe().return_steps):
+        notes.append("agent.tuned.return_steps has no effect on training: every return is of one step. Remove it.")
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
         notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")

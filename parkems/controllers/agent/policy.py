@@ -15,7 +15,7 @@ from parkems.controllers.agent.devices import with_rating
 from parkems.controllers.agent.network import Layers, forward
 from parkems.controllers.agent.observing.basic import STATE_FEATURES, Observer
 from parkems.controllers.agent.observing.context import HEADROOM, Context
-from parkems.controllers.agent.observing.features import Scales
+from parkems.controllers.agent.observing.features import Scales, feature_names
 from parkems.controllers.agent.observing.metering import OwnBaseline
 from parkems.controllers.agent.observing.stores import STORES
 from parkems.controllers.agent.reward import Reward
@@ -108,7 +108,7 @@ class Policy:
             return PaperAgent(scenario, self)
         if scales.fitted:
             return TunedAgent(scenario, self, scales.fitted)
-        observer = Observer(scenario, Scales((), scales.mean, scales.scale))
+        observer = Observer(scenario, Scales(feature_names(scenario), scales.mean, scales.scale))
         return format_1.FirstTunedAgent(observer, self.actor, self.critic, scales.money, scales.peak_offset_kw)
 
 

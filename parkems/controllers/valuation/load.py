@@ -1,5 +1,7 @@
 """The load that the store will have to work against, as the outcomes of a Markov chain."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from parkems.arrays import Floats, Ints
@@ -10,22 +12,51 @@ from parkems.model.scenario import Scenario
 
 # A perfect forecast of the user's still leaves the chain's states apart.
 _LEAST_SHARE = 0.01
+# A load that has outrun the chain by less than this share of the rating is not worth a new plan.
+_NOTABLE = 0.05
+# Where it has, it may go on to move by this share of its surprise, as a standard deviation.
+_SURPRISE_SPREAD = 0.3
+# The middles of equally likely parts of a distribution.
+_SHARES = (np.arange(15) + 0.5) / 15
 
 
 class LoadOutcomes:
-    """The forecaster's, around the user's own forecast where there is one, and spread out by mpc.caution."""
+    """The forecaster's, spread out by mpc.caution. The user's own forecast, or a surprise, takes their place."""
 
     def __init__(self, scenario: Scenario, store: PooledStore, slot_s: int, own: SiteForecast | None) -> None:
-        site, self._store, self._own = scenario.site, store, own
+        site, self._scenario, self._store, self._own = scenario.site, scenario, store, own
         # Kinds of day are told by consumption, lest a sunny day pass for a holiday.
         self.forecaster = Forecaster(site, store.load_kw, site.production_kw, store.ess.rated_kw, slot_s)
         self.caution = scenario.settings.mpc.caution
-        self._own_kw, self._own_share = np.full((2, len(site)), np.nan)
+        self._own_kw, self._own_share, self._surprise_kw, self._surprise_spread_kw = np.full((4, len(site)), np.nan)
+        self._highest_kw = np.full(len(site), np.nan)
+        """For the rest of today, the load in the chain's highest state."""
 
-    @property
-    def drift_kw(self) -> float:
-        """How far the forecast may be off for weeks on end."""
-        return self.caution * self.forecaster.profile.weekly_drift
+    def update(self, now: int) -> bool:
+        """Whether the outcomes have changed."""
+        if refit := self.forecaster.update(now):
+            self._highest_kw[now:] = np.nan
+        days, last_hour = self.forecaster.days, slice(max(now + 1 - self._scenario.steps_in(1), 0), now + 1)
+        if np.isnan(self._highest_kw[now]):
+            rows = np.arange(last_hour.start, days.first_row[days.day[now] + 1])
+            self._highest_kw[rows] = self.load_kw(rows, self.forecaster.chain.deviations[-1:])[:, 0]
+        excess_kw = (self._store.load_kw[last_hour] - self._highest_kw[last_hour]).mean()
+        if outrun := bool(
+            self.caution and excess_kw > _NOTABLE * self._store.ess.rated_kw + self.forecaster.least_spread
+        ):
+            self._take_in_surprise(now, np.arange(last_hour.start, days.first_row[days.day[now] + 1]))
+        return refit or outrun
+
+    def drifts_kw(self, hours: float) -> Floats:
+        """Equally likely values of how far above its forecast the load will run for weeks on end, within so many hours.
+
+        In a stretch several times as long as the history, the highest of as many drifts is the one that sets the peak.
+        """
+        profile, days = self.forecaster.profile, len(self.forecaster.profile.table)
+        scores = [NormalDist().inv_cdf(share ** (1 / max(hours / 24 / days, 1.0))) for share in _SHARES]
+        # A few days say little about the weeks to come.
+        drift_kw = np.hypot(profile.drift, self._store.ess.rated_kw / days**2)
+        return np.asarray(self.caution * drift_kw * np.array(scores))
 
     def take_in_own(self, rows: Ints) -> None:
         """The user's forecast for rows to come, and its error as a share of the forecaster's."""
@@ -34,20 +65,40 @@ class LoadOutcomes:
             net_load_kw, spread_kw = self._own.own_net_load(now, rows)
             self._own_kw[rows] = net_load_kw + self._store.usual_devices_kw(now, rows)
             self._own_share[rows] = np.clip(spread_kw / self.forecaster.predict(rows).spread, _LEAST_SHARE, 1.0)
+            self._highest_kw[now:] = np.nan
 
     def load_kw(self, rows: Ints, scores: Floats) -> Floats:
         """By row and normal score."""
-        usual_kw, own_kw = self.forecaster.usual(rows)[:, None], self._own_kw[rows, None]
         errors_kw = self.caution * self.forecaster.outcomes(rows, scores)
-        return np.where(np.isnan(own_kw), usual_kw + errors_kw, own_kw + self._own_share[rows, None] * errors_kw)
+        load_kw = self._expected_kw(rows)[:, None] + np.nan_to_num(self._own_share[rows, None], nan=1.0) * errors_kw
+        surprise_kw = self._surprise_kw[rows, None] + self._surprise_spread_kw[rows, None] * scores
+        return np.asarray(np.where(np.isnan(surprise_kw), load_kw, surprise_kw))
 
     def state(self) -> float:
         """Where the chain stands now, counted in its states."""
-        forecaster, rows = self.forecaster, self.forecaster.recent_rows
+        forecaster, rows, now = self.forecaster, self.forecaster.recent_rows, self.forecaster.now
         load_kw, deviations = self._store.load_kw[rows], forecaster.chain.deviations
-        errors_kw = load_kw - forecaster.usual(rows)
-        if self._own:
-            own_errors_kw = (load_kw - self._own_kw[rows]) / self._own_share[rows]
-            errors_kw = np.where(np.isnan(own_errors_kw), errors_kw, own_errors_kw)
-        within = min(max(forecaster.deviation(errors_kw), deviations[0]), deviations[-1])
+        if np.isnan(self._surprise_kw[now]):
+            errors_kw = load_kw - self._expected_kw(rows)
+            deviation = forecaster.deviation(
+                errors_kw / np.nan_to_num(self._own_share[rows], nan=1.0) if self._own else errors_kw
+            )
+        else:
+            deviation = (
+                forecaster.errors.lasting * (load_kw[-1] - self._surprise_kw[now]) / self._surprise_spread_kw[now]
+            )
+        within = min(max(deviation, deviations[0]), deviations[-1])
         return float((within - deviations[0]) / (deviations[1] - deviations[0]))
+
+    def _expected_kw(self, rows: Ints) -> Floats:
+        usual_kw = self.forecaster.usual(rows)
+        return np.where(np.isnan(self._own_kw[rows]), usual_kw, self._own_kw[rows]) if self._own else usual_kw
+
+    def _take_in_surprise(self, now: int, rows: Ints) -> None:
+        """Today is like no day in the history. Its last hour's error is taken to fade slowly, and to be unsteady."""
+        expected_kw, past = self._expected_kw(rows), rows <= now
+        error_kw = float((self._store.load_kw[rows[past]] - expected_kw[past]).mean())
+        fading_kw = error_kw * np.exp(-np.maximum(rows - now, 0) * self._scenario.dt_h / 24)
+        self._surprise_kw[rows] = expected_kw + fading_kw
+        self._surprise_spread_kw[rows] = self.caution * _SURPRISE_SPREAD * abs(error_kw) + self.forecaster.least_spread
+        self._highest_kw[now:] = np.nan

@@ -16,10 +16,9 @@ from parkems.model.scenario import Scenario
 
 # The chance that a period's peak stays under the lowest level, up to which a peak is taken as free.
 _SURPRISE = 0.02
+_MONTH_H = 730
 # Their places between the lowest level and the highest load: closest at the low end, where most periods end.
 _LEVELS = np.linspace(0.0, 1.0, 13) ** 1.3
-# Equally likely values of a standard normal variable.
-DRIFTS = np.array([NormalDist().inv_cdf((each + 0.5) / 15) for each in range(15)])
 
 
 @dataclass
@@ -30,8 +29,12 @@ class Period:
     levels_kw: Floats
     costs: Floats
     """Of ending at each level."""
+    kinks_kw: Floats
+    """The levels at which that cost bends or jumps."""
     target_kw: float
     """The peak that it will probably end at."""
+    overrun_h: float = 1.0
+    """For how long the load of a heavy day stays above that."""
 
     @property
     def rate_per_kw(self) -> float:
@@ -66,20 +69,22 @@ class MeasuredPeak:
         return [
             self._period(part, ledger, load, size)
             if self.counted[part.start : part.stop].any()
-            else Period(part, np.inf, np.zeros(1), np.zeros(1), np.inf)
+            else Period(part, np.inf, np.zeros(1), np.zeros(1), np.zeros(0), np.inf)
             for part in parts
         ]
 
     def _period(self, steps: range, ledger: Ledger, load: LoadOutcomes, size: Size) -> Period:
         timeline, at = self._timeline, slice(steps.start, steps.stop)
-        counted, dt_h, drift_kw = self.counted[at], timeline.dt_h[at], load.drift_kw
+        counted, dt_h = self.counted[at], timeline.dt_h[at]
         # The worst of the period's days is all but sure to reach this score. Half of them are taken to be quiet.
         sure = min(NormalDist().inv_cdf(_SURPRISE ** (1 / max(dt_h.sum() / 48, 1.0))), 0.0)
         scores = np.array([sure, 1.0, load.forecaster.chain.scores.max()])
         sure_kw, busy_kw, highest_kw = load.load_kw(timeline.first_rows(steps), scores).T
         likely_kw = lowest_peak_kw(size, busy_kw, counted, dt_h)
 
-        expected = self._expectation(ledger, load, likely_kw + drift_kw * DRIFTS)
+        ratchet_months = max(self._charges.all_demand[column].rule.ratchet_months for column in self.columns)
+        # Halfway through the later months, so many have had their chance to set the ratchet.
+        expected = self._expectation(ledger, load, likely_kw + load.drifts_kw(ratchet_months / 2 * _MONTH_H))
         row = int(timeline.edges[steps.start])
         cost = PeakCost(self._charges, self.columns, row, ledger, expected, self._scenario.goes_on)
         lowest_kw = max(cost.floor_kw, lowest_peak_kw(size, sure_kw, counted, dt_h))
@@ -92,7 +97,7 @@ class MeasuredPeak:
         costs = share * cost(levels_kw)
         opened = self._openings[np.searchsorted(self._openings, steps.start, side="right") - 1]
         hours = float(timeline.dt_h[opened : steps.stop].sum())
-        return Period(steps, hours, levels_kw, costs - costs[0], max(likely_kw, lowest_kw))
+        return Period(steps, hours, levels_kw, costs - costs[0], cost.kinks_kw, max(likely_kw, lowest_kw))
 
     def _expectation(self, ledger: Ledger, load: LoadOutcomes, later_peaks_kw: Floats) -> Expectation:
         scenario, now = self._scenario, max(load.forecaster.now, self._scenario.start)

@@ -62,7 +62,7 @@ class PooledStore:
             )
             capacity_kwh += slack_kwh
             charge_kw += rating_kw - late_kw
-            discharge_kw += rating_kw
+            discharge_kw += late_kw + rating_kw * vehicles.give_back
         if self._scenario.settings.hvac.enabled:
             # The building keeps its temperature through a spike, so the HVAC can pause for one.
             discharge_kw += self._similar.usual(self._hvac_kw, rows, now)

@@ -11,7 +11,7 @@ import numpy as np
 
 from parkems.arrays import Floats, Floats32
 from parkems.controllers.valuation.load import LoadOutcomes
-from parkems.controllers.valuation.periods import DRIFTS, MeasuredPeak, Period
+from parkems.controllers.valuation.periods import MeasuredPeak, Period
 from parkems.controllers.valuation.recursion import CELLS, Steps, Store, backward
 from parkems.controllers.valuation.timeline import Timeline
 
@@ -51,10 +51,10 @@ class PeakTables:
         """They reach a day past the open period, so that it does not end as if there were no tomorrow."""
         return range(step, self._timeline.midnight_after(max(self.peak.period_stop(step), near_stop), 24))
 
-    def lay_out(self, periods: list[Period], history_h: float) -> None:
-        """Begin anew. A forecast from a short history is soon outdated."""
+    def lay_out(self, periods: list[Period]) -> None:
+        """Begin anew."""
         first, per_h = periods[0].steps, 3600 / self._timeline.step_s
-        lasts = min(max(_RENEW_H * per_h, _RENEW_SHARE * len(first)), history_h * per_h, len(first))
+        lasts = min(max(_RENEW_H * per_h, _RENEW_SHARE * len(first)), len(first))
         self.periods, self._renew_at = periods, first.start + int(lasts)
         states = len(self._load.forecaster.chain.deviations)
         self._before = {periods[-1].steps.stop: np.zeros((states, 1, CELLS), dtype=np.float32)}
@@ -66,7 +66,6 @@ class PeakTables:
         for stop, start in pairwise(sorted((cut for cut in cuts if steps.start <= cut <= steps.stop), reverse=True)):
             period, every = self.period(start), np.arange(start, stop)
             kept = every if start < near_stop else np.union1d(start, np.intersect1d(every, midnights))
-            readiness_per_kwh = _READINESS * period.rate_per_kw / period.hours * self._load.caution
             tables = backward(
                 store,
                 *part(range(start, stop)),
@@ -74,12 +73,17 @@ class PeakTables:
                 chain.next_state,
                 period.levels_kw,
                 self.peak.counted[start:stop],
-                readiness_per_kwh * self._timeline.dt_h[start:stop],
+                self.readiness_per_kwh(start) * self._timeline.dt_h[start:stop],
                 self.after(stop - 1),
                 kept - start,
             )
             self._before.update(zip(kept.tolist(), tables, strict=True))
         self._before = {step: table for step, table in self._before.items() if step >= steps.start}
+
+    def readiness_per_kwh(self, step: int) -> float:
+        """For each hour. No table holds its own step's."""
+        period = self.period(step)
+        return _READINESS * period.rate_per_kw / period.hours * self._load.caution
 
     def after(self, step: int) -> Floats32:
         """The table after a near step. Where a period ends, it is charged, and the next opens at its lowest level."""
@@ -87,18 +91,18 @@ class PeakTables:
         if period.steps.stop == step + 1:
             return table[:, :1] + period.costs[:, None].astype(np.float32)
         if step + 1 == self._near_stop and len(period.levels_kw) > 1:
-            return _with_drift(table, period, self._load.drift_kw)
+            return _with_drift(table, period, self._load.drifts_kw(self._timeline.dt_h[step : period.steps.stop].sum()))
         return table
 
 
-def _with_drift(table: Floats32, period: Period, drift_kw: float) -> Floats32:
+def _with_drift(table: Floats32, period: Period, drifts_kw: Floats) -> Floats32:
     """The far days' load may run higher or lower than forecast for weeks. A higher load is like a lower level."""
     levels_kw, costs = period.levels_kw, period.costs[:, None]
-    shifted_kw = levels_kw[:, None] - drift_kw * DRIFTS
+    shifted_kw = levels_kw[:, None] - drifts_kw
     under = levels_kw[1:-1].searchsorted(shifted_kw)
     share = (shifted_kw - levels_kw[under]) / np.diff(levels_kw)[under]
     weights, own = np.zeros((len(levels_kw), len(levels_kw))), np.arange(len(levels_kw))[:, None]
-    np.add.at(weights, (own, under), (1 - share) / len(DRIFTS))
-    np.add.at(weights, (own, under + 1), share / len(DRIFTS))
+    np.add.at(weights, (own, under), (1 - share) / len(drifts_kw))
+    np.add.at(weights, (own, under + 1), share / len(drifts_kw))
     # The level's own charge stays where it is, and only what is still to come moves.
     return np.asarray(costs + weights @ (table - costs), dtype=np.float32)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from parkems.arrays import Floats
+from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
 from parkems.controllers.valuation.load import LoadOutcomes
 from parkems.controllers.valuation.periods import MeasuredPeak
 from parkems.controllers.valuation.recursion import CELLS, Steps, Store, look_up
@@ -20,12 +21,14 @@ from parkems.model.scenario import Scenario
 
 # News is acted on once it is halfway here, when the rest of an event has come too, but at least this far ahead.
 _PROMPT_H = 6.0
-# A store that runs out is found out late, so the missing energy raises a peak as if over only these hours.
-_OVERRUN_H = 2.0
 # At a peak's target, this share of one more kW's charge is not made up for later: it is as likely passed as not.
 _TARGET_SHARE = 0.5
 # Energy is seldom kept longer than this for a better price.
 _IN_SIGHT_H = 12.0
+# Whatever the forecast says, a peak that is set now stays its period's highest with this probability.
+_DOUBT = 0.02
+# The far days are renewed once the forecast of the peak has moved by this share of the rating.
+_MOVED = 0.1
 
 
 class Valuation:
@@ -51,7 +54,7 @@ class Valuation:
         peaks = (MeasuredPeak(scenario, charges, timeline, columns) for columns in groups or [[]])
         self.tables = [PeakTables(peak, timeline, self.load) for peak in peaks]
         self.solved_at, self._near_stop = scenario.start, 0
-        self._cell_kwh = self._state = 0.0
+        self._cell_kwh = self._state = self._likely_kw = self._load_kw = 0.0
         self.step = 0
         """That of the current row."""
 
@@ -60,10 +63,10 @@ class Valuation:
         step, billed_kw = self.timeline.step_of(max(now, self._scenario.start)), ledger.billed_peak_kw[0]
         self.step = step
         self.store.advance(now)
-        due = self.load.forecaster.update(now) or step >= self._near_stop or self._has_news(now)
+        due = self.load.update(now) or step >= self._near_stop or self._has_news(now)
         if due or any(each.is_outgrown(step, billed_kw) for each in self.tables):
             self._solve(now, step, ledger)
-        self._state = self.load.state()
+        self._state, self._load_kw = self.load.state(), self.store.load_kw[now]
 
     def cost_to_go(self, step: int, stored_kwh: Floats, billed_kw: Floats, raised_kw: Floats) -> Floats:
         """After a near step, up to a constant: for each stored energy, with its own row of `raised_kw`.
@@ -71,12 +74,16 @@ class Valuation:
         `billed_kw` is the ledger's before the step. Every table has the worth of the energy, so they are averaged.
         Only its own has the cost of raising a peak, so those are added.
         """
-        cells, total = self._cells(stored_kwh), np.zeros(len(stored_kwh))
+        cells, total, share = self._cells(stored_kwh), np.zeros(len(stored_kwh)), 1 / len(self.tables)
         for each in self.tables:
-            read = partial(look_up, each.after(step), each.period(step).levels_kw, self._state)
-            total += read(each.peak.billed_kw(raised_kw), cells)
-            if len(self.tables) > 1:
-                total -= (1 - 1 / len(self.tables)) * read(each.peak.billed_kw(billed_kw) + 0 * cells, cells)
+            period, peaks_kw = each.period(step), each.peak.billed_kw(raised_kw)
+            read = partial(look_up, each.after(step), period.levels_kw, self._state)
+            total += (
+                read(peaks_kw, cells) - share * each.readiness_per_kwh(step) * self.timeline.dt_h[step] * stored_kwh
+            )
+            total += _DOUBT * np.interp(np.minimum(peaks_kw, self._load_kw), period.levels_kw, period.costs)
+            if share < 1:
+                total -= (1 - share) * read(each.peak.billed_kw(billed_kw) + 0 * cells, cells)
         return total
 
     def by_level(self, tables: PeakTables, step: int, stored_kwh: float) -> Floats:
@@ -112,9 +119,18 @@ class Valuation:
         return float(price * self.store.ess.discharge_efficiency)
 
     def _target_kw(self, tables: PeakTables, stored_kwh: float) -> float:
+        """Where one more kW begins to cost _TARGET_SHARE of its charge for good."""
         period = tables.period(self.step)
-        costs = self.by_level(tables, self.step, stored_kwh) - _TARGET_SHARE * period.costs
-        return float(period.levels_kw[len(costs) - 1 - np.argmin(costs[::-1])])
+        levels_kw, costs = period.levels_kw, self.by_level(tables, self.step, stored_kwh) - _TARGET_SHARE * period.costs
+        best = len(costs) - 1 - int(np.argmin(costs[::-1]))
+        if not 0 < best < len(costs) - 1 or levels_kw[best] in period.kinks_kw:
+            return float(levels_kw[best])
+        around = slice(best - 1, best + 2)
+        slopes, middles_kw = (
+            np.diff(costs[around]) / np.diff(levels_kw[around]),
+            levels_kw[around][:2] + np.diff(levels_kw[around]) / 2,
+        )
+        return float(np.interp(0.0, slopes, middles_kw))
 
     @property
     def cells_kwh(self) -> Floats:
@@ -142,7 +158,7 @@ class Valuation:
             np.arange(now + 1, min(now + 1 + scenario.steps_in(scenario.settings.mpc.horizon_h), scenario.stop))
         )
 
-        week = range(step, timeline.midnight_after(step, 7 * 24))
+        week = range(step, timeline.midnight_after(self._near_stop, 7 * 24 - 1))
         size = self.store.largest(self.store.limits(now, timeline.first_rows(week)))
         # The tables keep their cells of energy until the vehicles' slack has clearly outgrown them.
         regrown = size.usable_kwh >= 1.25 * self._cell_kwh * (CELLS - 1)
@@ -150,21 +166,37 @@ class Valuation:
             self._cell_kwh = max(size.usable_kwh, 1e-3) / (CELLS - 1)
         size = size._replace(rated_kw=max(size.rated_kw, 1e-3))
 
-        to_solve = []
+        to_solve, likely_kw = [], self._likely_peak_kw(range(self._near_stop, week.stop), size)
+        if moved := abs(likely_kw - self._likely_kw) > _MOVED * size.rated_kw:
+            self._likely_kw = likely_kw
         for each in self.tables:
-            if regrown or each.is_stale(step, near.stop, billed_kw):
+            if regrown or moved or each.is_stale(step, near.stop, billed_kw):
                 steps = each.far_steps(step, near.stop)
-                each.lay_out(each.peak.periods(steps, ledger, self.load, size), now * scenario.dt_h)
+                each.lay_out(each.peak.periods(steps, ledger, self.load, size))
                 to_solve.append(steps)
             else:
                 to_solve.append(near)
         store = Store(self._cell_kwh, size.charge_efficiency, size.discharge_efficiency)
         inputs = self._inputs(now, range(step, max(steps.stop for steps in to_solve)), ledger)
         self._state = self.load.state()
+        heavy_kw = self.load.load_kw(timeline.first_rows(week), np.array([1.5]))[:, 0]
+        day = self.load.forecaster.days.day[timeline.first_rows(week)]
         for each, steps in zip(self.tables, to_solve, strict=True):
             each.solve(steps, near.stop, store, partial(self._part, each, inputs, step))
             target_kw = self._target_kw(each, size.usable_kwh) if len(each.period(step).levels_kw) > 1 else np.inf
             each.period(step).target_kw = max(target_kw, float(each.peak.billed_kw(billed_kw)))
+            above = (heavy_kw > each.period(step).target_kw) & each.peak.counted[week.start : week.stop]
+            for period in each.periods:
+                period.overrun_h = max(1.0 * np.bincount(day, above * timeline.dt_h[week.start : week.stop]).max(), 1.0)
+
+    def _likely_peak_kw(self, steps: range, size: Size) -> float:
+        """The lowest that could be held if these steps were busy."""
+        if not steps:
+            return self._likely_kw
+        busy_kw = self.load.load_kw(self.timeline.first_rows(steps), np.ones(1))[:, 0]
+        return lowest_peak_kw(
+            size, busy_kw, np.ones(len(steps), dtype=bool), self.timeline.dt_h[steps.start : steps.stop]
+        )
 
     def _inputs(self, now: int, steps: range, ledger: Ledger) -> tuple[StepPrices, Limits, Floats]:
         """What all tables share."""
@@ -192,5 +224,5 @@ class Valuation:
                 # A short period is taken to repeat, for as long as a longer one lasts.
                 within = (every >= period.steps.start) & ((every < period.steps.stop) | (period is other.periods[-1]))
                 lower = within & other.peak.counted[every] & (period.target_kw < cap.level_kw)
-                cap.level_kw[lower], cap.price[lower] = period.target_kw, period.rate_per_kw / _OVERRUN_H
+                cap.level_kw[lower], cap.price[lower] = period.target_kw, period.rate_per_kw / period.overrun_h
         return cap if cap.price.any() else None

@@ -36,6 +36,12 @@ class LateCharging:
     def of(cls, scenario: Scenario) -> "LateCharging | None":
         return cls(scenario) if scenario.chargers or scenario.ev_present.any() else None
 
+    @property
+    def give_back(self) -> bool:
+        """Whether they can, as far as is known."""
+        chargers = self._scenario.chargers
+        return bool(chargers.least_kwh.any()) if chargers else self._scenario.settings.ev.discharge
+
     def advance(self, row: int) -> None:
         """Take in the sessions that have arrived by `row`."""
         if (chargers := self._scenario.chargers) and row >= self._filled_until:

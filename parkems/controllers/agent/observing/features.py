@@ -25,7 +25,6 @@ class Scales(NamedTuple):
     """What the observations took from the training days."""
 
     features: tuple[str, ...]
-    """Empty in format 1, which has them all, in their order."""
     mean: tuple[float, ...]
     scale: tuple[float, ...]
 
@@ -101,6 +100,11 @@ class Features:
         }
 
 
+def feature_names(scenario: Scenario) -> tuple[str, ...]:
+    """Those of `Features`, in their order. Runs in format 1 have them all, and stored no names."""
+    return tuple(Features(scenario, Clock(scenario, 0), with_weather=False).of(np.zeros(1, dtype=np.int64)))
+
+
 def idle_ratio(scenario: Scenario, rows: Ints) -> Floats:
     """In an event, the response with every device idle, over the target."""
     ratio = scenario.dr_idle_response_kw[rows] / scenario.dr_target_kw[rows]
@@ -119,6 +123,8 @@ class FeatureTable:
         self._clock, self._of = clock, of
         blocks = [] if scales else [(rows, of(rows)) for rows in clock.new_rows(scenario.stop - 1)]
         self.scales = scales or _fit_scales(scenario, [columns for _, columns in blocks])
+        if len(self.scales.features) != len(self.scales.mean):
+            raise ValueError("the features are not those that were scaled")
         self.values = np.zeros((len(scenario.site), len(self.scales.mean)), dtype=np.float32)
         self._mean, self._scale = np.array(self.scales[1:], dtype=np.float32)
         self._enter(blocks)
@@ -132,8 +138,6 @@ class FeatureTable:
 
     def _enter(self, blocks: Iterable[tuple[Ints, Columns]]) -> None:
         for rows, columns in blocks:
-            if not self.scales.features:
-                self.scales = self.scales._replace(features=tuple(columns))
             # What only the training days had stays at its mean, but without events no baseline erodes.
             self.values[rows] = np.transpose(
                 [
