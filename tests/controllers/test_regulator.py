@@ -132,3 +132,14 @@ def test_the_agent_trains_by_the_interval_and_refuses_longer_rows(agent):
     assert agent.record.step_s == 900
     with pytest.raises(parkems.InputError, match=r"15-minute steps, but test\.csv has 60-minute"):
         run_named(metered(works(60)), "agent", agent)
+
+
+@pytest.mark.parametrize("name", ["mpc", "agent"])
+def test_an_event_changes_no_action_before_its_notice(agent, name):
+    """It is called for 15:00 to 16:00, and announced an hour ahead."""
+    site = works(5)
+    called = replace(site, dr_price=30.0 * (np.arange(len(site)) // 12 == 24 * (DAYS - 1) + 15))
+    given = {"dr__notice_h": 1, "dr__basis": "net_load"}
+    calm, busy = (run_named(last_day(each, 13, 17, **given), name, agent).steps for each in (site, called))
+    assert np.array_equal(calm.ess_kw[:13], busy.ess_kw[:13])
+    assert busy.dr_revenue.sum() > 0.8 * 30 * 100

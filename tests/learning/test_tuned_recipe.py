@@ -1,4 +1,4 @@
-"""The tuned recipe's critic, returns and explicit gradients."""
+"""The tuned recipe's critic, transitions and explicit gradients."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from parkems.controllers.agent.safety import Ranges
 from parkems.controllers.agent.tuned_policy import Position
 from parkems.controllers.agent.value_function import ValueFunction
 from parkems.learning.tuned import TunedTraining
-from parkems.learning.tuned_batch import Step, TunedBatch, replay_width, transitions
+from parkems.learning.tuned_batch import TunedBatch, replay_width, transitions
 
 RAMPS = ValueFunction.of([0, 1, 2])
 TERMS = len(RAMPS)
@@ -41,22 +41,19 @@ def test_a_battery_twice_the_size_is_worth_twice_as_much_when_full():
     assert value_function.value(slopes, np.array([[2.0, 0, 0]])) == approx(2 * 2)
 
 
-def test_returns_leave_out_the_first_reward_and_twins_share_their_context():
+def test_a_transition_has_the_next_step_s_reward_and_paired_rollouts_share_their_context():
     tuned = {"agent__tuned__twins": 2, "agent__tuned__environments": 2}
     scenario = make_scenario(make_site(3), "realistic", agent__episodes=1, agent__discount=0.5, **tuned)
     policy = TunedTraining(scenario, torch.device("cpu")).behaviour
-    state, levels_kw = plain_state(*np.full((3, 2), 0.5)), np.full((2, 1), 125.0)
+    state, targets_kw = plain_state(*np.full((3, 2), 0.5)), np.full((2, 1), 125.0)
     ranges = Ranges(np.zeros((2, 3)), np.ones((2, 3)), np.zeros(2))
-    steps = [
-        Step(Position(np.array([row, row]), state, ranges, levels_kw), np.zeros((2, 3)), np.array(reward))
-        for row, reward in ((30, [99.0, 99.0]), (31, [4.0, 8.0]), (32, [8.0, 0.0]))
-    ]
-    sample = transitions(scenario.settings.agent, 1.0, steps, np.ones(2))
-    assert sample.shape == (2, replay_width(2, 1))
+    at, stores = Position(np.array([30, 30]), state, ranges, targets_kw), np.zeros((2, 3), np.float32)
+    sample = transitions(at, 2, np.ones(2), np.array([4.0, 8.0]), stores, stores)
+    assert sample.shape == (1, replay_width(2, 1))
     batch = TunedBatch(sample, policy, lambda values: torch.tensor(values, dtype=torch.float32))
-    assert batch.reward.ravel().tolist() == [0.5 * 4 + 0.25 * 8, 0.5 * 8, 0.5 * 8, 0]
-    assert batch.discount.ravel().tolist() == [0.25, 0.25, 0.5, 0.5]
-    assert batch.critic_input.numpy() == approx(policy.context(np.array([30, 31]), levels_kw))
+    assert (batch.reward.ravel().tolist(), batch.discount) == ([0.5 * 4, 0.5 * 8], 0.5)
+    seen = torch.cat([batch.critic_input, batch.next_critic_input(None, None)])
+    assert seen.numpy() == approx(policy.context(np.array([30, 31]), targets_kw))
 
 
 @pytest.mark.parametrize("twins", [1, 4])
@@ -83,3 +80,8 @@ def test_the_actor_s_gradient_is_the_worth_of_a_kwh_less_its_cost():
     slope = 2 * 4 * 95 / 320 - (1 + 0.28088 * 0.06 + 0.0032207)
     has_room = (batch._at.plain.ess_soc < 0.8) & (recipe.scenario.dr_price[batch._at.rows] == 0)
     assert has_room.sum() > 20 and ascent[has_room, 0] == approx(slope / (1 + slope / 0.3), rel=1e-4)
+
+
+def test_the_setting_of_longer_returns_is_accepted_and_said_to_have_no_effect():
+    plain, given = (" ".join(each.notes) for each in (make_scenario(), make_scenario(agent__tuned__return_steps=3)))
+    assert "return_steps has no effect" in given and "return_steps" not in plain
