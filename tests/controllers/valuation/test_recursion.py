@@ -16,11 +16,12 @@ RATED_KW = 2.0
 
 
 def first_table(
-    prices, loads_kw, capacity_kwh, levels_kw=(0,), charges=(0,), counted=False, probabilities=(1,), pay=None
+    prices, loads_kw, capacity_kwh, levels_kw=([0], [0]), charges=0, counted=False, probabilities=(1,), pay=None
 ):
-    """By level and stored kWh. Hourly steps, cells of 1 kWh, no losses, and a load with one state.
+    """By the level of each peak and the stored kWh. Hourly steps, cells of 1 kWh, no losses, and one state of the load.
 
-    `loads_kw` is by step and outcome, `charges` by level, and `pay` is earned in each step at 0, 8, 9 and 20 kW.
+    `loads_kw` is by step and outcome, `charges` by the two levels, and `counted` by step and peak.
+    `pay` is earned in each step at 0, 8, 9 and 20 kW.
     """
     ones = np.ones(len(prices))
     grid_kw = np.outer(ones, [0.0, 8, 9, 20])
@@ -43,23 +44,23 @@ def first_table(
         np.array(loads_kw, dtype=float),
         np.array([probabilities], dtype=float),
         np.zeros(len(probabilities), dtype=np.int64),
-        np.array(levels_kw, dtype=float),
-        np.zeros(len(prices), dtype=bool) | counted,
-        0 * ones,
-        np.zeros((1, len(levels_kw), CELLS), np.float32) + np.float32(charges)[:, None],
+        tuple(np.array(each, dtype=float) for each in levels_kw),
+        np.zeros((len(prices), 2), dtype=bool) | counted,
+        np.zeros((1, *map(len, levels_kw), CELLS), np.float32) + np.array(charges, np.float32)[..., None],
         np.array([0]),
     )
-    return tables[0, 0, :, : capacity_kwh + 1]
+    return tables[0, 0, ..., : capacity_kwh + 1]
 
 
 def test_energy_is_worth_what_it_saves_at_the_margin():
     # 2 kWh are sold at 5 in any case. The first two kWh spare buying them at 3; the next two sell at 3.
-    assert np.diff(first_table([3, 5], [[9], [9]], 5)[0]) == approx([-3, -3, -3, -3, 0])
+    assert np.diff(first_table([3, 5], [[9], [9]], 5)[0, 0]) == approx([-3, -3, -3, -3, 0])
 
 
 def test_a_possible_spike_gives_energy_its_share_of_the_demand_charge():
     # One time in four the load is 12 kW against a level of 10, at 8 a kW.
-    table = first_table([0], [[5, 12]], 3, [10, 11.5, 14], [80, 92, 112], True, probabilities=(0.75, 0.25))
+    levels_kw, charges = ([10, 11.5, 14], [0]), [[80], [92], [112]]
+    table = first_table([0], [[5, 12]], 3, levels_kw, charges, [True, False], probabilities=(0.75, 0.25))[:, 0]
     assert table[0] - table[0, -1] == approx([4, 2, 0, 0])
     assert table[:, -1] - table[0, -1] == approx([0, 12, 32])
 
@@ -69,8 +70,8 @@ def test_a_possible_spike_gives_energy_its_share_of_the_demand_charge():
     st.integers(0, 9),
     st.integers(0, 9),
 )
-def test_a_tiered_charge_on_some_hours_matches_a_search_of_every_plan(hours, first_rate, second_rate):
-    prices, loads_kw, counted = np.array(hours).T
+def test_a_tiered_charge_and_one_on_some_hours_match_a_search_of_every_plan(hours, first_rate, second_rate):
+    prices, loads_kw, in_peak_hours = np.array(hours).T
 
     def charge(peak_kw):
         return first_rate * np.minimum(peak_kw, 4) + second_rate * np.maximum(peak_kw - 4, 0)
@@ -78,22 +79,28 @@ def test_a_tiered_charge_on_some_hours_matches_a_search_of_every_plan(hours, fir
     def best(energy_kwh):
         plans = np.array(list(product(range(-2, 3), repeat=len(hours))))
         stored_kwh, grid_kw = energy_kwh + plans.cumsum(axis=1), loads_kw + plans
-        costs = plans @ prices + charge((grid_kw * counted).max(axis=1))
+        costs = plans @ prices + charge(grid_kw.max(axis=1)) + 5 * (grid_kw * in_peak_hours).max(axis=1)
         return costs[((stored_kwh >= 0) & (stored_kwh <= 3)).all(axis=1)].min()
 
-    table = first_table(prices, loads_kw[:, None], 3, np.arange(9), charge(np.arange(9)), counted > 0)
-    assert np.diff(table[0]) == approx(np.diff([best(kwh) for kwh in range(4)]), abs=1e-4)
+    levels_kw, counted = np.arange(9), [(True, bool(each)) for each in in_peak_hours]
+    charges = charge(levels_kw)[:, None] + 5 * levels_kw
+    table = first_table(prices, loads_kw[:, None], 3, (levels_kw, levels_kw), charges, counted)
+    assert np.diff(table[0, 0]) == approx(np.diff([best(kwh) for kwh in range(4)]), abs=1e-4)
 
 
 def test_a_payment_that_needs_two_kwh_gives_the_first_alone_no_worth():
     # The load is 10 kW, and 6 is paid at 8 kW or less.
-    assert np.diff(first_table([0], [[10]], 3, pay=[6, 6, 0, 0])[0]) == approx([0, -6, 0])
+    assert np.diff(first_table([0], [[10]], 3, pay=[6, 6, 0, 0])[0, 0]) == approx([0, -6, 0])
 
 
 def test_the_cost_to_go_is_level_below_its_levels_and_straight_above():
     # 20 at 100 kW and 60 at 110 kW, less 2 a cell. The second state costs 8 more.
-    table = np.float32(np.array([0, 8])[:, None, None] + np.array([20, 60])[:, None] - 2 * np.arange(CELLS))
-    levels_kw, peaks_kw, cells = np.array([100.0, 110]), np.array([105.0, 0, 120]), np.array([4.5, 0, 10])
+    table = np.float32(np.array([0, 8])[:, None, None, None] + np.array([20, 60])[:, None, None] - 2 * np.arange(CELLS))
+    levels_kw, peaks_kw, cells = (
+        (np.array([100.0, 110]), np.zeros(1)),
+        np.array([[105.0, 0, 120], [0, 0, 0]]),
+        np.array([4.5, 0, 10]),
+    )
     assert look_up(table, levels_kw, 0.0, peaks_kw, cells) == approx([31, 20, 80])
     assert look_up(table, levels_kw, 0.25, peaks_kw, cells) == approx([33, 22, 82])
 
