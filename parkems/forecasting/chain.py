@@ -11,6 +11,8 @@ from parkems.forecasting.week import KINDS
 
 # They reach 2.8 standard deviations either way: about the worst hours of a month.
 _STATES = 9
+# Errors against a profile of the same weeks fade faster than those of a forecast do.
+_LONGER = 1.5
 # Values of the noise and their probabilities, with mean 0 and variance 1. Where it is the lesser part of a score,
 # a rare high value is enough, as that is what sets peaks.
 _MINOR_NOISE = np.array([[-0.5, 2.0], [0.8, 0.2]])
@@ -25,7 +27,7 @@ class Chain:
         noise, noise_probabilities = _MINOR_NOISE if errors.lasting > 0.5 else _MAJOR_NOISE
         self.deviations: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * errors.lasting)
         """Of each state."""
-        self.probabilities: Floats = np.asarray(np.kron(_rouwenhorst(errors.carry), noise_probabilities))
+        self.probabilities: Floats = np.asarray(np.kron(_rouwenhorst(errors.carry ** (1 / _LONGER)), noise_probabilities))
         """From each state to each outcome of the next slot."""
         self.next_state: Ints = np.repeat(np.arange(_STATES), len(noise))
         self.scores: Floats = (self.deviations[:, None] + np.sqrt(1 - errors.lasting) * noise).ravel()

@@ -96,7 +96,7 @@ class Forecaster:
         consumption = table if self._consumption_kw is None else self.days.history(self._consumption_kw, self.now)[0]
         self._week = Week(consumption, self._calendar_kinds[first_day : first_day + len(table)])
         self.least_spread = self._scale * (_LEAST_SPREAD + _FIRST_SPREAD / (1 + self._today) ** 2) + 1e-9
-        self.profile = Profile(table, self._week, self.least_spread)
+        self.profile = Profile(table, self._week, self.least_spread, is_weather=self._consumption_kw is None)
         self.errors = Errors(self.profile)
         self._lags = np.arange(1 - len(self.errors.filter) * self._slot_rows, 1)
         vars(self).pop("chain", None)

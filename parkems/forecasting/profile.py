@@ -7,8 +7,10 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.forecasting.week import Week, smoothed
 
-# The weight of each day against the one after it. The one that would have forecast the past days best is taken.
-_FADINGS = (0.7, 0.85, 0.93, 0.98)
+# The weight of each day against the one after it. A load's rare heavy days must stay in view for weeks.
+_FADING = 0.98
+# The weather moves on faster, at whichever of these would have forecast the past days best.
+_WEATHER_FADINGS = (_FADING, 0.93, 0.85, 0.7)
 # A few weeks show only some of the times at which a day can surprise, so each borrows this much from the whole day.
 _POOLED = 0.15
 # A working week.
@@ -18,18 +20,19 @@ _HIGHEST_DAYS = 5
 class Profile:
     """Fitted to whole past days, by day and slot, the oldest first. Its own arrays are by kind of day and slot."""
 
-    def __init__(self, table: Floats, week: Week, least_spread: float) -> None:
+    def __init__(self, table: Floats, week: Week, least_spread: float, is_weather: bool = False) -> None:
         self.table, self.kinds = table, week.kinds
-        self.recency: Floats = np.power(max(_FADINGS), np.arange(len(table))[::-1])
+        self.recency: Floats = np.power(_FADING, np.arange(len(table))[::-1])
         """The weight of each day in all that is learnt about errors, which needs many days."""
-        errors = {fading: table - week.left_out_weights(fading) @ table for fading in _FADINGS}
-        fading = min(reversed(_FADINGS), key=lambda each: self.recency @ np.abs(errors[each]).sum(axis=1))
+        fadings = _WEATHER_FADINGS if is_weather else (_FADING,)
+        errors = {fading: table - week.left_out_weights(fading) @ table for fading in fadings}
+        fading = min(fadings, key=lambda each: self.recency @ np.abs(errors[each]).sum(axis=1))
         self.mean: Floats = week.weights(fading) @ table
         self._week, self._fading, self.errors = week, fading, errors[fading]
         """By past day and slot."""
 
         sides = np.array([np.minimum(self.errors, 0.0), np.maximum(self.errors, 0.0)])
-        squares = smoothed(week.weights(max(_FADINGS)) @ (2 * sides**2))
+        squares = smoothed(week.weights(_FADING) @ (2 * sides**2))
         squares += _POOLED * (squares.mean(axis=2, keepdims=True) - squares)
         self.spread_below, self.spread_above = np.sqrt(squares + least_spread**2)
         self.spread: Floats = np.sqrt(squares.mean(axis=0) + least_spread**2)

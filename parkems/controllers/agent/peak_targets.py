@@ -26,12 +26,9 @@ class PeakTargets:
         valuation = self._valuation
         valuation.update(row, state.ledger)
         self._row, self._stored_kwh = row, float(self._store.stored_kwh(row, state)[0])
-        held_kw = valuation.targets_kw(self._stored_kwh, state.ledger.billed_peak_kw[0])
-        targets_kw = state.ledger.billed_peak_kw.copy()
-        for tables, kw in zip(valuation.tables, held_kw, strict=True):
-            targets_kw[0, tables.peak.columns] = np.maximum(targets_kw[0, tables.peak.columns], kw)
+        targets_kw = valuation.targets_kw(self._stored_kwh, state.ledger.billed_peak_kw[0])[None]
         self._ledger = state.ledger._replace(billed_peak_kw=targets_kw)
-        self._reserve_values = _RESERVE_SHARE * valuation.reserve_values(valuation.step, held_kw)
+        self._reserve_values = _RESERVE_SHARE * valuation.reserve_values(valuation.step, targets_kw[0])
         return targets_kw
 
     def cost(self, grid_kw: Floats, left: State) -> Floats:

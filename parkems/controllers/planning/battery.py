@@ -17,6 +17,9 @@ from parkems.model.simulator import Action, SessionAction, State
 # Of equal moves, the one that leaves the least on the meter is taken: a surplus stored or an import
 # covered now is certain, and a later one is not. In usual prices.
 _SOONER = 2e-4
+# Under a demand charge, the one that leaves the most stored, for a day that no forecast foresees. This is far less
+# than a round trip loses, so it decides only where waiting gains nothing.
+_READY = 0.01
 
 
 class BatteryControl:
@@ -66,16 +69,18 @@ class BatteryControl:
         total = self._valuation.cost_to_go(step, left_kwh, ledger.billed_peak_kw[0], raised_kw)
         total += rows_left * step_costs(steps, at, load_kw, powers_kw)
         total += dt_h * _SOONER * scenario.usual_price * np.abs(grid_kw)
+        if self._valuation.levels(step):
+            total -= _READY * scenario.settings.mpc.caution * scenario.usual_price * left_kwh
         return float(powers_kw[total.argmin()])
 
     def _to_levels_kw(self, row: int, step: int, state: State) -> Floats:
         """The imports that end the metering interval at what is billed, or at a level of the tables."""
         peaks, ledger = self._scenario.peaks, state.ledger
         imports_kw = [ledger.ceiling_kw(peaks, row)[0]]
-        for each in self._valuation.tables:
-            if each.peak.counted[step]:
-                column = each.peak.columns[0]
-                sums_kw = each.period(step).levels_kw * peaks.block_length[row, column]
+        for levels in self._valuation.levels(step):
+            if levels.peak.counted[step]:
+                column = levels.peak.columns[0]
+                sums_kw = levels.kw * peaks.block_length[row, column]
                 imports_kw.append((sums_kw - ledger.block_sum_kw[0, column]) / peaks.block_left[row, column])
         return np.concatenate(imports_kw)
 

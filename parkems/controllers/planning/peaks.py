@@ -9,6 +9,7 @@ from parkems.controllers.planning.milp import reserves
 from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizon
 from parkems.controllers.planning.milp.park import Park
 from parkems.controllers.planning.milp.program import Term
+from parkems.controllers.valuation.periods import Levels
 from parkems.controllers.valuation.store import PooledStore
 from parkems.controllers.valuation.valuation import Valuation
 from parkems.controllers.valuation.vehicles import LateCharging
@@ -26,40 +27,37 @@ class PeakValues:
     def __init__(self, scenario: Scenario, forecast: SiteForecast, ahead_h: float) -> None:
         self._scenario, self._store = scenario, PooledStore(scenario, LateCharging.of(scenario))
         self._valuation = Valuation(scenario, self._store, ahead_h + 24, forecast)
-        self._tables = {each.peak.columns[0]: each for each in self._valuation.tables if each.peak.columns}
+        self._peaks = {peak.columns[0]: peak for peak in self._valuation.peaks}
 
     def with_measured_peaks(self, horizon: Horizon, start: int) -> Horizon:
         """Their rates are placeholders, until `price_peaks`."""
         counted, floor_kw = np.zeros(horizon.peak_rate_per_kw.shape), horizon.peak_floor_kw.copy()
-        for column, tables in self._tables.items():
+        for column, peak in self._peaks.items():
             counted[:, column] = self._scenario.peaks.counted[start : start + len(horizon), column]
-            floor_kw[:, column] = tables.peak.billed_kw(horizon.peak_floor_kw)
+            floor_kw[:, column] = peak.billed_kw(horizon.peak_floor_kw)
         return replace(horizon, peak_rate_per_kw=counted, peak_floor_kw=floor_kw)
 
     def update(self, now: int, state: State, boundary: BoundaryConditions) -> BoundaryConditions:
         self._valuation.update(now, state.ledger)
         billed_kw = boundary.billed_peak_kw.copy()
-        for column, tables in self._tables.items():
-            billed_kw[column] = tables.peak.billed_kw(boundary.billed_peak_kw)
+        for column, peak in self._peaks.items():
+            billed_kw[column] = peak.billed_kw(boundary.billed_peak_kw)
         return boundary._replace(billed_peak_kw=billed_kw)
 
     def price_peaks(self, park: Park, edges: Ints) -> None:
         """`edges` are the first row of each step of the plan, and the row after the last."""
         timeline = self._valuation.timeline
         for peak in park.peaks:
-            tables = self._tables[peak.charge]
-            period = tables.period(timeline.step_of(edges[peak.steps[0]]))
-            last = min(timeline.step_of(edges[-1] - 1), period.steps.stop - 1)
-            costs = self._valuation.by_level(tables, max(last, period.steps.start), np.inf)
-            reserves.price_peak(park, peak, period.levels_kw, costs)
+            levels = self._levels(peak.charge, timeline.step_of(edges[peak.steps[0]]))
+            last = min(timeline.step_of(edges[-1] - 1), levels.steps.stop - 1)
+            reserves.price_peak(park, peak, levels.kw, self._valuation.by_level(levels, last))
 
     def accepted_kw(self, park: Park, values: Floats, billed_kw: Floats) -> Floats:
         """For each demand charge, its open period's peak in a solution."""
         accepted_kw = billed_kw.copy()
         for peak in (each for each in park.peaks if not park.horizon.peak_period[each.steps[0], each.charge]):
-            tables = self._tables[peak.charge]
-            free_kw = tables.period(self._valuation.step).levels_kw[0]
-            accepted_kw[tables.peak.columns] = max(peak.billed_peak_kw + values[peak.rise], free_kw)
+            levels = self._levels(peak.charge, self._valuation.step)
+            accepted_kw[levels.peak.columns] = max(peak.billed_peak_kw + values[peak.rise], levels.kw[0])
         return np.maximum(accepted_kw, billed_kw)
 
     def hold_reserves(self, park: Park, edges: Ints, state: State) -> None:
@@ -73,6 +71,9 @@ class PeakValues:
         for price, rise in zip(prices, np.diff(prices, prepend=0.0), strict=True):
             needed_kwh = valuation.cells_kwh[np.sum(worth > price, axis=1)]
             reserves.hold_reserve(park, stored, np.where(needed_kwh > 0, needed_kwh + empty_kwh, np.nan), day, rise)
+
+    def _levels(self, column: int, step: int) -> Levels:
+        return next(each for each in self._valuation.levels(step) if each.peak is self._peaks[column])
 
     def _stored(self, park: Park, edges: Ints) -> tuple[list[Term], Floats]:
         """The pooled store's energy at each step's end: these columns, less what they come to when it is empty."""

@@ -12,9 +12,9 @@ from parkems.model.scenario import Scenario
 
 # A perfect forecast of the user's still leaves the chain's states apart.
 _LEAST_SHARE = 0.01
-# A load that has outrun the chain by less than this share of the rating is not worth a new plan.
+# A load that passes its record by less than this share of the rating is no surprise.
 _NOTABLE = 0.05
-# Where it has, it may go on to move by this share of its surprise, as a standard deviation.
+# After a surprise, the load may go on to move by this share of it, as a standard deviation.
 _SURPRISE_SPREAD = 0.3
 # The middles of equally likely parts of a distribution.
 _SHARES = (np.arange(15) + 0.5) / 15
@@ -29,23 +29,21 @@ class LoadOutcomes:
         self.forecaster = Forecaster(site, store.load_kw, site.production_kw, store.ess.rated_kw, slot_s)
         self.caution = scenario.settings.mpc.caution
         self._own_kw, self._own_share, self._surprise_kw, self._surprise_spread_kw = np.full((4, len(site)), np.nan)
-        self._highest_kw = np.full(len(site), np.nan)
-        """For the rest of today, the load in the chain's highest state."""
+        self._record_kw = np.inf
+        """The highest hour in the history, or today."""
 
     def update(self, now: int) -> bool:
         """Whether the outcomes have changed."""
-        if refit := self.forecaster.update(now):
-            self._highest_kw[now:] = np.nan
-        days, last_hour = self.forecaster.days, slice(max(now + 1 - self._scenario.steps_in(1), 0), now + 1)
-        if np.isnan(self._highest_kw[now]):
-            rows = np.arange(last_hour.start, days.first_row[days.day[now] + 1])
-            self._highest_kw[rows] = self.load_kw(rows, self.forecaster.chain.deviations[-1:])[:, 0]
-        excess_kw = (self._store.load_kw[last_hour] - self._highest_kw[last_hour]).mean()
-        if outrun := bool(
-            self.caution and excess_kw > _NOTABLE * self._store.ess.rated_kw + self.forecaster.least_spread
-        ):
+        forecaster, last_hour = self.forecaster, slice(max(now + 1 - self._scenario.steps_in(1), 0), now + 1)
+        if refit := forecaster.update(now):
+            table = forecaster.profile.table
+            per_hour = max(table.shape[1] // 24, 1)
+            self._record_kw = float(np.convolve(table.ravel(), np.ones(per_hour) / per_hour, "valid").max())
+        load_kw = float(self._store.load_kw[last_hour].sum()) / (last_hour.stop - last_hour.start)
+        if surprised := bool(self.caution) and load_kw > self._record_kw + _NOTABLE * self._store.ess.rated_kw:
+            self._record_kw, days = load_kw, forecaster.days
             self._take_in_surprise(now, np.arange(last_hour.start, days.first_row[days.day[now] + 1]))
-        return refit or outrun
+        return refit or surprised
 
     def drifts_kw(self, hours: float) -> Floats:
         """Equally likely values of how far above its forecast the load will run for weeks on end, within so many hours.
@@ -65,7 +63,6 @@ class LoadOutcomes:
             net_load_kw, spread_kw = self._own.own_net_load(now, rows)
             self._own_kw[rows] = net_load_kw + self._store.usual_devices_kw(now, rows)
             self._own_share[rows] = np.clip(spread_kw / self.forecaster.predict(rows).spread, _LEAST_SHARE, 1.0)
-            self._highest_kw[now:] = np.nan
 
     def load_kw(self, rows: Ints, scores: Floats) -> Floats:
         """By row and normal score."""
@@ -101,4 +98,3 @@ class LoadOutcomes:
         fading_kw = error_kw * np.exp(-np.maximum(rows - now, 0) * self._scenario.dt_h / 24)
         self._surprise_kw[rows] = expected_kw + fading_kw
         self._surprise_spread_kw[rows] = self.caution * _SURPRISE_SPREAD * abs(error_kw) + self.forecaster.least_spread
-        self._highest_kw[now:] = np.nan

@@ -1,6 +1,7 @@
-"""Bellman's recursion for a store of energy under one peak charge, compiled by Numba.
+"""Bellman's recursion for a store of energy under up to two peaks, compiled by Numba.
 
-A table holds the expected cost to come by the state of the load, the peak that is billed so far, and the stored energy.
+A table holds the expected cost to come by the state of the load, the level that is billed so far of each peak,
+and the stored energy.
 All compiled functions share this file, because Numba renews its cache only when a function's own file changes.
 """
 
@@ -50,25 +51,22 @@ def backward(
     load_kw: Floats,
     probabilities: Floats,
     next_state: Ints,
-    levels_kw: Floats,
+    levels_kw: tuple[Floats, Floats],
     counted: Bools,
-    readiness_per_kwh: Floats,
     after: Floats32,
     kept: Ints,
 ) -> Floats32:
     """From the table after the last step, the tables before the steps in `kept`, which rise.
 
-    `load_kw` is by step and outcome, and `probabilities` by state and outcome.
+    `load_kw` is by step and outcome, `probabilities` by state and outcome, and `counted` by step and peak.
     """
-    states, levels, _ = after.shape
-    tables, table, left = np.empty((len(kept), states, levels, CELLS), np.float32), after.copy(), len(kept)
-    later = np.full((states, levels, 3 * CELLS), _BARRED)
-    best = np.empty((levels, CELLS), np.float32)
+    states, firsts, seconds, _ = after.shape
+    tables, table, left = np.empty((len(kept), *after.shape), np.float32), after.copy(), len(kept)
+    later = np.full((states, firsts, seconds, 3 * CELLS), _BARRED)
+    best = np.empty((firsts, seconds, CELLS), np.float32)
     powers_kw = np.empty(2 * CELLS + steps.grid_kw.shape[1] + 2)
     for step in range(len(load_kw) - 1, -1, -1):
-        _pad(
-            table, int(steps.capacity_kwh[step] / store.cell_kwh + 0.5), readiness_per_kwh[step] * store.cell_kwh, later
-        )
+        _pad(table, int(steps.capacity_kwh[step] / store.cell_kwh + 0.5), later)
         table[:] = 0.0
         for outcome in range(len(next_state)):
             own, load = later[next_state[outcome]], load_kw[step, outcome]
@@ -82,15 +80,15 @@ def backward(
 
 
 @njit(inline="always")
-def _pad(table: Floats32, fullest: int, readiness: float, later: Floats32) -> None:
+def _pad(table: Floats32, fullest: int, later: Floats32) -> None:
     """Copy a table into the middle third of `later`, with no worth in more energy than the store now holds."""
     for state in range(len(table)):
         # No move changes the load's state, so a constant for each can go. That spares single precision.
-        constant = table[state, 0, CELLS - 1]
-        for level in range(table.shape[1]):
-            source, target = table[state, level], later[state, level, CELLS:]
+        constant = table[state, 0, 0, CELLS - 1]
+        for first, second in np.ndindex(table.shape[1:3]):
+            source, target = table[state, first, second], later[state, first, second, CELLS:]
             for cell in range(CELLS):
-                target[cell] = source[cell] - constant - np.float32(readiness) * np.float32(cell)
+                target[cell] = source[cell] - constant
             for cell in range(fullest + 1, CELLS):
                 target[cell] = target[fullest]
 
@@ -101,40 +99,65 @@ def _best_moves(
     steps: Steps,
     step: int,
     load_kw: float,
-    levels_kw: Floats,
-    counted: bool,
+    levels_kw: tuple[Floats, Floats],
+    counted: Bools,
     later: Floats32,
     powers_kw: Floats,
     best: Floats32,
 ) -> None:
-    """Fill `best` with the least sum of the step's cost and the cost to come, for each level and cell."""
-    lowest_kw, highest_kw = power_range_kw(steps, step, load_kw)
+    """Fill `best` with the least sum of the step's cost and the cost to come, for each pair of levels and each cell."""
     idle_cost = step_cost(steps, step, load_kw, 0.0)
     best[:] = _BARRED
     for index in range(_corners_kw(store, steps, step, load_kw, powers_kw)):
-        power_kw = powers_kw[index]
-        cell, part = _move(store, steps.dt_h[step], power_kw)
-        cost = np.float32(step_cost(steps, step, load_kw, power_kw) - idle_cost)
-        # The levels under the import end up at it, and so all at the same cost.
-        passed = np.searchsorted(levels_kw, load_kw + power_kw) if counted else 0
-        if passed:
-            under = min(passed, len(levels_kw) - 1) - 1
-            share = (load_kw + power_kw - levels_kw[under]) / (levels_kw[under + 1] - levels_kw[under])
-            _offer_between(
-                best[passed - 1], later[under, cell:], later[under + 1, cell:], part, np.float32(share), cost
-            )
-        for level in range(passed, len(levels_kw)):
-            _offer(best[level], later[level, cell:], part, cost)
-    for level in range(len(levels_kw) - 1 if counted else -1, -1, -1):
-        holding_kw = levels_kw[level] - load_kw
-        if lowest_kw < holding_kw < highest_kw:
-            cell, part = _move(store, steps.dt_h[step], holding_kw)
-            cost = np.float32(step_cost(steps, step, load_kw, holding_kw) - idle_cost)
-            _offer(best[level], later[level, cell:], part, cost)
-        if level + 1 < len(levels_kw):
-            # A higher level may always be paid for.
-            for cell in range(CELLS):
-                best[level, cell] = min(best[level, cell], best[level + 1, cell])
+        cell, part = _move(store, steps.dt_h[step], powers_kw[index])
+        cost = np.float32(step_cost(steps, step, load_kw, powers_kw[index]) - idle_cost)
+        # The levels under the import end up at it, so the highest of them stands for all.
+        first_under, first_up = _place(levels_kw[0], load_kw + powers_kw[index] if counted[0] else -np.inf)
+        second_under, second_up = _place(levels_kw[1], load_kw + powers_kw[index] if counted[1] else -np.inf)
+        for first in range(first_under, len(levels_kw[0])):
+            for second in range(second_under, len(levels_kw[1])):
+                ups = first_up * np.float32(first == first_under), second_up * np.float32(second == second_under)
+                if ups[0] or ups[1]:
+                    _offer_raised(best[first, second], later, first, second, ups, cell, part, cost)
+                else:
+                    _offer(best[first, second], later[first, second, cell:], part, cost)
+
+    # The power that just holds a level, at which the other peak is not passed.
+    lowest_kw, highest_kw = power_range_kw(steps, step, load_kw)
+    for axis in range(2):
+        for level in range(len(levels_kw[axis]) if counted[axis] else 0):
+            power_kw = levels_kw[axis][level] - load_kw
+            if lowest_kw < power_kw < highest_kw:
+                cell, part = _move(store, steps.dt_h[step], power_kw)
+                cost = np.float32(step_cost(steps, step, load_kw, power_kw) - idle_cost)
+                under, up = _place(levels_kw[1 - axis], levels_kw[axis][level] if counted[1 - axis] else -np.inf)
+                for other in range(under, len(levels_kw[1 - axis])):
+                    first, second = (other, level) if axis else (level, other)
+                    if up and other == under:
+                        ups = (up, np.float32(0)) if axis else (np.float32(0), up)
+                        _offer_raised(best[first, second], later, first, second, ups, cell, part, cost)
+                    else:
+                        _offer(best[first, second], later[first, second, cell:], part, cost)
+
+    # A higher level may always be paid for.
+    for first in range(len(levels_kw[0]) - 1, -1, -1):
+        for second in range(len(levels_kw[1]) - 1, -1, -1):
+            if counted[0] and first + 1 < len(levels_kw[0]):
+                _take_lower(best[first, second], best[first + 1, second])
+            if counted[1] and second + 1 < len(levels_kw[1]):
+                _take_lower(best[first, second], best[first, second + 1])
+
+
+@njit(inline="always")
+def _place(levels_kw: Floats, peak_kw: float) -> tuple[int, np.float32]:
+    """The level under a peak, and the share of the way to the next. Under the lowest level, both are 0."""
+    if peak_kw <= levels_kw[0] or len(levels_kw) == 1:
+        return 0, np.float32(0)
+    under = len(levels_kw) - 1
+    while levels_kw[under] > peak_kw:
+        under -= 1
+    below = min(under, len(levels_kw) - 2)
+    return under, np.float32((peak_kw - levels_kw[under]) / (levels_kw[below + 1] - levels_kw[below]))
 
 
 @njit(inline="always")
@@ -172,13 +195,38 @@ def _offer(best: Floats32, later: Floats32, part: np.float32, cost: np.float32) 
 
 
 @njit(inline="always")
-def _offer_between(
-    best: Floats32, lower: Floats32, upper: Floats32, part: np.float32, share: np.float32, cost: np.float32
+def _offer_raised(
+    best: Floats32,
+    later: Floats32,
+    first: int,
+    second: int,
+    ups: tuple[np.float32, np.float32],
+    cell: int,
+    part: np.float32,
+    cost: np.float32,
 ) -> None:
-    rest = np.float32(1) - part
+    """The same, for peaks that lie these shares of the way to the next levels."""
+    own, rest = later[first, second, cell:], np.float32(1) - part
+    first_next, first_up = _next_level(first, later.shape[0], ups[0])
+    second_next, second_up = _next_level(second, later.shape[1], ups[1])
+    above, beside = later[first_next, second, cell:], later[first, second_next, cell:]
+    for each in range(CELLS):
+        low = rest * own[each] + part * own[each + 1]
+        rise = first_up * (rest * above[each] + part * above[each + 1] - low)
+        rise += second_up * (rest * beside[each] + part * beside[each + 1] - low)
+        best[each] = min(best[each], cost + low + rise)
+
+
+@njit(inline="always")
+def _next_level(level: int, count: int, up: np.float32) -> tuple[int, np.float32]:
+    """Over the highest level, the cost goes on as it came from the one before."""
+    return (level + 1, up) if level + 1 < count else (max(level - 1, 0), -up)
+
+
+@njit(inline="always")
+def _take_lower(best: Floats32, other: Floats32) -> None:
     for cell in range(CELLS):
-        low, high = rest * lower[cell] + part * lower[cell + 1], rest * upper[cell] + part * upper[cell + 1]
-        best[cell] = min(best[cell], cost + low + share * (high - low))
+        best[cell] = min(best[cell], other[cell])
 
 
 @njit(inline="always")
@@ -217,17 +265,19 @@ def step_costs(steps: Steps, step: int, load_kw: float, powers_kw: Floats) -> Fl
 
 
 @njit(cache=True)
-def look_up(table: Floats32, levels_kw: Floats, state: float, peaks_kw: Floats, cells: Floats) -> Floats:
-    """Interpolated. Under the lowest level the cost stays the same, and over the highest it goes on straight."""
-    costs, first_state = np.zeros(len(cells)), min(int(state), len(table) - 2)
+def look_up(table: Floats32, levels_kw: tuple[Floats, Floats], state: float, peaks_kw: Floats, cells: Floats) -> Floats:
+    """Interpolated. `peaks_kw` has a row for each peak, and a column for each of `cells`."""
+    costs, lower_state = np.zeros(len(cells)), min(int(state), len(table) - 2)
     for index in range(len(cells)):
-        level = max(min(np.searchsorted(levels_kw, peaks_kw[index]), len(levels_kw) - 1) - 1, 0)
-        above = min(level + 1, len(levels_kw) - 1)
-        up = max(peaks_kw[index] - levels_kw[level], 0.0) / (levels_kw[above] - levels_kw[level]) if above else 0.0
+        first, first_up = _place(levels_kw[0], peaks_kw[0, index])
+        second, second_up = _place(levels_kw[1], peaks_kw[1, index])
+        first_next, first_up = _next_level(first, table.shape[1], first_up)
+        second_next, second_up = _next_level(second, table.shape[2], second_up)
         cell = min(int(cells[index]), CELLS - 2)
         fuller = cells[index] - cell
-        for each, weight in ((first_state, 1 + first_state - state), (first_state + 1, state - first_state)):
-            low = (1 - fuller) * table[each, level, cell] + fuller * table[each, level, cell + 1]
-            high = (1 - fuller) * table[each, above, cell] + fuller * table[each, above, cell + 1]
-            costs[index] += weight * (low + up * (high - low))
+        for each, weight in ((lower_state, 1 + lower_state - state), (lower_state + 1, state - lower_state)):
+            for one, one_weight in ((first, 1.0 - first_up), (first_next, 0.0 + first_up)):
+                for two, two_weight in ((second, 1.0 - second_up), (second_next, 0.0 + second_up)):
+                    cost = (1 - fuller) * table[each, one, two, cell] + fuller * table[each, one, two, cell + 1]
+                    costs[index] += weight * one_weight * two_weight * cost
     return costs

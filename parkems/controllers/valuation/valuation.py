@@ -1,4 +1,4 @@
-"""What a peak and stored energy are worth from now on: a table for each measured peak, and how they are read."""
+"""What a peak and stored energy are worth from now on: the tables for each group of peaks, and how they are read."""
 
 from functools import partial
 
@@ -7,32 +7,35 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
 from parkems.controllers.valuation.load import LoadOutcomes
-from parkems.controllers.valuation.periods import MeasuredPeak
-from parkems.controllers.valuation.recursion import CELLS, Steps, Store, look_up
+from parkems.controllers.valuation.periods import Levels, peak_groups
+from parkems.controllers.valuation.recursion import CELLS, Steps, Store
 from parkems.controllers.valuation.step_prices import Announcements, Cap, StepPrices, as_steps
 from parkems.controllers.valuation.store import Limits, PooledStore
 from parkems.controllers.valuation.tables import PeakTables
 from parkems.controllers.valuation.timeline import Timeline
 from parkems.forecasting.site_forecast import SiteForecast
 from parkems.model.billing.ledger import Ledger
-from parkems.model.billing.peak_cost import alike
-from parkems.model.billing.periods import Frame
 from parkems.model.scenario import Scenario
 
 # News is acted on once it is halfway here, when the rest of an event has come too, but at least this far ahead.
 _PROMPT_H = 6.0
+# To the tables of other groups, passing a peak's target costs its rate over about as long as a battery lasts.
+_OVERRUN_H = 4.0
 # At a peak's target, this share of one more kW's charge is not made up for later: it is as likely passed as not.
 _TARGET_SHARE = 0.5
 # Energy is seldom kept longer than this for a better price.
 _IN_SIGHT_H = 12.0
-# Whatever the forecast says, a peak that is set now stays its period's highest with this probability.
+# Whatever the forecast says, a peak that the load sets now stays its period's highest with this probability.
 _DOUBT = 0.02
 # The far days are renewed once the forecast of the peak has moved by this share of the rating.
 _MOVED = 0.1
 
 
 class Valuation:
-    """`update` moves it to a row, for one park. No later measurement is read."""
+    """`update` moves it to a row, for one park. No later measurement is read.
+
+    Peaks come and go as the ledger has them, with a column for each demand charge.
+    """
 
     def __init__(
         self,
@@ -43,16 +46,12 @@ class Valuation:
         with_events: bool = False,
     ) -> None:
         """The near steps reach at least `near_h` past each midnight. See `Announcements` for `with_events`."""
-        self._near_h = near_h
-        self._scenario, self.store, self._own, self._with_events = scenario, store, own, with_events
-        self.timeline = timeline = Timeline(scenario)
+        self._scenario, self._near_h, self._own, self._with_events = scenario, near_h, own, with_events
+        self.store, self.timeline = store, (timeline := Timeline(scenario))
         self.load = LoadOutcomes(scenario, store, timeline.step_s, own if own and own.own else None)
         self.announcements = Announcements(scenario, with_events)
-        charges = scenario.charges.within(Frame(scenario.site, scenario.start, scenario.stop), scenario.settings.site)
-        counts = np.asarray(scenario.peaks.counted[scenario.rows].any(axis=0))
-        groups = [columns for each in alike(charges) if (columns := [column for column in each if counts[column]])]
-        peaks = (MeasuredPeak(scenario, charges, timeline, columns) for columns in groups or [[]])
-        self.tables = [PeakTables(peak, timeline, self.load) for peak in peaks]
+        self._tables = [PeakTables(group, timeline, self.load) for group in peak_groups(scenario, timeline)]
+        self.peaks = [peak for each in self._tables for peak in each.group.peaks]
         self.solved_at, self._near_stop = scenario.start, 0
         self._cell_kwh = self._state = self._likely_kw = self._load_kw = 0.0
         self.step = 0
@@ -60,77 +59,66 @@ class Valuation:
 
     def update(self, now: int, ledger: Ledger) -> None:
         """Rows come in rising order."""
-        step, billed_kw = self.timeline.step_of(max(now, self._scenario.start)), ledger.billed_peak_kw[0]
-        self.step = step
+        self.step = step = self.timeline.step_of(max(now, self._scenario.start))
         self.store.advance(now)
         due = self.load.update(now) or step >= self._near_stop or self._has_news(now)
-        if due or any(each.is_outgrown(step, billed_kw) for each in self.tables):
-            self._solve(now, step, ledger)
         self._state, self._load_kw = self.load.state(), self.store.load_kw[now]
+        if due or any(each.is_outgrown(step, ledger.billed_peak_kw[0]) for each in self._tables):
+            self._solve(now, ledger)
+
+    def levels(self, step: int) -> list[Levels]:
+        """Of every peak that counts in its period around a near step."""
+        return [levels for each in self._tables for levels in each.period(step).axes]
 
     def cost_to_go(self, step: int, stored_kwh: Floats, billed_kw: Floats, raised_kw: Floats) -> Floats:
         """After a near step, up to a constant: for each stored energy, with its own row of `raised_kw`.
 
-        `billed_kw` is the ledger's before the step. Every table has the worth of the energy, so they are averaged.
-        Only its own has the cost of raising a peak, so those are added.
+        `billed_kw` is the ledger's before the step. Every group's table has the worth of the energy, so they are
+        averaged. Only its own has the cost of raising a peak, so those are added.
         """
-        cells, total, share = self._cells(stored_kwh), np.zeros(len(stored_kwh)), 1 / len(self.tables)
-        for each in self.tables:
-            period, peaks_kw = each.period(step), each.peak.billed_kw(raised_kw)
-            read = partial(look_up, each.after(step), period.levels_kw, self._state)
-            total += (
-                read(peaks_kw, cells) - share * each.readiness_per_kwh(step) * self.timeline.dt_h[step] * stored_kwh
-            )
-            total += _DOUBT * np.interp(np.minimum(peaks_kw, self._load_kw), period.levels_kw, period.costs)
+        cells, total, share = self._cells(stored_kwh), np.zeros(len(stored_kwh)), 1 / len(self._tables)
+        for each in self._tables:
+            axes = each.period(step).axes
+            peaks_kw = [levels.peak.billed_kw(raised_kw) for levels in axes]
+            total += each.read(step, self._state, peaks_kw, cells)
+            for levels, peak_kw in zip(axes, peaks_kw, strict=True):
+                total += _DOUBT * np.interp(np.minimum(peak_kw, self._load_kw), levels.kw, levels.costs)
             if share < 1:
-                total -= (1 - share) * read(each.peak.billed_kw(billed_kw) + 0 * cells, cells)
+                total -= (1 - share) * each.read(
+                    step, self._state, [levels.peak.billed_kw(billed_kw) for levels in axes], cells
+                )
         return total
 
-    def by_level(self, tables: PeakTables, step: int, stored_kwh: float) -> Floats:
-        """The cost to come after a near step, at each level of one peak."""
-        levels_kw = tables.period(step).levels_kw
-        cells = self._cells(np.full(len(levels_kw), stored_kwh))
-        return look_up(tables.after(step), levels_kw, self._state, levels_kw, cells)
+    def by_level(self, levels: Levels, step: int) -> Floats:
+        """The cost to come after a near step with a full store, by one peak's levels. The other is at its target."""
+        tables = next(each for each in self._tables if any(levels is axis for axis in each.period(step).axes))
+        peaks_kw = [levels.kw if axis is levels else np.array(axis.target_kw) for axis in tables.period(step).axes]
+        return tables.read(step, self._state, peaks_kw, np.full(len(levels.kw), CELLS - 1.0))
 
-    def targets_kw(self, stored_kwh: float, billed_kw: Floats) -> list[float]:
-        """For each table, the peak that is worth defending now. `billed_kw` is the ledger's."""
-        return [max(self._target_kw(each, stored_kwh), float(each.peak.billed_kw(billed_kw))) for each in self.tables]
+    def targets_kw(self, stored_kwh: float, billed_kw: Floats) -> Floats:
+        """The peaks that are worth defending now: never under what is billed."""
+        targets_kw = billed_kw.copy()
+        for each in self._tables:
+            for levels, target_kw in zip(
+                each.period(self.step).axes, self._targets_kw(each, stored_kwh, billed_kw), strict=True
+            ):
+                targets_kw[levels.peak.columns] = np.maximum(billed_kw[levels.peak.columns], target_kw)
+        return targets_kw
 
-    def reserve_values(self, step: int, targets_kw: list[float]) -> Floats:
+    def reserve_values(self, step: int, targets_kw: Floats) -> Floats:
         """After a near step, by cell: what stored energy is worth for the peaks, beyond the best price in sight."""
-        chain, carry = self.load.forecaster.chain, self.load.forecaster.errors.carry ** (step - self.step)
-        middle = (len(chain.deviations) - 1) / 2
-        state, cells, costs = (
-            middle + carry * (self._state - middle),
-            np.arange(CELLS, dtype=np.float64),
-            np.zeros(CELLS),
-        )
-        for each, target_kw in zip(self.tables, targets_kw, strict=True):
+        forecaster, cells, costs = self.load.forecaster, np.arange(CELLS, dtype=np.float64), np.zeros(CELLS)
+        middle = (len(forecaster.chain.deviations) - 1) / 2
+        state = middle + forecaster.errors.carry ** (step - self.step) * (self._state - middle)
+        for each in self._tables:
             period = each.period(step)
-            held_kw = min(target_kw if period is each.period(self.step) else period.target_kw, period.levels_kw[-1])
-            costs += look_up(each.after(step), period.levels_kw, state, np.full(CELLS, held_kw), cells)
-        beyond = -np.diff(costs) / len(self.tables) - self._best_price(step) * self._cell_kwh
+            is_open = self.step in period.steps
+            peaks_kw = [
+                axis.peak.billed_kw(targets_kw) if is_open else np.array(axis.target_kw) for axis in period.axes
+            ]
+            costs += each.read(step, state, peaks_kw, cells)
+        beyond = -np.diff(costs) / len(self._tables) - self._best_price(step) * self._cell_kwh
         return np.append(0.0, np.cumsum(np.maximum(beyond, 0.0)))
-
-    def _best_price(self, step: int) -> float:
-        """What a stored kWh can earn in the coming hours."""
-        scenario, first = self._scenario, int(self.timeline.edges[step])
-        price = scenario.price[first : first + scenario.steps_in(_IN_SIGHT_H)].max() + scenario.carbon_cost_per_kwh
-        return float(price * self.store.ess.discharge_efficiency)
-
-    def _target_kw(self, tables: PeakTables, stored_kwh: float) -> float:
-        """Where one more kW begins to cost _TARGET_SHARE of its charge for good."""
-        period = tables.period(self.step)
-        levels_kw, costs = period.levels_kw, self.by_level(tables, self.step, stored_kwh) - _TARGET_SHARE * period.costs
-        best = len(costs) - 1 - int(np.argmin(costs[::-1]))
-        if not 0 < best < len(costs) - 1 or levels_kw[best] in period.kinks_kw:
-            return float(levels_kw[best])
-        around = slice(best - 1, best + 2)
-        slopes, middles_kw = (
-            np.diff(costs[around]) / np.diff(levels_kw[around]),
-            levels_kw[around][:2] + np.diff(levels_kw[around]) / 2,
-        )
-        return float(np.interp(0.0, slopes, middles_kw))
 
     @property
     def cells_kwh(self) -> Floats:
@@ -139,64 +127,85 @@ class Valuation:
     def _cells(self, stored_kwh: Floats) -> Floats:
         return np.minimum(np.maximum(stored_kwh / self._cell_kwh, 0.0), CELLS - 1)
 
+    def _best_price(self, step: int) -> float:
+        """What a stored kWh can earn in the coming hours."""
+        scenario, first = self._scenario, int(self.timeline.edges[step])
+        price = scenario.price[first : first + scenario.steps_in(_IN_SIGHT_H)].max() + scenario.carbon_cost_per_kwh
+        return float(price * self.store.ess.discharge_efficiency)
+
+    def _targets_kw(self, tables: PeakTables, stored_kwh: float, billed_kw: Floats) -> list[float]:
+        """For each axis, where one more kW begins to cost _TARGET_SHARE of its charge for good."""
+        axes = tables.period(self.step).axes
+        tried_kw = [np.maximum(each.kw, each.peak.billed_kw(billed_kw)) for each in axes]
+        points_kw = [each.ravel() for each in np.meshgrid(*tried_kw, indexing="ij")]
+        if not axes:
+            return []
+        costs = tables.read(self.step, self._state, points_kw, self._cells(np.full(len(points_kw[0]), stored_kwh)))
+        costs -= _TARGET_SHARE * sum(
+            np.interp(kw, each.kw, each.costs) for kw, each in zip(points_kw, axes, strict=True)
+        )
+        # Of equal levels, the highest.
+        costs = costs.reshape([len(each) for each in tried_kw])
+        best = np.unravel_index(costs.size - 1 - np.argmin(costs.ravel()[::-1]), costs.shape)
+        return [
+            _least_between(
+                levels_kw, costs[(*best[:axis], slice(None), *best[axis + 1 :])], int(best[axis]), each.kinks_kw
+            )
+            for axis, (levels_kw, each) in enumerate(zip(tried_kw, axes, strict=True))
+        ]
+
     def _has_news(self, now: int) -> bool:
         """Of an event, or of a forecast of the user's."""
         scenario, settings = self._scenario, self._scenario.settings
         horizon = scenario.steps_in(settings.mpc.horizon_h)
         notice = max(min(scenario.steps_in(settings.dr.notice_h), horizon), 1)
         heeded = min(notice, max(notice // 2, scenario.steps_in(_PROMPT_H)))
-        if self._with_events and scenario.dr_price[self.solved_at + notice : now + heeded].any():
+        if self._with_events and np.count_nonzero(scenario.dr_price[self.solved_at + notice : now + heeded]):
             return True
         unseen = slice(self.solved_at + horizon, now + horizon // 2 + 1)
         return self._own is not None and any(np.isfinite(each[unseen]).any() for each in self._own.own.values())
 
-    def _solve(self, now: int, step: int, ledger: Ledger) -> None:
-        scenario, timeline, billed_kw = self._scenario, self.timeline, ledger.billed_peak_kw[0]
+    def _solve(self, now: int, ledger: Ledger) -> None:
+        scenario, timeline, step, billed_kw = self._scenario, self.timeline, self.step, ledger.billed_peak_kw[0]
         self.solved_at, self._near_stop = now, timeline.midnight_after(step, self._near_h)
-        near = range(step, self._near_stop)
-        self.load.take_in_own(
-            np.arange(now + 1, min(now + 1 + scenario.steps_in(scenario.settings.mpc.horizon_h), scenario.stop))
-        )
+        horizon_stop = min(now + 1 + scenario.steps_in(scenario.settings.mpc.horizon_h), scenario.stop)
+        self.load.take_in_own(np.arange(now + 1, horizon_stop))
+        size, has_changed = self._take_stock(now)
 
-        week = range(step, timeline.midnight_after(self._near_stop, 7 * 24 - 1))
-        size = self.store.largest(self.store.limits(now, timeline.first_rows(week)))
-        # The tables keep their cells of energy until the vehicles' slack has clearly outgrown them.
-        regrown = size.usable_kwh >= 1.25 * self._cell_kwh * (CELLS - 1)
-        if regrown:
-            self._cell_kwh = max(size.usable_kwh, 1e-3) / (CELLS - 1)
-        size = size._replace(rated_kw=max(size.rated_kw, 1e-3))
-
-        to_solve, likely_kw = [], self._likely_peak_kw(range(self._near_stop, week.stop), size)
-        if moved := abs(likely_kw - self._likely_kw) > _MOVED * size.rated_kw:
-            self._likely_kw = likely_kw
-        for each in self.tables:
-            if regrown or moved or each.is_stale(step, near.stop, billed_kw):
-                steps = each.far_steps(step, near.stop)
-                each.lay_out(each.peak.periods(steps, ledger, self.load, size))
-                to_solve.append(steps)
+        to_solve = []
+        for each in self._tables:
+            if has_changed or each.is_stale(step, self._near_stop, billed_kw):
+                to_solve.append(each.far_steps(step, self._near_stop))
+                each.lay_out(each.group.periods(to_solve[-1], ledger, self.load, size))
             else:
-                to_solve.append(near)
+                to_solve.append(range(step, self._near_stop))
         store = Store(self._cell_kwh, size.charge_efficiency, size.discharge_efficiency)
         inputs = self._inputs(now, range(step, max(steps.stop for steps in to_solve)), ledger)
-        self._state = self.load.state()
-        heavy_kw = self.load.load_kw(timeline.first_rows(week), np.array([1.5]))[:, 0]
-        day = self.load.forecaster.days.day[timeline.first_rows(week)]
-        for each, steps in zip(self.tables, to_solve, strict=True):
-            each.solve(steps, near.stop, store, partial(self._part, each, inputs, step))
-            target_kw = self._target_kw(each, size.usable_kwh) if len(each.period(step).levels_kw) > 1 else np.inf
-            each.period(step).target_kw = max(target_kw, float(each.peak.billed_kw(billed_kw)))
-            above = (heavy_kw > each.period(step).target_kw) & each.peak.counted[week.start : week.stop]
-            for period in each.periods:
-                period.overrun_h = max(1.0 * np.bincount(day, above * timeline.dt_h[week.start : week.stop]).max(), 1.0)
+        for each, steps in zip(self._tables, to_solve, strict=True):
+            each.solve(steps, self._near_stop, store, partial(self._part, each, inputs))
+            for levels, target_kw in zip(
+                each.period(step).axes, self._targets_kw(each, np.inf, billed_kw), strict=True
+            ):
+                levels.target_kw = target_kw
 
-    def _likely_peak_kw(self, steps: range, size: Size) -> float:
-        """The lowest that could be held if these steps were busy."""
-        if not steps:
-            return self._likely_kw
-        busy_kw = self.load.load_kw(self.timeline.first_rows(steps), np.ones(1))[:, 0]
-        return lowest_peak_kw(
-            size, busy_kw, np.ones(len(steps), dtype=bool), self.timeline.dt_h[steps.start : steps.stop]
+    def _take_stock(self, now: int) -> tuple[Size, bool]:
+        """The store at its largest in the coming week, and whether it or the forecast has left the tables behind."""
+        timeline = self.timeline
+        rows = timeline.first_rows(range(self.step, timeline.midnight_after(self._near_stop, 7 * 24 - 1)))
+        size = self.store.largest(self.store.limits(now, rows))
+        size = size._replace(usable_kwh=max(size.usable_kwh, 1e-3), rated_kw=max(size.rated_kw, 1e-3))
+        # The tables keep their cells of energy until the vehicles' slack has clearly outgrown them.
+        if grown := size.usable_kwh >= 1.25 * self._cell_kwh * (CELLS - 1):
+            self._cell_kwh = size.usable_kwh / (CELLS - 1)
+        busy_kw = self.load.load_kw(rows[self._near_stop - self.step :], np.ones(1))[:, 0]
+        likely_kw = (
+            lowest_peak_kw(size, busy_kw, np.isfinite(busy_kw), timeline.step_s / 3600)
+            if len(busy_kw)
+            else self._likely_kw
         )
+        if moved := bool(self.peaks) and abs(likely_kw - self._likely_kw) > _MOVED * size.rated_kw:
+            self._likely_kw = likely_kw
+        return size, grown or moved
 
     def _inputs(self, now: int, steps: range, ledger: Ledger) -> tuple[StepPrices, Limits, Floats]:
         """What all tables share."""
@@ -207,22 +216,31 @@ class Valuation:
         return prices, self.store.limits(now, first_rows), load_kw
 
     def _part(
-        self, tables: PeakTables, inputs: tuple[StepPrices, Limits, Floats], first: int, steps: range
+        self, tables: PeakTables, inputs: tuple[StepPrices, Limits, Floats], steps: range
     ) -> tuple[Steps, Floats]:
-        """Some of the inputs, which begin at step `first`, as one peak's tables see them."""
-        (prices, limits, load_kw), at = inputs, slice(steps.start - first, steps.stop - first)
+        """Some of the inputs, which begin with the current step, as one group's tables see them."""
+        (prices, limits, load_kw), at = inputs, slice(steps.start - self.step, steps.stop - self.step)
         prices, limits = StepPrices(*(each[at] for each in prices)), Limits(*(each[at] for each in limits))
         dt_h = self.timeline.dt_h[steps.start : steps.stop]
         return as_steps(self._scenario, dt_h, prices, limits, self._cap(tables, steps)), load_kw[at]
 
     def _cap(self, own: PeakTables, steps: range) -> Cap | None:
-        """In each step, the lowest target among the other peaks. So the work grows only with their number."""
-        cap = Cap(np.full(len(steps), np.inf), np.zeros(len(steps)))
-        every = np.arange(steps.start, steps.stop)
-        for other in (each for each in self.tables if each is not own):
+        """In each step, the lowest target among the other groups' peaks. So the work grows only with their number."""
+        cap, every = Cap(np.full(len(steps), np.inf), np.zeros(len(steps))), np.arange(steps.start, steps.stop)
+        for other in (each for each in self._tables if each is not own):
             for period in other.periods:
                 # A short period is taken to repeat, for as long as a longer one lasts.
                 within = (every >= period.steps.start) & ((every < period.steps.stop) | (period is other.periods[-1]))
-                lower = within & other.peak.counted[every] & (period.target_kw < cap.level_kw)
-                cap.level_kw[lower], cap.price[lower] = period.target_kw, period.rate_per_kw / period.overrun_h
+                for levels in period.axes:
+                    lower = within & levels.peak.counted[every] & (levels.target_kw < cap.level_kw)
+                    cap.level_kw[lower], cap.price[lower] = levels.target_kw, levels.rate_per_kw / _OVERRUN_H
         return cap if cap.price.any() else None
+
+
+def _least_between(levels_kw: Floats, costs: Floats, best: int, kinks_kw: Floats) -> float:
+    """Where a parabola through the best level and its neighbours is least, unless the charge itself bends there."""
+    around = slice(best - 1, best + 2)
+    if not 0 < best < len(costs) - 1 or levels_kw[best] in kinks_kw or levels_kw[best - 1] == levels_kw[best]:
+        return float(levels_kw[best])
+    gaps_kw = np.diff(levels_kw[around])
+    return float(np.interp(0.0, np.diff(costs[around]) / gaps_kw, levels_kw[around][:2] + gaps_kw / 2))
