@@ -28,7 +28,7 @@ class Profile:
         errors = {fading: table - week.left_out_weights(fading) @ table for fading in fadings}
         fading = min(fadings, key=lambda each: self.recency @ np.abs(errors[each]).sum(axis=1))
         self.mean: Floats = week.weights(fading) @ table
-        self._week, self._fading, self.errors = week, fading, errors[fading]
+        self.errors = errors[fading]
         """By past day and slot."""
 
         sides = np.array([np.minimum(self.errors, 0.0), np.maximum(self.errors, 0.0)])
@@ -51,8 +51,7 @@ class Profile:
         That is the usual size of a whole week's mean error, together with the gaps between the highest days.
         """
         weights, week = self.spread[self.kinds], np.ones(7)
-        errors = self.table - self._week.left_out_weights(self._fading, later=0.0) @ self.table
-        total, weight = (np.convolve(each.sum(axis=1), week, "valid") for each in (errors * weights, weights))
+        total, weight = (np.convolve(each.sum(axis=1), week, "valid") for each in (self.errors * weights, weights))
         highs = np.sort(self.table.max(axis=1))[-_HIGHEST_DAYS:]
         return float(np.hypot(np.sqrt(np.mean((total / weight) ** 2)), 0.5 * highs.std()))
 

@@ -72,11 +72,11 @@ class Week:
         weights = self._likeness[:, self.kinds] * fading ** np.arange(len(self.kinds))[::-1]
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
-    def left_out_weights(self, fading: float, later: float = 1.0) -> Floats:
-        """The same for forecasting each past day from the others. Those after it count `later` times."""
+    def left_out_weights(self, fading: float) -> Floats:
+        """The same for forecasting each past day from the others."""
         apart = np.arange(len(self.kinds))[:, None] - np.arange(len(self.kinds))
         # A day with none like it has only itself.
-        others = np.select([apart > 0, apart < 0], [1.0, later + 1e-12], 1e-24)
+        others = np.where(apart == 0, 1e-12, 1.0)
         weights = self._likeness[np.ix_(self.kinds, self.kinds)] * fading ** abs(apart) * others
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 

@@ -172,7 +172,8 @@ def _floors_kw(context: Context) -> Floats:
         rows = np.arange(number * block, (number + 1) * block)
         if (counted := scenario.peaks.counted[rows, column]).any():
             size = store.largest(store.limits(int(rows[-1]), rows))
+            load_kw = store.load_kw[rows] + store.postponed_kw(int(rows[-1]), rows)
             floors_kw[number, column] = max(
-                lowest_peak_kw(size, store.load_kw[rows], counted, scenario.dt_h), contracted_kw
+                lowest_peak_kw(size, load_kw, counted, scenario.dt_h), contracted_kw
             )
     return floors_kw.repeat(BLOCK_DAYS, axis=0)

@@ -16,6 +16,8 @@ _LEAST_SHARE = 0.01
 _NOTABLE = 0.05
 # After a surprise, the load may go on to move by this share of it, as a standard deviation.
 _SURPRISE_SPREAD = 0.3
+# A record takes more than a passing error, so it lasts this many times as long as the site's errors do.
+_SURPRISE_LASTS = 3
 # The middles of equally likely parts of a distribution.
 _SHARES = (np.arange(15) + 0.5) / 15
 
@@ -29,7 +31,7 @@ class LoadOutcomes:
         self.forecaster = Forecaster(site, store.load_kw, site.production_kw, store.ess.rated_kw, slot_s)
         self.caution = scenario.settings.mpc.caution
         self._own_kw, self._own_share, self._surprise_kw, self._surprise_spread_kw = np.full((4, len(site)), np.nan)
-        self._record_kw = np.inf
+        self.record_kw = np.inf
         """The highest hour in the history, or today."""
 
     def update(self, now: int) -> bool:
@@ -38,10 +40,10 @@ class LoadOutcomes:
         if refit := forecaster.update(now):
             table = forecaster.profile.table
             per_hour = max(table.shape[1] // 24, 1)
-            self._record_kw = float(np.convolve(table.ravel(), np.ones(per_hour) / per_hour, "valid").max())
+            self.record_kw = float(np.convolve(table.ravel(), np.ones(per_hour) / per_hour, "valid").max())
         load_kw = float(self._store.load_kw[last_hour].sum()) / (last_hour.stop - last_hour.start)
-        if surprised := bool(self.caution) and load_kw > self._record_kw + _NOTABLE * self._store.ess.rated_kw:
-            self._record_kw, days = load_kw, forecaster.days
+        if surprised := bool(self.caution) and load_kw > self.record_kw + _NOTABLE * self._store.ess.rated_kw:
+            self.record_kw, days = load_kw, forecaster.days
             self._take_in_surprise(now, np.arange(last_hour.start, days.first_row[days.day[now] + 1]))
         return refit or surprised
 
@@ -56,6 +58,11 @@ class LoadOutcomes:
         drift_kw = np.hypot(profile.drift, self._store.ess.rated_kw / days**2)
         return np.asarray(self.caution * drift_kw * np.array(scores))
 
+    @property
+    def doubt(self) -> float:
+        """The probability that a short history has misled, and the load stays under its record for good."""
+        return 0.5 / len(self.forecaster.profile.table) ** 2
+
     def take_in_own(self, rows: Ints) -> None:
         """The user's forecast for rows to come, and its error as a share of the forecaster's."""
         if self._own:
@@ -69,7 +76,8 @@ class LoadOutcomes:
         errors_kw = self.caution * self.forecaster.outcomes(rows, scores)
         load_kw = self._expected_kw(rows)[:, None] + np.nan_to_num(self._own_share[rows, None], nan=1.0) * errors_kw
         surprise_kw = self._surprise_kw[rows, None] + self._surprise_spread_kw[rows, None] * scores
-        return np.asarray(np.where(np.isnan(surprise_kw), load_kw, surprise_kw))
+        postponed_kw = self._store.postponed_kw(self.forecaster.now, rows)[:, None]
+        return np.asarray(np.where(np.isnan(surprise_kw), load_kw, surprise_kw) + postponed_kw)
 
     def state(self) -> float:
         """Where the chain stands now, counted in its states."""
@@ -95,6 +103,7 @@ class LoadOutcomes:
         """Today is like no day in the history. Its last hour's error is taken to fade slowly, and to be unsteady."""
         expected_kw, past = self._expected_kw(rows), rows <= now
         error_kw = float((self._store.load_kw[rows[past]] - expected_kw[past]).mean())
-        fading_kw = error_kw * np.exp(-np.maximum(rows - now, 0) * self._scenario.dt_h / 24)
+        slots = np.maximum(rows - now, 0) * (self.forecaster.days.slots / self._scenario.steps_in(24))
+        fading_kw = error_kw * self.forecaster.errors.carry ** (slots / _SURPRISE_LASTS)
         self._surprise_kw[rows] = expected_kw + fading_kw
         self._surprise_spread_kw[rows] = self.caution * _SURPRISE_SPREAD * abs(error_kw) + self.forecaster.least_spread

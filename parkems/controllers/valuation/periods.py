@@ -128,6 +128,9 @@ class PeakGroup:
         levels_kw = lowest_kw + (top_kw - lowest_kw) * np.linspace(0.0, 1.0, count) ** _BUNCHING
         levels_kw = np.append(levels_kw, top_kw + size.rated_kw * np.array([0.5, 1.0]))
         kinks_kw = cost.kinks_kw.clip(levels_kw[0], levels_kw[-1])
+        # An idle store's own peak is a level too, or doing nothing would seem dearer than it is.
+        idle_kw = max(float(busy_kw[counted].max()), lowest_kw)
+        levels_kw[np.argmin(abs(levels_kw[1:] - idle_kw)) + 1] = idle_kw
         levels_kw = np.union1d(levels_kw, kinks_kw)
         # A period that is cut short bears its share of the charge, as it has only its share of the gains.
         costs = cost(levels_kw) * counted.sum() / peak.counted[steps.start : self.period_stop(steps.start)].sum()

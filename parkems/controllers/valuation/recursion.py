@@ -16,6 +16,8 @@ from parkems.arrays import Bools, Floats, Floats32, Ints
 CELLS = 32
 # The cost of a move past empty or full.
 _BARRED = np.float32(1e30)
+# A row of cells with as many barred ones on either side.
+_PADDED = 3 * CELLS
 
 
 class Store(NamedTuple):
@@ -62,7 +64,8 @@ def backward(
     """
     states, firsts, seconds, _ = after.shape
     tables, table, left = np.empty((len(kept), *after.shape), np.float32), after.copy(), len(kept)
-    later = np.full((states, firsts, seconds, 3 * CELLS), _BARRED)
+    later = np.full((states, firsts, seconds, 2 * _PADDED), _BARRED)
+    later[:, :, :, _PADDED:] = 0.0
     best = np.empty((firsts, seconds, CELLS), np.float32)
     powers_kw = np.empty(2 * CELLS + steps.grid_kw.shape[1] + 2)
     for step in range(len(load_kw) - 1, -1, -1):
@@ -81,7 +84,10 @@ def backward(
 
 @njit(inline="always")
 def _pad(table: Floats32, fullest: int, later: Floats32) -> None:
-    """Copy a table into the middle third of `later`, with no worth in more energy than the store now holds."""
+    """Copy a table into the padded rows of `later`, with no worth in more energy than the store now holds.
+
+    After each padded row comes how much it bends between one cell and the next.
+    """
     for state in range(len(table)):
         # No move changes the load's state, so a constant for each can go. That spares single precision.
         constant = table[state, 0, 0, CELLS - 1]
@@ -91,6 +97,10 @@ def _pad(table: Floats32, fullest: int, later: Floats32) -> None:
                 target[cell] = source[cell] - constant
             for cell in range(fullest + 1, CELLS):
                 target[cell] = target[fullest]
+            for cell in range(1, CELLS - 2):
+                below = target[cell - 1] - target[cell] - target[cell] + target[cell + 1]
+                above = target[cell] - target[cell + 1] - target[cell + 1] + target[cell + 2]
+                target[_PADDED + cell] = max(min(below, above), np.float32(0))
 
 
 @njit(inline="always")
@@ -189,9 +199,11 @@ def _move(store: Store, dt_h: float, power_kw: float) -> tuple[int, np.float32]:
 
 @njit(inline="always")
 def _offer(best: Floats32, later: Floats32, part: np.float32, cost: np.float32) -> None:
+    """A straight line between cells would blur the stored energy in every step, as noise in the load does."""
     rest = np.float32(1) - part
+    sag = np.float32(0.5) * part * rest
     for cell in range(CELLS):
-        best[cell] = min(best[cell], cost + rest * later[cell] + part * later[cell + 1])
+        best[cell] = min(best[cell], cost + rest * later[cell] + part * later[cell + 1] - sag * later[_PADDED + cell])
 
 
 @njit(inline="always")

@@ -109,7 +109,7 @@ def as_steps(scenario: Scenario, dt_h: Floats, prices: StepPrices, limits: Limit
         discharge_kw=limits.discharge_kw,
         capacity_kwh=limits.capacity_kwh,
         charge_until_kw=np.full(count, charge_until_kw if may_charge else 0.0),
-        discharge_until_kw=-prices.export_limit_kw * settings.site.battery_export,
+        discharge_until_kw=np.maximum(-prices.export_limit_kw * settings.site.battery_export, limits.least_kw),
         charge_price=np.full(count, scenario.ess_wear_per_kwh * settings.ess.enabled),
         discharge_price=scenario.ess_wear_per_kwh * settings.ess.enabled + prices.erosion_price,
         grid_kw=grid_kw,

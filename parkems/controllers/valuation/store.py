@@ -19,6 +19,8 @@ class Limits(NamedTuple):
     capacity_kwh: Floats
     charge_kw: Floats
     discharge_kw: Floats
+    least_kw: Floats
+    """The grid power under which it cannot bring the load."""
 
 
 class PooledStore:
@@ -28,7 +30,7 @@ class PooledStore:
         self._scenario, self.vehicles, self.ess = scenario, vehicles, Size.of(scenario.settings.ess)
         self._is_ess_alone = not (vehicles or scenario.settings.hvac.enabled)
         self.load_kw = scenario.net_load_kw if self._is_ess_alone else np.full(len(scenario.site), np.nan)
-        """The net load, the HVAC just holding its band, and the vehicles charging as late as they may."""
+        """The net load, the HVAC just holding its band, and the vehicles. See `postponed_kw` for sessions."""
         self._hvac_kw, self._similar, self._filled_until = np.zeros(len(scenario.site)), SimilarDays(scenario.site), 0
 
     def advance(self, row: int) -> None:
@@ -41,7 +43,7 @@ class PooledStore:
         self.load_kw[rows], self._filled_until = scenario.net_load_kw[rows] + self._hvac_kw[rows], row + 1
         if self.vehicles:
             self.vehicles.advance(row)
-            self.load_kw[rows] += self.vehicles.late_kw[rows]
+            self.load_kw[rows] += self.vehicles.even_kw[rows]
 
     def ess_kwh(self, ess_soc: Floats) -> Floats:
         ess = self._scenario.settings.ess
@@ -55,6 +57,7 @@ class PooledStore:
         """Those of sessions and of the HVAC are as they usually are at that time."""
         capacity_kwh = np.full(len(rows), self.ess.usable_kwh)
         charge_kw, discharge_kw = np.full((2, len(rows)), self.ess.rated_kw)
+        least_kw = np.full(len(rows), -np.inf)
         if vehicles := self.vehicles:
             slack_kwh, rating_kw, late_kw = (
                 self._similar.usual(each, rows, now) if self._scenario.chargers else each[rows]
@@ -62,11 +65,20 @@ class PooledStore:
             )
             capacity_kwh += slack_kwh
             charge_kw += rating_kw - late_kw
-            discharge_kw += late_kw + rating_kw * vehicles.give_back
+            discharge_kw += rating_kw
+            if not vehicles.give_back:
+                # Their lead can only stand in for their own charging.
+                least_kw = self._similar.usual(self._scenario.net_load_kw, rows, now) - self.ess.rated_kw
         if self._scenario.settings.hvac.enabled:
             # The building keeps its temperature through a spike, so the HVAC can pause for one.
             discharge_kw += self._similar.usual(self._hvac_kw, rows, now)
-        return Limits(capacity_kwh, charge_kw, discharge_kw)
+        return Limits(capacity_kwh, charge_kw, discharge_kw, least_kw)
+
+    def postponed_kw(self, now: int, rows: Ints) -> Floats:
+        """An empty store has the sessions charge as late as they may. This is what that usually adds to `load_kw`."""
+        if not (self.vehicles and self._scenario.chargers):
+            return np.zeros(len(rows))
+        return self._similar.usual(self.vehicles.late_kw - self.vehicles.even_kw, rows, now)
 
     def usual_devices_kw(self, now: int, rows: Ints) -> Floats:
         """What `load_kw` usually has beyond the net load."""

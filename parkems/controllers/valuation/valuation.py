@@ -26,7 +26,7 @@ _TARGET_SHARE = 0.5
 # Energy is seldom kept longer than this for a better price.
 _IN_SIGHT_H = 12.0
 # Whatever the forecast says, a peak that the load sets now stays its period's highest with this probability.
-_DOUBT = 0.02
+_DOUBT = 0.003
 # The far days are renewed once the forecast of the peak has moved by this share of the rating.
 _MOVED = 0.1
 
@@ -53,7 +53,7 @@ class Valuation:
         self._tables = [PeakTables(group, timeline, self.load) for group in peak_groups(scenario, timeline)]
         self.peaks = [peak for each in self._tables for peak in each.group.peaks]
         self.solved_at, self._near_stop = scenario.start, 0
-        self._cell_kwh = self._state = self._likely_kw = self._load_kw = 0.0
+        self._cell_kwh = self._state = self._likely_kw = self._busy_kw = self._load_kw = 0.0
         self.step = 0
         """That of the current row."""
 
@@ -80,7 +80,7 @@ class Valuation:
         for each in self._tables:
             axes = each.period(step).axes
             peaks_kw = [levels.peak.billed_kw(raised_kw) for levels in axes]
-            total += each.read(step, self._state, peaks_kw, cells)
+            total += self._read(each, step, peaks_kw, cells)
             for levels, peak_kw in zip(axes, peaks_kw, strict=True):
                 total += _DOUBT * np.interp(np.minimum(peak_kw, self._load_kw), levels.kw, levels.costs)
             if share < 1:
@@ -93,7 +93,7 @@ class Valuation:
         """The cost to come after a near step with a full store, by one peak's levels. The other is at its target."""
         tables = next(each for each in self._tables if any(levels is axis for axis in each.period(step).axes))
         peaks_kw = [levels.kw if axis is levels else np.array(axis.target_kw) for axis in tables.period(step).axes]
-        return tables.read(step, self._state, peaks_kw, np.full(len(levels.kw), CELLS - 1.0))
+        return self._read(tables, step, peaks_kw, np.full(len(levels.kw), CELLS - 1.0))
 
     def targets_kw(self, stored_kwh: float, billed_kw: Floats) -> Floats:
         """The peaks that are worth defending now: never under what is billed."""
@@ -124,6 +124,13 @@ class Valuation:
     def cells_kwh(self) -> Floats:
         return np.arange(CELLS, dtype=np.float64) * self._cell_kwh
 
+    def _read(self, tables: PeakTables, step: int, peaks_kw: list[Floats], cells: Floats) -> Floats:
+        """With a short history, any peak may seem free. So one that the load has not come near is not taken to be."""
+        costs, near_kw = tables.read(step, self._state, peaks_kw, cells), max(self._busy_kw, self.load.record_kw, self._load_kw)
+        for levels, peak_kw in zip(tables.period(step).axes, peaks_kw, strict=True):
+            costs += self.load.doubt * levels.rate_per_kw * np.maximum(peak_kw - near_kw, 0.0)
+        return costs
+
     def _cells(self, stored_kwh: Floats) -> Floats:
         return np.minimum(np.maximum(stored_kwh / self._cell_kwh, 0.0), CELLS - 1)
 
@@ -140,7 +147,7 @@ class Valuation:
         points_kw = [each.ravel() for each in np.meshgrid(*tried_kw, indexing="ij")]
         if not axes:
             return []
-        costs = tables.read(self.step, self._state, points_kw, self._cells(np.full(len(points_kw[0]), stored_kwh)))
+        costs = self._read(tables, self.step, points_kw, self._cells(np.full(len(points_kw[0]), stored_kwh)))
         costs -= _TARGET_SHARE * sum(
             np.interp(kw, each.kw, each.costs) for kw, each in zip(points_kw, axes, strict=True)
         )
@@ -203,6 +210,7 @@ class Valuation:
             if len(busy_kw)
             else self._likely_kw
         )
+        self._busy_kw = float(busy_kw.max(initial=0.0))
         if moved := bool(self.peaks) and abs(likely_kw - self._likely_kw) > _MOVED * size.rated_kw:
             self._likely_kw = likely_kw
         return size, grown or moved

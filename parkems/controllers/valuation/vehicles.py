@@ -22,6 +22,8 @@ class LateCharging:
         """What the vehicles now here have had by the row's end, if each charges as late as it may."""
         self.late_kw = np.zeros(len(scenario.site))
         """The power of that late charging."""
+        self.even_kw = np.zeros(len(scenario.site))
+        """The same energy, spread over each session's stay. That is far steadier from day to day."""
         self.slack_kwh = np.zeros(len(scenario.site))
         """How far ahead of it they could be by the row's end."""
         self.rating_kw = np.zeros(len(scenario.site))
@@ -78,6 +80,7 @@ class LateCharging:
         earliest_kwh = np.minimum((rows - arrived + 1) * step_kwh, wanted_kwh) * present
         self.due_kwh[:] = (wanted_kwh - (scenario.ev_steps_left - 1) * step_kwh).clip(0, earliest_kwh)
         self.late_kw[:] = np.minimum(self.due_kwh, step_kwh) / scenario.dt_h
+        self.even_kw = self.late_kw
         self.slack_kwh[:], self.rating_kw[:] = earliest_kwh - self.due_kwh, ev.rated_kw * present
 
     def _fill_sessions(self, chargers: Chargers, rows: slice) -> None:
@@ -88,6 +91,10 @@ class LateCharging:
         due_kwh, earliest_kwh = (each.sum(axis=1) for each in self.latest_and_earliest_kwh(stay, ends_h))
         before_kwh = self.latest_and_earliest_kwh(stay, ends_h - chargers.dt_h)[0].sum(axis=1)
         self.due_kwh[rows], self.late_kw[rows] = due_kwh, (due_kwh - before_kwh) / chargers.dt_h
+        least_h = chargers.energy_kwh[stay] / np.maximum(chargers.max_kw[stay], 1e-9)
+        hours = np.maximum(np.maximum(self.deadline_h[stay] - chargers.arrival_h[stay], least_h), 1e-9)
+        until, since = (clip((at_h - chargers.arrival_h[stay]) / hours, 0.0, 1.0) for at_h in (ends_h, ends_h - chargers.dt_h))
+        self.even_kw[rows] = np.sum(chargers.energy_kwh[stay] * (until - since), axis=1) / chargers.dt_h
         self.slack_kwh[rows] = earliest_kwh - due_kwh
         self.rating_kw[rows] = np.minimum(chargers.max_kw[stay].sum(axis=1), chargers.limit_kw)
 
