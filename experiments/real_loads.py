@@ -1,6 +1,6 @@
 """The tables of docs/real-loads.md: each controller's share of the optimum's gain, on sites with only a battery.
 
-Run as `python -m experiments.real_loads`. PARKEMS_REAL_DATA must name a folder with loads/ and tariffs/urdb/.
+Run as `python -m experiments.real_loads`. PARKEMS_REAL_DATA must name a folder with loads/, live/ and tariffs/urdb/.
 Each month's result and each trained agent is kept under experiments/results/real-loads, and is reused.
 """
 
@@ -12,8 +12,10 @@ import sys
 import time
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from parkems import evaluate, load_run, prepare, train
@@ -21,7 +23,19 @@ from parkems.learning.runs import Run
 from parkems.studies.study import Study
 
 CONTROLLERS = ("peak-shave", "tou", "mpc", "agent")
-TABLES = ("preset", "sce_tou8_d", "germany", "solar-home")
+FLAT = {"tariff.energy": [{"price": 0.6}], "tariff.demand_charge_per_kw": 0}
+# Each has a load's whole year as its one window.
+YEARS = {
+    "yearly-peak": FLAT | {"tariff.demand": [{"rate_per_kw": 480, "period": "year"}]},
+    "ratchet": FLAT | {"tariff.demand": [{"rate_per_kw": 40, "ratchet_share": 1}]},
+    "germany-year": {},
+}
+# A meter that averages over a quarter of an hour, as most do, and one that bills the highest single row.
+REGULATORS = {
+    "regulator": {"tariff.demand": [{"rate_per_kw": 40, "interval_min": 15}], "tariff.demand_charge_per_kw": 0},
+    "regulator-by-row": {},
+}
+TABLES = ("preset", "sce_tou8_d", "germany", *YEARS, *REGULATORS, "solar-home")
 # The country, and the months that are reported. Constants were chosen on the others.
 LOADS = {
     "metal": ("DE", [f"2018-{month:02}" for month in range(7, 13)]),
@@ -29,6 +43,11 @@ LOADS = {
     "steel": ("KR", [f"2018-{month:02}" for month in range(7, 13)]),
     "music": ("US", [f"2018-{month:02}" for month in range(7, 13)]),
     "factory": ("CN", ["2021-03"]),
+}
+# With rows shorter than the meter's interval: the country, a factor on the load, and the days that are reported.
+FINE_LOADS = {
+    "factory-5min": ("CN", 1, (date(2021, 3, 1), date(2021, 3, 31))),
+    "institute-1min": ("IN", 10, (date(2014, 6, 17), date(2014, 6, 30))),
 }
 BATTERY_ONLY = {"hvac.enabled": False, "ev.enabled": False, "carbon.price_per_kg": 0}
 HOME_DAYS, HOME_TRAINING_DAYS = (date(2011, 11, 29), date(2011, 12, 28)), 31
@@ -48,22 +67,30 @@ class Case:
     def windows(self) -> dict[str, tuple[date, date]]:
         if self.table == "solar-home":
             return {"test": HOME_DAYS}
+        if self.table in REGULATORS:
+            return dict.fromkeys(("ideal", "measured"), FINE_LOADS[self.load][2])
+        if self.table in YEARS:
+            year = int(LOADS[self.load][1][0][:4])
+            return {str(year): (date(year, 1, 1), date(year, 12, 31))}
         months = map(pd.Period, LOADS[self.load][1])
         return {str(month): (month.start_time.date(), month.end_time.date()) for month in months}
 
-    def study(self, first: date | None, last: date, runs: tuple[Run, ...] = ()) -> Study:
+    def study(self, first: date | None, last: date, runs: tuple[Run, ...] = (), window: str = "") -> Study:
         days = {"first_day": first and str(first), "last_day": str(last), "runs": runs}
         file = self.data / "loads" / f"{self.load}.csv"
         if self.table == "solar-home":
             return prepare(file, config=file.with_suffix(".toml"), **days)
-        tariffs = {"preset": None, "sce_tou8_d": self.data / "tariffs/urdb/sce_tou8_d.json", "germany": "germany"}
-        return prepare(
-            self._with_spot_prices(file) if self.table == "germany" else file,
-            preset="realistic",
-            tariff=tariffs[self.table],
-            overrides=BATTERY_ONLY | {"site.country": LOADS[self.load][0]},
-            **days,
+        tariff = self.data / "tariffs/urdb/sce_tou8_d.json" if self.table == "sce_tou8_d" else None
+        overrides = (
+            BATTERY_ONLY
+            | (YEARS | REGULATORS).get(self.table, {})
+            | {"site.country": (LOADS | FINE_LOADS)[self.load][0]}
         )
+        if self.table.startswith("germany"):
+            file, tariff = self._with_spot_prices(file), "germany"
+        if self.table in REGULATORS:
+            file, overrides["control.regulator"] = self._scaled(), window or "ideal"
+        return prepare(file, preset="realistic", tariff=tariff, overrides=overrides, **days)
 
     def objectives(self, controller: str) -> list[float]:
         """One a window."""
@@ -74,7 +101,7 @@ class Case:
         for name, days in self.windows.items():
             cell = folder / f"{name}.json"
             if not cell.exists():
-                study = self.study(*days, (self._agent(folder / "run"),) if controller == "agent" else ())
+                study = self.study(*days, (self._agent(folder / "run"),) if controller == "agent" else (), name)
                 began_s = time.process_time()
                 result = evaluate(study, controller).to_dict() | {"cpu_s": time.process_time() - began_s}
                 cell.with_suffix(".partial").write_text(json.dumps(result))
@@ -84,9 +111,10 @@ class Case:
         return found
 
     def _agent(self, folder: Path) -> Run:
-        """Trained once, on the days before the first window."""
+        """Trained once, on the days before the first window. A whole year has none, so there on its first half."""
         if not folder.exists():
             opens, unfinished = next(iter(self.windows.values()))[0], folder.with_suffix(".partial")
+            opens = opens.replace(month=7) if self.table in YEARS else opens
             first = opens - timedelta(HOME_TRAINING_DAYS) if self.table == "solar-home" else None
             shutil.rmtree(unfinished, ignore_errors=True)
             began_s = time.process_time()
@@ -99,8 +127,16 @@ class Case:
         joined = self.store / f"{self.load}-spot.csv"
         if not joined.exists():
             site, prices = (pd.read_csv(each, index_col=0) for each in (file, file.with_name("spot-prices.csv")))
+            # Each load takes the prices of its own day of the year.
+            prices.index = site.index[0][:4] + prices.index.str[4:]
             site.join(prices).ffill().to_csv(joined)
         return joined
+
+    def _scaled(self) -> Path:
+        scaled = self.store / f"{self.load}.csv"
+        if not scaled.exists():
+            (pd.read_csv(self.data / "live" / scaled.name, index_col=0) * FINE_LOADS[self.load][1]).to_csv(scaled)
+        return scaled
 
 
 def print_table(header: list[str], rows: list[list[str]], text_columns: int) -> None:
@@ -132,6 +168,29 @@ def captured(cases: list[Case], controllers: list[str]) -> None:
     print_table(["Controller", "Load", *(f"{date(2000, month, 1):%b}" for month in months), "Pooled"], rows, 2)
 
 
+def gains(case: Case, controller: str) -> np.ndarray:
+    return np.subtract(case.objectives("no-storage"), case.objectives(controller))
+
+
+def whole_years(cases: list[Case], controllers: list[str]) -> None:
+    best, rows = np.concatenate([gains(case, "optimum") for case in cases]), []
+    for controller in controllers:
+        own = np.concatenate([gains(case, controller) for case in cases])
+        shares = [f"{100 * each:.1f}" for each in own / best]
+        rows.append([f"`{controller}`", *shares, f"**{100 * own.sum() / best.sum():.1f}**"])
+    print_table(["Controller", *(case.load for case in cases), "Pooled"], rows, 1)
+
+
+def by_regulator(cases: list[Case], controllers: list[str]) -> None:
+    rows = []
+    for controller, case in product(controllers, cases):
+        ideal, measured = 100 * gains(case, controller) / gains(case, "optimum")
+        rows.append(
+            [f"`{controller}`", case.load, f"{ideal:.1f}", f"{measured:.1f}", f"**{100 * measured / ideal:.1f}**"]
+        )
+    print_table(["Controller", "Load", "Ideal", "Measured", "Kept"], rows, 2)
+
+
 def daily_cost(case: Case, controllers: list[str]) -> None:
     days = (HOME_DAYS[1] - HOME_DAYS[0]).days + 1
     rows = [[f"`{name}`", f"{case.objectives(name)[0] / days:.4f}"] for name in ("no-storage", *controllers, "optimum")]
@@ -151,16 +210,18 @@ def main() -> None:
         if unknown := set(names) - set(known[option]):
             parser.error(f"--{option} has no {', '.join(sorted(unknown))}")
     if not os.environ.get("PARKEMS_REAL_DATA"):
-        parser.error("set PARKEMS_REAL_DATA to a folder with loads/ and tariffs/urdb/")
+        parser.error("set PARKEMS_REAL_DATA to a folder with loads/, live/ and tariffs/urdb/")
     data, controllers = Path(os.environ["PARKEMS_REAL_DATA"]), chosen["controllers"]
     for table in chosen["tables"]:
         loads = {"germany": ["metal"], "solar-home": ["solar-home"]}.get(table, chosen["loads"])
+        loads = FINE_LOADS if table in REGULATORS else loads
+        loads = [load for load in loads if load != "factory" or table not in YEARS]
         cases = [Case(table, load, data, given.store, tuple(controllers) * given.again) for load in loads]
         print(f"## {table}\n")
         if table == "solar-home":
             daily_cost(cases[0], controllers)
         else:
-            captured(cases, controllers)
+            (whole_years if table in YEARS else by_regulator if table in REGULATORS else captured)(cases, controllers)
 
 
 if __name__ == "__main__":

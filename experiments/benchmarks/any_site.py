@@ -1,4 +1,4 @@
-"""Time of the bill, the optimum and MPC on real tariffs, loads and sessions, and against the first release.
+"""Time of the bill, the optimum and MPC on real tariffs, loads and sessions, and against earlier releases.
 
 Run as `python -m experiments.benchmarks.any_site [tariffs] [release] [sessions]` in a git clone. PARKEMS_REAL_DATA
 must name a folder with loads/, tariffs/urdb/ and vehicles/.
@@ -20,7 +20,7 @@ from experiments.benchmarks.measure import best_s
 from experiments.benchmarks.planning import process, report
 from parkems import evaluate, prepare
 
-ROOT, RELEASE = Path(__file__).parents[2], "990af6c"
+ROOT = Path(__file__).parents[2]
 NO_HVAC = ["hvac.enabled=false", "carbon.price_per_kg=0"]
 BATTERY_ONLY = [*NO_HVAC, "ev.enabled=false"]
 
@@ -34,28 +34,34 @@ def tariffs(data):
 
 def release(data):
     """Whole processes, taking turns, so that both meet the same machine."""
-    month = ["--data", data / "loads/metal.csv", "--month", "2018-07", "--preset", "realistic"]
+    half_year = ["--data", data / "loads/metal.csv", "--from", "2018-07-01", "--to", "2018-12-31"]
+    half_year += ["--preset", "realistic", *(f"--set={each}" for each in BATTERY_ONLY)]
     commands = {
-        "train, 20 episodes": ["train", "--episodes", "20"],
-        "train --recipe paper, 100 episodes": ["train", "--recipe", "paper", "--episodes", "100"],
-        "evaluate": ["evaluate", "--month", "2025-09"],
-        "compare": ["compare", "--baselines", "all"],
-        "plot schedule": ["plot", "schedule", "--window", "48h"],
-        "battery-only mpc": ["evaluate", "--controller", "mpc", *month, *(f"--set={each}" for each in BATTERY_ONLY)],
+        "train --recipe paper, 100 episodes": ("990af6c", ["train", "--recipe", "paper", "--episodes", "100"]),
+        "train, 20 episodes": ("990af6c", ["train", "--episodes", "20"]),
+        "evaluate": ("990af6c", ["evaluate", "--month", "2025-09"]),
+        "compare": ("990af6c", ["compare", "--baselines", "all"]),
+        "plot schedule": ("990af6c", ["plot", "schedule", "--window", "48h"]),
+        "battery-only mpc, half a year": ("b70836f", ["evaluate", "--controller", "mpc", *half_year]),
     }
+    # As installed, with compiled bytecode.
+    cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(Path(folder) / "released", filter="data")
-        # As installed, with compiled bytecode.
-        cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
-        for name, words in commands.items():
+        for name, (commit, words) in commands.items():
             runs = []
-            for label, source in (("old", Path(folder) / "released"), ("new", ROOT)):
-                (place := Path(folder) / label).mkdir(exist_ok=True)
+            for label, source in ((commit, _unpacked(commit, Path(folder))), ("now", ROOT)):
+                (place := Path(folder) / f"runs-{label}").mkdir(exist_ok=True)
                 runs.append(partial(process(*words), cwd=place, env=cached | {"PYTHONPATH": str(source)}))
             then_s, now_s = np.min([[best_s(run, 1) for run in runs] for _ in range(3)], axis=0)
-            print(f"{name:<40}{now_s:8.2f} s, at {RELEASE}{then_s:8.2f} s: {now_s / then_s:.2f} times", flush=True)
+            print(f"{name:<40}{now_s:8.2f} s, at {commit}{then_s:8.2f} s: {now_s / then_s:.2f} times", flush=True)
+
+
+def _unpacked(commit, folder):
+    if not (folder / commit).exists():
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder / commit, filter="data")
+    return folder / commit
 
 
 def sessions(data):

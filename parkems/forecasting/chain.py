@@ -27,7 +27,9 @@ class Chain:
         noise, noise_probabilities = _MINOR_NOISE if errors.lasting > 0.5 else _MAJOR_NOISE
         self.deviations: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * errors.lasting)
         """Of each state."""
-        self.probabilities: Floats = np.asarray(np.kron(_rouwenhorst(errors.carry ** (1 / _LONGER)), noise_probabilities))
+        self.probabilities: Floats = np.asarray(
+            np.kron(_rouwenhorst(errors.carry ** (1 / _LONGER)), noise_probabilities)
+        )
         """From each state to each outcome of the next slot."""
         self.next_state: Ints = np.repeat(np.arange(_STATES), len(noise))
         self.scores: Floats = (self.deviations[:, None] + np.sqrt(1 - errors.lasting) * noise).ravel()

@@ -31,7 +31,7 @@ _FRESH_SHARE = 0.5
 # slopes. This is how often it is the temperature, and how much larger their returns' differences then run.
 _WARMTH_SHARE, _WARMTH_SPREAD = 0.3, 4.0
 # Around the floor, in largest ratings: the least, likeliest and highest target that a stretch is played under.
-_TARGETS = (-0.3, 0.0, 0.5)
+_TARGETS = (-0.3, 0.0, 1.6)
 
 
 class TunedTraining:
@@ -173,7 +173,5 @@ def _floors_kw(context: Context) -> Floats:
         if (counted := scenario.peaks.counted[rows, column]).any():
             size = store.largest(store.limits(int(rows[-1]), rows))
             load_kw = store.load_kw[rows] + store.postponed_kw(int(rows[-1]), rows)
-            floors_kw[number, column] = max(
-                lowest_peak_kw(size, load_kw, counted, scenario.dt_h), contracted_kw
-            )
+            floors_kw[number, column] = max(lowest_peak_kw(size, load_kw, counted, scenario.dt_h), contracted_kw)
     return floors_kw.repeat(BLOCK_DAYS, axis=0)

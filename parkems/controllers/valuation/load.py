@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from parkems.arrays import Floats, Ints
+from parkems.controllers.regulator import sharp_rise_kw
 from parkems.controllers.valuation.store import PooledStore
 from parkems.forecasting.forecaster import Forecaster
 from parkems.forecasting.site_forecast import SiteForecast
@@ -33,12 +34,15 @@ class LoadOutcomes:
         self._own_kw, self._own_share, self._surprise_kw, self._surprise_spread_kw = np.full((4, len(site)), np.nan)
         self.record_kw = np.inf
         """The highest hour in the history, or today."""
+        self._margin_kw = 0.0
+        """What the regulator keeps free in every metering interval, which takes energy as a load does."""
 
     def update(self, now: int) -> bool:
         """Whether the outcomes have changed."""
         forecaster, last_hour = self.forecaster, slice(max(now + 1 - self._scenario.steps_in(1), 0), now + 1)
         if refit := forecaster.update(now):
-            table = forecaster.profile.table
+            peaks, table = self._scenario.peaks, forecaster.profile.table
+            self._margin_kw = sharp_rise_kw(self._scenario, now) / peaks.block_steps.min() if len(peaks) else 0.0
             per_hour = max(table.shape[1] // 24, 1)
             self.record_kw = float(np.convolve(table.ravel(), np.ones(per_hour) / per_hour, "valid").max())
         load_kw = float(self._store.load_kw[last_hour].sum()) / (last_hour.stop - last_hour.start)
@@ -60,7 +64,7 @@ class LoadOutcomes:
 
     @property
     def doubt(self) -> float:
-        """The probability that a short history has misled, and the load stays under its record for good."""
+        """The probability that a short history misleads."""
         return 0.5 / len(self.forecaster.profile.table) ** 2
 
     def take_in_own(self, rows: Ints) -> None:
@@ -77,7 +81,7 @@ class LoadOutcomes:
         load_kw = self._expected_kw(rows)[:, None] + np.nan_to_num(self._own_share[rows, None], nan=1.0) * errors_kw
         surprise_kw = self._surprise_kw[rows, None] + self._surprise_spread_kw[rows, None] * scores
         postponed_kw = self._store.postponed_kw(self.forecaster.now, rows)[:, None]
-        return np.asarray(np.where(np.isnan(surprise_kw), load_kw, surprise_kw) + postponed_kw)
+        return np.asarray(np.where(np.isnan(surprise_kw), load_kw, surprise_kw) + postponed_kw + self._margin_kw)
 
     def state(self) -> float:
         """Where the chain stands now, counted in its states."""

@@ -17,6 +17,8 @@ from parkems.controllers.valuation.timeline import Timeline
 
 # The far days are renewed after this long, or after this share of what is left of a longer period.
 _RENEW_H, _RENEW_SHARE = 240, 1 / 8
+# Whatever the forecast says, the far days may set no new peak. So a peak that is cheap to hold is held.
+_DOUBT = 0.01
 
 
 class PeakTables:
@@ -102,7 +104,7 @@ def _with_drift(table: Floats32, period: Period, drifts_kw: Floats) -> Floats32:
     for drift_kw in drifts_kw:
         first, second = (_interpolation(levels_kw, levels_kw - drift_kw) for levels_kw in period.levels_kw)
         total += (first @ (second @ (table - costs)).swapaxes(1, 2)).swapaxes(1, 2)
-    return np.ascontiguousarray(costs + total / len(drifts_kw), dtype=np.float32)
+    return np.ascontiguousarray(costs + (1 - _DOUBT) * total / len(drifts_kw), dtype=np.float32)
 
 
 def _interpolation(levels_kw: Floats, at_kw: Floats) -> Floats:

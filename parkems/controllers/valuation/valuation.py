@@ -25,8 +25,6 @@ _OVERRUN_H = 4.0
 _TARGET_SHARE = 0.5
 # Energy is seldom kept longer than this for a better price.
 _IN_SIGHT_H = 12.0
-# Whatever the forecast says, a peak that the load sets now stays its period's highest with this probability.
-_DOUBT = 0.003
 # The far days are renewed once the forecast of the peak has moved by this share of the rating.
 _MOVED = 0.1
 
@@ -81,8 +79,6 @@ class Valuation:
             axes = each.period(step).axes
             peaks_kw = [levels.peak.billed_kw(raised_kw) for levels in axes]
             total += self._read(each, step, peaks_kw, cells)
-            for levels, peak_kw in zip(axes, peaks_kw, strict=True):
-                total += _DOUBT * np.interp(np.minimum(peak_kw, self._load_kw), levels.kw, levels.costs)
             if share < 1:
                 total -= (1 - share) * each.read(
                     step, self._state, [levels.peak.billed_kw(billed_kw) for levels in axes], cells
@@ -125,10 +121,18 @@ class Valuation:
         return np.arange(CELLS, dtype=np.float64) * self._cell_kwh
 
     def _read(self, tables: PeakTables, step: int, peaks_kw: list[Floats], cells: Floats) -> Floats:
-        """With a short history, any peak may seem free. So one that the load has not come near is not taken to be."""
-        costs, near_kw = tables.read(step, self._state, peaks_kw, cells), max(self._busy_kw, self.load.record_kw, self._load_kw)
+        """A short history may mislead either way. The load may never come near a peak that seems free, or tomorrow may
+        need all the energy that seems spare."""
+        costs, near_kw = (
+            tables.read(step, self._state, peaks_kw, cells),
+            max(self._busy_kw, self.load.record_kw, self._load_kw),
+        )
         for levels, peak_kw in zip(tables.period(step).axes, peaks_kw, strict=True):
-            costs += self.load.doubt * levels.rate_per_kw * np.maximum(peak_kw - near_kw, 0.0)
+            costs += (
+                self.load.doubt
+                * levels.rate_per_kw
+                * (np.maximum(peak_kw - near_kw, 0.0) - cells * self._cell_kwh / 24)
+            )
         return costs
 
     def _cells(self, stored_kwh: Floats) -> Floats:

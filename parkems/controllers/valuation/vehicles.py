@@ -93,7 +93,9 @@ class LateCharging:
         self.due_kwh[rows], self.late_kw[rows] = due_kwh, (due_kwh - before_kwh) / chargers.dt_h
         least_h = chargers.energy_kwh[stay] / np.maximum(chargers.max_kw[stay], 1e-9)
         hours = np.maximum(np.maximum(self.deadline_h[stay] - chargers.arrival_h[stay], least_h), 1e-9)
-        until, since = (clip((at_h - chargers.arrival_h[stay]) / hours, 0.0, 1.0) for at_h in (ends_h, ends_h - chargers.dt_h))
+        until, since = (
+            clip((at_h - chargers.arrival_h[stay]) / hours, 0.0, 1.0) for at_h in (ends_h, ends_h - chargers.dt_h)
+        )
         self.even_kw[rows] = np.sum(chargers.energy_kwh[stay] * (until - since), axis=1) / chargers.dt_h
         self.slack_kwh[rows] = earliest_kwh - due_kwh
         self.rating_kw[rows] = np.minimum(chargers.max_kw[stay].sum(axis=1), chargers.limit_kw)
