@@ -48,7 +48,8 @@ class Profile:
     def drift(self) -> float:
         """How far the highest days of the weeks to come may be from those that have been seen.
 
-        That is the usual size of a whole week's mean error, together with the gaps between the highest days.
+        That is the usual size of a whole week's mean error, together with the gap between one of the highest days
+        and the next, which is about half their standard deviation.
         """
         weights, week = self.spread[self.kinds], np.ones(7)
         total, weight = (np.convolve(each.sum(axis=1), week, "valid") for each in (self.errors * weights, weights))

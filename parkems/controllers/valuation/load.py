@@ -64,7 +64,7 @@ class LoadOutcomes:
 
     @property
     def doubt(self) -> float:
-        """The probability that a short history misleads."""
+        """The probability that a short history misleads: even odds after one day, and next to none after a week."""
         return 0.5 / len(self.forecaster.profile.table) ** 2
 
     def take_in_own(self, rows: Ints) -> None:

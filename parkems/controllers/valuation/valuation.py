@@ -9,9 +9,10 @@ from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
 from parkems.controllers.valuation.load import LoadOutcomes
 from parkems.controllers.valuation.periods import Levels, peak_groups
 from parkems.controllers.valuation.recursion import CELLS, Steps, Store
-from parkems.controllers.valuation.step_prices import Announcements, Cap, StepPrices, as_steps
+from parkems.controllers.valuation.step_prices import Announcements, StepPrices, as_steps
 from parkems.controllers.valuation.store import Limits, PooledStore
 from parkems.controllers.valuation.tables import PeakTables
+from parkems.controllers.valuation.targets import cap_of, peak_targets_kw
 from parkems.controllers.valuation.timeline import Timeline
 from parkems.forecasting.site_forecast import SiteForecast
 from parkems.model.billing.ledger import Ledger
@@ -19,10 +20,6 @@ from parkems.model.scenario import Scenario
 
 # News is acted on once it is halfway here, when the rest of an event has come too, but at least this far ahead.
 _PROMPT_H = 6.0
-# To the tables of other groups, passing a peak's target costs its rate over about as long as a battery lasts.
-_OVERRUN_H = 4.0
-# At a peak's target, this share of one more kW's charge is not made up for later: it is as likely passed as not.
-_TARGET_SHARE = 0.5
 # Energy is seldom kept longer than this for a better price.
 _IN_SIGHT_H = 12.0
 # The far days are renewed once the forecast of the peak has moved by this share of the rating.
@@ -80,9 +77,8 @@ class Valuation:
             peaks_kw = [levels.peak.billed_kw(raised_kw) for levels in axes]
             total += self._read(each, step, peaks_kw, cells)
             if share < 1:
-                total -= (1 - share) * each.read(
-                    step, self._state, [levels.peak.billed_kw(billed_kw) for levels in axes], cells
-                )
+                unraised_kw = [levels.peak.billed_kw(billed_kw) for levels in axes]
+                total -= (1 - share) * each.read(step, self._state, unraised_kw, cells)
         return total
 
     def by_level(self, levels: Levels, step: int) -> Floats:
@@ -95,9 +91,7 @@ class Valuation:
         """The peaks that are worth defending now: never under what is billed."""
         targets_kw = billed_kw.copy()
         for each in self._tables:
-            for levels, target_kw in zip(
-                each.period(self.step).axes, self._targets_kw(each, stored_kwh, billed_kw), strict=True
-            ):
+            for levels, target_kw in self._targets_kw(each, stored_kwh, billed_kw):
                 targets_kw[levels.peak.columns] = np.maximum(billed_kw[levels.peak.columns], target_kw)
         return targets_kw
 
@@ -123,16 +117,11 @@ class Valuation:
     def _read(self, tables: PeakTables, step: int, peaks_kw: list[Floats], cells: Floats) -> Floats:
         """A short history may mislead either way. The load may never come near a peak that seems free, or tomorrow may
         need all the energy that seems spare."""
-        costs, near_kw = (
-            tables.read(step, self._state, peaks_kw, cells),
-            max(self._busy_kw, self.load.record_kw, self._load_kw),
-        )
+        costs = tables.read(step, self._state, peaks_kw, cells)
+        likely_kw = max(self._busy_kw, self.load.record_kw, self._load_kw)
+        spare_kw = cells * self._cell_kwh / 24  # over a whole day
         for levels, peak_kw in zip(tables.period(step).axes, peaks_kw, strict=True):
-            costs += (
-                self.load.doubt
-                * levels.rate_per_kw
-                * (np.maximum(peak_kw - near_kw, 0.0) - cells * self._cell_kwh / 24)
-            )
+            costs += self.load.doubt * levels.rate_per_kw * (np.maximum(peak_kw - likely_kw, 0.0) - spare_kw)
         return costs
 
     def _cells(self, stored_kwh: Floats) -> Floats:
@@ -144,26 +133,12 @@ class Valuation:
         price = scenario.price[first : first + scenario.steps_in(_IN_SIGHT_H)].max() + scenario.carbon_cost_per_kwh
         return float(price * self.store.ess.discharge_efficiency)
 
-    def _targets_kw(self, tables: PeakTables, stored_kwh: float, billed_kw: Floats) -> list[float]:
-        """For each axis, where one more kW begins to cost _TARGET_SHARE of its charge for good."""
+    def _targets_kw(self, tables: PeakTables, stored_kwh: float, billed_kw: Floats) -> list[tuple[Levels, float]]:
+        def cost_to_go(peaks_kw: list[Floats]) -> Floats:
+            return self._read(tables, self.step, peaks_kw, self._cells(np.full(len(peaks_kw[0]), stored_kwh)))
+
         axes = tables.period(self.step).axes
-        tried_kw = [np.maximum(each.kw, each.peak.billed_kw(billed_kw)) for each in axes]
-        points_kw = [each.ravel() for each in np.meshgrid(*tried_kw, indexing="ij")]
-        if not axes:
-            return []
-        costs = self._read(tables, self.step, points_kw, self._cells(np.full(len(points_kw[0]), stored_kwh)))
-        costs -= _TARGET_SHARE * sum(
-            np.interp(kw, each.kw, each.costs) for kw, each in zip(points_kw, axes, strict=True)
-        )
-        # Of equal levels, the highest.
-        costs = costs.reshape([len(each) for each in tried_kw])
-        best = np.unravel_index(costs.size - 1 - np.argmin(costs.ravel()[::-1]), costs.shape)
-        return [
-            _least_between(
-                levels_kw, costs[(*best[:axis], slice(None), *best[axis + 1 :])], int(best[axis]), each.kinks_kw
-            )
-            for axis, (levels_kw, each) in enumerate(zip(tried_kw, axes, strict=True))
-        ]
+        return list(zip(axes, peak_targets_kw(axes, billed_kw, cost_to_go), strict=True))
 
     def _has_news(self, now: int) -> bool:
         """Of an event, or of a forecast of the user's."""
@@ -194,9 +169,7 @@ class Valuation:
         inputs = self._inputs(now, range(step, max(steps.stop for steps in to_solve)), ledger)
         for each, steps in zip(self._tables, to_solve, strict=True):
             each.solve(steps, self._near_stop, store, partial(self._part, each, inputs))
-            for levels, target_kw in zip(
-                each.period(step).axes, self._targets_kw(each, np.inf, billed_kw), strict=True
-            ):
+            for levels, target_kw in self._targets_kw(each, np.inf, billed_kw):
                 levels.target_kw = target_kw
 
     def _take_stock(self, now: int) -> tuple[Size, bool]:
@@ -209,13 +182,11 @@ class Valuation:
         if grown := size.usable_kwh >= 1.25 * self._cell_kwh * (CELLS - 1):
             self._cell_kwh = size.usable_kwh / (CELLS - 1)
         busy_kw = self.load.load_kw(rows[self._near_stop - self.step :], np.ones(1))[:, 0]
-        likely_kw = (
-            lowest_peak_kw(size, busy_kw, np.isfinite(busy_kw), timeline.step_s / 3600)
-            if len(busy_kw)
-            else self._likely_kw
-        )
         self._busy_kw = float(busy_kw.max(initial=0.0))
-        if moved := bool(self.peaks) and abs(likely_kw - self._likely_kw) > _MOVED * size.rated_kw:
+        if not (self.peaks and len(busy_kw)):
+            return size, grown
+        likely_kw = lowest_peak_kw(size, busy_kw, np.isfinite(busy_kw), timeline.step_s / 3600)
+        if moved := abs(likely_kw - self._likely_kw) > _MOVED * size.rated_kw:
             self._likely_kw = likely_kw
         return size, grown or moved
 
@@ -234,25 +205,5 @@ class Valuation:
         (prices, limits, load_kw), at = inputs, slice(steps.start - self.step, steps.stop - self.step)
         prices, limits = StepPrices(*(each[at] for each in prices)), Limits(*(each[at] for each in limits))
         dt_h = self.timeline.dt_h[steps.start : steps.stop]
-        return as_steps(self._scenario, dt_h, prices, limits, self._cap(tables, steps)), load_kw[at]
-
-    def _cap(self, own: PeakTables, steps: range) -> Cap | None:
-        """In each step, the lowest target among the other groups' peaks. So the work grows only with their number."""
-        cap, every = Cap(np.full(len(steps), np.inf), np.zeros(len(steps))), np.arange(steps.start, steps.stop)
-        for other in (each for each in self._tables if each is not own):
-            for period in other.periods:
-                # A short period is taken to repeat, for as long as a longer one lasts.
-                within = (every >= period.steps.start) & ((every < period.steps.stop) | (period is other.periods[-1]))
-                for levels in period.axes:
-                    lower = within & levels.peak.counted[every] & (levels.target_kw < cap.level_kw)
-                    cap.level_kw[lower], cap.price[lower] = levels.target_kw, levels.rate_per_kw / _OVERRUN_H
-        return cap if cap.price.any() else None
-
-
-def _least_between(levels_kw: Floats, costs: Floats, best: int, kinks_kw: Floats) -> float:
-    """Where a parabola through the best level and its neighbours is least, unless the charge itself bends there."""
-    around = slice(best - 1, best + 2)
-    if not 0 < best < len(costs) - 1 or levels_kw[best] in kinks_kw or levels_kw[best - 1] == levels_kw[best]:
-        return float(levels_kw[best])
-    gaps_kw = np.diff(levels_kw[around])
-    return float(np.interp(0.0, np.diff(costs[around]) / gaps_kw, levels_kw[around][:2] + gaps_kw / 2))
+        cap = cap_of([each.periods for each in self._tables if each is not tables], steps)
+        return as_steps(self._scenario, dt_h, prices, limits, cap), load_kw[at]
