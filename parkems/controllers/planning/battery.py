@@ -6,9 +6,9 @@ from parkems.arrays import Floats
 from parkems.config.planning import Solver
 from parkems.controllers.base import Order
 from parkems.controllers.planning.execution import planned_action
-from parkems.controllers.valuation.recursion import CELLS, Steps, power_range_kw, step_costs
+from parkems.controllers.valuation.recursion import Steps, power_range_kw, step_costs
 from parkems.controllers.valuation.step_prices import as_steps
-from parkems.controllers.valuation.store import PooledStore
+from parkems.controllers.valuation.store import CELLS, PooledStore
 from parkems.controllers.valuation.valuation import Valuation
 from parkems.forecasting.site_forecast import SiteForecast
 from parkems.model.scenario import Scenario

@@ -12,12 +12,13 @@ from numba import njit
 
 from parkems.arrays import Bools, Floats, Floats32, Ints
 
-# Levels of stored energy, from empty to full. A constant, so that the loops over it become vector instructions.
-CELLS = 32
 # The cost of a move past empty or full.
 _BARRED = np.float32(1e30)
-# A row of cells with as many barred ones on either side.
-_PADDED = 3 * CELLS
+# What lets the loops become vector instructions. Infinity keeps its meaning.
+_FAST = {"contract", "nnan", "nsz"}
+
+Place = tuple[int, np.float32]
+"""A peak among its levels: the level under it, and the share of the way to the next."""
 
 
 class Store(NamedTuple):
@@ -46,7 +47,31 @@ class Steps(NamedTuple):
     """DR pay that charging does not lower."""
 
 
-@njit(cache=True, fastmath={"contract", "nnan", "nsz"})
+class _Move(NamedTuple):
+    """What one power does, whatever the stored energy."""
+
+    shift: int
+    """How far along `later` it leads: the gap, and the whole cells that it charges."""
+    part: np.float32
+    """The share of one more cell."""
+    cost: np.float32
+    """Beyond that of an idle step."""
+
+
+class _Flat(NamedTuple):
+    """One state's table as a single line, so that a move is one long loop, which becomes vector instructions.
+
+    Each pair of levels has a row of cells. Between the rows lie as many barred cells as the longest move crosses.
+    """
+
+    firsts: int
+    seconds: int
+    width: int
+    """Of a row, with the barred cells after it."""
+    gap: int
+
+
+@njit(cache=True, error_model="numpy", fastmath=_FAST)
 def backward(
     store: Store,
     steps: Steps,
@@ -62,45 +87,43 @@ def backward(
 
     `load_kw` is by step and outcome, `probabilities` by state and outcome, and `counted` by step and peak.
     """
-    states, firsts, seconds, _ = after.shape
-    tables, table, left = np.empty((len(kept), *after.shape), np.float32), after.copy(), len(kept)
-    later = np.full((states, firsts, seconds, 2 * _PADDED), _BARRED)
-    later[:, :, :, _PADDED:] = 0.0
-    best = np.empty((firsts, seconds, CELLS), np.float32)
-    powers_kw = np.empty(2 * CELLS + steps.grid_kw.shape[1] + 2)
+    states, firsts, seconds, cells = after.shape
+    longest_kwh = np.max(np.maximum(steps.charge_kw, steps.discharge_kw / store.discharge_efficiency) * steps.dt_h)
+    gap = min(int(longest_kwh / store.cell_kwh) + 1, cells)
+    flat = _Flat(firsts, seconds, cells + gap, gap)
+    tables, left = np.empty((len(kept), *after.shape), np.float32), len(kept)
+    table = np.zeros((states, firsts, seconds, flat.width), np.float32)
+    table[:, :, :, :cells] = after
+    lines, best = table.reshape(states, -1), np.empty(firsts * seconds * flat.width, np.float32)
+    later = np.full((states, gap + len(best) + gap + 1), _BARRED)
+    powers_kw = np.empty(2 * gap + steps.grid_kw.shape[1] + 2)
     for step in range(len(load_kw) - 1, -1, -1):
-        _pad(table, int(steps.capacity_kwh[step] / store.cell_kwh + 0.5), later)
-        table[:] = 0.0
+        for state in range(states):
+            _carry_back(flat, lines[state], int(steps.capacity_kwh[step] / store.cell_kwh + 0.5), later[state])
         for outcome in range(len(next_state)):
             own, load = later[next_state[outcome]], load_kw[step, outcome]
-            _best_moves(store, steps, step, load, levels_kw, counted[step], own, powers_kw, best)
+            _best_moves(store, steps, step, load, levels_kw, counted[step], flat, own, powers_kw, best)
             for state in range(states):
-                _add(table[state].ravel(), best.ravel(), np.float32(probabilities[state, outcome]))
+                _add(lines[state], best, np.float32(probabilities[state, outcome]))
         if left and kept[left - 1] == step:
             left -= 1
-            tables[left] = table
+            tables[left] = table[:, :, :, :cells]
     return tables
 
 
 @njit(inline="always")
-def _pad(table: Floats32, fullest: int, later: Floats32) -> None:
-    """Copy a table into the padded rows of `later`, with no worth in more energy than the store now holds.
-
-    After each padded row comes how much it bends between one cell and the next.
-    """
-    for state in range(len(table)):
-        # No move changes the load's state, so a constant for each can go. That spares single precision.
-        constant = table[state, 0, 0, CELLS - 1]
-        for first, second in np.ndindex(table.shape[1:3]):
-            source, target = table[state, first, second], later[state, first, second, CELLS:]
-            for cell in range(CELLS):
-                target[cell] = source[cell] - constant
-            for cell in range(fullest + 1, CELLS):
-                target[cell] = target[fullest]
-            for cell in range(1, CELLS - 2):
-                below = target[cell - 1] - target[cell] - target[cell] + target[cell + 1]
-                above = target[cell] - target[cell + 1] - target[cell + 1] + target[cell + 2]
-                target[_PADDED + cell] = max(min(below, above), np.float32(0))
+def _carry_back(flat: _Flat, line: Floats32, fullest: int, later: Floats32) -> None:
+    """Move a line into `later`, with no worth in more energy than the store now holds, and leave zeros."""
+    cells = flat.width - flat.gap
+    # No move changes the load's state, so a constant for each can go. That spares single precision.
+    constant = line[cells - 1]
+    for start in range(0, len(line), flat.width):
+        source, target = line[start : start + cells], later[flat.gap + start :]
+        for cell in range(len(source)):
+            target[cell] = source[cell] - constant
+        for cell in range(fullest + 1, cells):
+            target[cell] = target[fullest]
+    line[:] = 0.0
 
 
 @njit(inline="always")
@@ -111,56 +134,44 @@ def _best_moves(
     load_kw: float,
     levels_kw: tuple[Floats, Floats],
     counted: Bools,
+    flat: _Flat,
     later: Floats32,
     powers_kw: Floats,
     best: Floats32,
 ) -> None:
     """Fill `best` with the least sum of the step's cost and the cost to come, for each pair of levels and each cell."""
-    idle_cost = step_cost(steps, step, load_kw, 0.0)
     best[:] = _BARRED
-    for index in range(_corners_kw(store, steps, step, load_kw, powers_kw)):
-        cell, part = _move(store, steps.dt_h[step], powers_kw[index])
-        cost = np.float32(step_cost(steps, step, load_kw, powers_kw[index]) - idle_cost)
-        # The levels under the import end up at it, so the highest of them stands for all.
-        first_under, first_up = _place(levels_kw[0], load_kw + powers_kw[index] if counted[0] else -np.inf)
-        second_under, second_up = _place(levels_kw[1], load_kw + powers_kw[index] if counted[1] else -np.inf)
-        for first in range(first_under, len(levels_kw[0])):
-            for second in range(second_under, len(levels_kw[1])):
-                ups = first_up * np.float32(first == first_under), second_up * np.float32(second == second_under)
-                if ups[0] or ups[1]:
-                    _offer_raised(best[first, second], later, first, second, ups, cell, part, cost)
-                else:
-                    _offer(best[first, second], later[first, second, cell:], part, cost)
+    for index in range(_corners_kw(store, steps, step, load_kw, flat, powers_kw)):
+        move, grid_kw = _move(store, steps, step, load_kw, powers_kw[index], flat.gap), load_kw + powers_kw[index]
+        first = _place(levels_kw[0], grid_kw if counted[0] else -np.inf)
+        second = _place(levels_kw[1], grid_kw if counted[1] else -np.inf)
+        _offer(flat, best, later, move, (first, second), (flat.firsts, flat.seconds))
 
-    # The power that just holds a level, at which the other peak is not passed.
+    # The power that just holds a level.
     lowest_kw, highest_kw = power_range_kw(steps, step, load_kw)
     for axis in range(2):
         for level in range(len(levels_kw[axis]) if counted[axis] else 0):
-            power_kw = levels_kw[axis][level] - load_kw
-            if lowest_kw < power_kw < highest_kw:
-                cell, part = _move(store, steps.dt_h[step], power_kw)
-                cost = np.float32(step_cost(steps, step, load_kw, power_kw) - idle_cost)
-                under, up = _place(levels_kw[1 - axis], levels_kw[axis][level] if counted[1 - axis] else -np.inf)
-                for other in range(under, len(levels_kw[1 - axis])):
-                    first, second = (other, level) if axis else (level, other)
-                    if up and other == under:
-                        ups = (up, np.float32(0)) if axis else (np.float32(0), up)
-                        _offer_raised(best[first, second], later, first, second, ups, cell, part, cost)
-                    else:
-                        _offer(best[first, second], later[first, second, cell:], part, cost)
+            grid_kw = levels_kw[axis][level]
+            if lowest_kw < grid_kw - load_kw < highest_kw:
+                move, held = _move(store, steps, step, load_kw, grid_kw - load_kw, flat.gap), (level, np.float32(0))
+                other = _place(levels_kw[1 - axis], grid_kw if counted[1 - axis] else -np.inf)
+                if axis:
+                    _offer(flat, best, later, move, (other, held), (flat.firsts, level + 1))
+                else:
+                    _offer(flat, best, later, move, (held, other), (level + 1, flat.seconds))
 
     # A higher level may always be paid for.
-    for first in range(len(levels_kw[0]) - 1, -1, -1):
-        for second in range(len(levels_kw[1]) - 1, -1, -1):
-            if counted[0] and first + 1 < len(levels_kw[0]):
-                _take_lower(best[first, second], best[first + 1, second])
-            if counted[1] and second + 1 < len(levels_kw[1]):
-                _take_lower(best[first, second], best[first, second + 1])
+    block = flat.seconds * flat.width
+    for start in range(len(best) - 2 * block, -1, -block):
+        if counted[0]:
+            _take_lower(best[start : start + block], best[start + block :])
+    for start in range(len(best) - 2 * flat.width, -1, -flat.width):
+        if counted[1] and (start + flat.width) % block:
+            _take_lower(best[start : start + flat.width], best[start + flat.width :])
 
 
 @njit(inline="always")
-def _place(levels_kw: Floats, peak_kw: float) -> tuple[int, np.float32]:
-    """The level under a peak, and the share of the way to the next. Under the lowest level, both are 0."""
+def _place(levels_kw: Floats, peak_kw: float) -> Place:
     if peak_kw <= levels_kw[0] or len(levels_kw) == 1:
         return 0, np.float32(0)
     under = len(levels_kw) - 1
@@ -171,13 +182,13 @@ def _place(levels_kw: Floats, peak_kw: float) -> tuple[int, np.float32]:
 
 
 @njit(inline="always")
-def _corners_kw(store: Store, steps: Steps, step: int, load_kw: float, powers_kw: Floats) -> int:
+def _corners_kw(store: Store, steps: Steps, step: int, load_kw: float, flat: _Flat, powers_kw: Floats) -> int:
     """Fill in the powers at which the step's cost or the table bends, and return how many there are."""
     lowest_kw, highest_kw = power_range_kw(steps, step, load_kw)
     powers_kw[0], powers_kw[1], powers_kw[2], count = 0.0, lowest_kw, highest_kw, 3
     cell_kw = store.cell_kwh / steps.dt_h[step]
     for one_cell_kw in (cell_kw / store.charge_efficiency, -cell_kw * store.discharge_efficiency):
-        for cells in range(1, CELLS):
+        for cells in range(1, flat.gap):
             if not lowest_kw < cells * one_cell_kw < highest_kw:
                 break
             powers_kw[count], count = cells * one_cell_kw, count + 1
@@ -188,56 +199,72 @@ def _corners_kw(store: Store, steps: Steps, step: int, load_kw: float, powers_kw
 
 
 @njit(inline="always")
-def _move(store: Store, dt_h: float, power_kw: float) -> tuple[int, np.float32]:
-    """Where an empty store ends up in a padded table: a cell, and the part of the way to the next."""
+def _move(store: Store, steps: Steps, step: int, load_kw: float, power_kw: float, gap: int) -> _Move:
     stored_kw = min(power_kw * store.charge_efficiency, power_kw / store.discharge_efficiency)
+    position = min(max(gap + stored_kw * steps.dt_h[step] / store.cell_kwh, 0.0), 2 * gap)
     # Rounding must not carry a whole number of cells over the edge.
-    position = min(max(CELLS + stored_kw * dt_h / store.cell_kwh, 0.0), 2 * CELLS - 0.5)
-    cell = int(position + 1e-9)
-    return cell, np.float32(position - cell if position - cell > 1e-9 else 0.0)
+    shift = int(position + 1e-9)
+    cost = step_cost(steps, step, load_kw, power_kw) - step_cost(steps, step, load_kw, 0.0)
+    return _Move(shift, np.float32(position - shift if position - shift > 1e-9 else 0.0), np.float32(cost))
 
 
-@njit(inline="always")
-def _offer(best: Floats32, later: Floats32, part: np.float32, cost: np.float32) -> None:
-    """A straight line between cells would blur the stored energy in every step, as noise in the load does."""
-    rest = np.float32(1) - part
-    sag = np.float32(0.5) * part * rest
-    for cell in range(CELLS):
-        best[cell] = min(best[cell], cost + rest * later[cell] + part * later[cell + 1] - sag * later[_PADDED + cell])
-
-
-@njit(inline="always")
-def _offer_raised(
-    best: Floats32,
-    later: Floats32,
-    first: int,
-    second: int,
-    ups: tuple[np.float32, np.float32],
-    cell: int,
-    part: np.float32,
-    cost: np.float32,
+@njit(error_model="numpy", fastmath=_FAST)
+def _offer(
+    flat: _Flat, best: Floats32, later: Floats32, move: _Move, places: tuple[Place, Place], stops: tuple[int, int]
 ) -> None:
-    """The same, for peaks that lie these shares of the way to the next levels."""
-    own, rest = later[first, second, cell:], np.float32(1) - part
-    first_next, first_up = _next_level(first, later.shape[0], ups[0])
-    second_next, second_up = _next_level(second, later.shape[1], ups[1])
-    above, beside = later[first_next, second, cell:], later[first, second_next, cell:]
-    for each in range(CELLS):
-        low = rest * own[each] + part * own[each + 1]
-        rise = first_up * (rest * above[each] + part * above[each + 1] - low)
-        rise += second_up * (rest * beside[each] + part * beside[each + 1] - low)
-        best[each] = min(best[each], cost + low + rise)
+    """Keep a move wherever it is the cheapest so far, in the rows from its import's `places` up to the `stops`.
+
+    The levels under the import end up at it, so the highest of them stands for all.
+    """
+    (first, first_up), (second, second_up) = places
+    first_next, first_up = _next_level(first, flat.firsts, first_up)
+    second_next, second_up = _next_level(second, flat.seconds, second_up)
+    block, level_with = flat.seconds * flat.width, (0, np.float32(0))
+    beside = ((second_next - second) * flat.width, second_up)
+    for level in range(first, stops[0]):
+        start, stop = level * block + second * flat.width, level * block + stops[1] * flat.width
+        above = ((first_next - first) * block, first_up) if level == first else level_with
+        if second_up:
+            _offer_raised(best[start : start + flat.width], later, start, move, above, beside)
+            start += flat.width
+        if above[1]:
+            _offer_raised(best[start:stop], later, start, move, above, level_with)
+        elif stop - start < block:
+            _offer_plain(best[start:stop], later, start, move)
+        else:
+            # Whole blocks follow each other, so one loop does for all that are left.
+            _offer_plain(best[start : stops[0] * block], later, start, move)
+            break
 
 
 @njit(inline="always")
-def _next_level(level: int, count: int, up: np.float32) -> tuple[int, np.float32]:
+def _offer_plain(best: Floats32, later: Floats32, start: int, move: _Move) -> None:
+    own, rest = later[start + move.shift :], np.float32(1) - move.part
+    for at in range(len(best)):
+        best[at] = min(best[at], move.cost + rest * own[at] + move.part * own[at + 1])
+
+
+@njit(inline="always")
+def _offer_raised(best: Floats32, later: Floats32, start: int, move: _Move, first: Place, second: Place) -> None:
+    """The same between levels. For each peak: how far along `later` its next level is, and the share of the way."""
+    start, part, rest = start + move.shift, move.part, np.float32(1) - move.part
+    own, above, beside = later[start:], later[start + first[0] :], later[start + second[0] :]
+    for at in range(len(best)):
+        low = rest * own[at] + part * own[at + 1]
+        rise = first[1] * (rest * above[at] + part * above[at + 1] - low)
+        rise += second[1] * (rest * beside[at] + part * beside[at + 1] - low)
+        best[at] = min(best[at], move.cost + low + rise)
+
+
+@njit(inline="always")
+def _next_level(level: int, count: int, up: np.float32) -> Place:
     """Over the highest level, the cost goes on as it came from the one before."""
     return (level + 1, up) if level + 1 < count else (max(level - 1, 0), -up)
 
 
 @njit(inline="always")
 def _take_lower(best: Floats32, other: Floats32) -> None:
-    for cell in range(CELLS):
+    for cell in range(len(best)):
         best[cell] = min(best[cell], other[cell])
 
 
@@ -285,7 +312,7 @@ def look_up(table: Floats32, levels_kw: tuple[Floats, Floats], state: float, pea
         second, second_up = _place(levels_kw[1], peaks_kw[1, index])
         first_next, first_up = _next_level(first, table.shape[1], first_up)
         second_next, second_up = _next_level(second, table.shape[2], second_up)
-        cell = min(int(cells[index]), CELLS - 2)
+        cell = min(int(cells[index]), table.shape[3] - 2)
         fuller = cells[index] - cell
         for each, weight in ((lower_state, 1 + lower_state - state), (lower_state + 1, state - lower_state)):
             for one, one_weight in ((first, 1.0 - first_up), (first_next, 0.0 + first_up)):

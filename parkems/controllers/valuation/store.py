@@ -12,6 +12,9 @@ from parkems.model.building import holding_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
 
+# Levels of stored energy, from empty to full. A move between two blurs the energy, as noise in the load would.
+CELLS = 32
+
 
 class Limits(NamedTuple):
     """A value a row."""

@@ -12,7 +12,8 @@ import numpy as np
 from parkems.arrays import Floats, Floats32
 from parkems.controllers.valuation.load import LoadOutcomes
 from parkems.controllers.valuation.periods import PeakGroup, Period
-from parkems.controllers.valuation.recursion import CELLS, Steps, Store, backward, look_up
+from parkems.controllers.valuation.recursion import Steps, Store, backward, look_up
+from parkems.controllers.valuation.store import CELLS
 from parkems.controllers.valuation.timeline import Timeline
 
 # The far days are renewed after this long, or after this share of what is left of a longer period.

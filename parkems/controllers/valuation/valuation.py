@@ -8,9 +8,9 @@ from parkems.arrays import Floats
 from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
 from parkems.controllers.valuation.load import LoadOutcomes
 from parkems.controllers.valuation.periods import Levels, peak_groups
-from parkems.controllers.valuation.recursion import CELLS, Steps, Store
+from parkems.controllers.valuation.recursion import Steps, Store
 from parkems.controllers.valuation.step_prices import Announcements, StepPrices, as_steps
-from parkems.controllers.valuation.store import Limits, PooledStore
+from parkems.controllers.valuation.store import CELLS, Limits, PooledStore
 from parkems.controllers.valuation.tables import PeakTables
 from parkems.controllers.valuation.targets import cap_of, peak_targets_kw
 from parkems.controllers.valuation.timeline import Timeline

@@ -10,7 +10,8 @@ from pytest import approx
 
 from parkems.config.devices import Ess
 from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
-from parkems.controllers.valuation.recursion import CELLS, Steps, Store, backward, look_up
+from parkems.controllers.valuation.recursion import Steps, Store, backward, look_up
+from parkems.controllers.valuation.store import CELLS
 
 RATED_KW = 2.0
 
