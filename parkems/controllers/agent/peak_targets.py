@@ -1,4 +1,4 @@
-"""The valuation's part in the agent's choice: the peaks to hold, what passing them costs, and a reserve."""
+"""The valuation's part in the agent's choice: the peaks to hold, and what they make an action cost."""
 
 import numpy as np
 
@@ -10,38 +10,28 @@ from parkems.controllers.valuation.vehicles import LateCharging
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
 
-# The critic has learnt some of the reserve's worth already, from its few heavy days.
-_RESERVE_SHARE = 0.5
-
 
 class PeakTargets:
     """For one park. `update` moves it to a row, and the other methods are of that row."""
 
     def __init__(self, scenario: Scenario, vehicles: LateCharging | None) -> None:
         self._scenario, self._store = scenario, PooledStore(scenario, vehicles)
-        self._valuation = Valuation(scenario, self._store, 24.0)
+        self._valuation = Valuation(scenario, self._store, 24.0, None, for_premium=True)
 
     def update(self, row: int, state: State) -> Floats:
         """The target of each demand charge: what is billed already, or will probably be by its period's end."""
-        valuation = self._valuation
-        valuation.update(row, state.ledger)
-        self._row, self._stored_kwh = row, float(self._store.stored_kwh(row, state)[0])
-        targets_kw = valuation.targets_kw(self._stored_kwh, state.ledger.billed_peak_kw[0])[None]
-        self._ledger = state.ledger._replace(billed_peak_kw=targets_kw)
-        self._reserve_values = _RESERVE_SHARE * valuation.reserve_values(valuation.step, targets_kw[0])
-        return targets_kw
+        self._valuation.update(row, state.ledger)
+        self._row, self._ledger, self._stored_kwh = row, state.ledger, float(self._store.stored_kwh(row, state)[0])
+        return self._valuation.targets_kw(self._stored_kwh, state.ledger.billed_peak_kw[0])[None]
 
     def cost(self, grid_kw: Floats, left: State) -> Floats:
-        """Of some actions, by their import and the stand-in's state that they leave. Up to a constant."""
+        """The valuation's premium after some actions, by their import and the stand-in's state that they leave."""
         valuation, ledger = self._valuation, self._ledger
-        raised_kw = ledger.billed_after_kw(self._scenario.peaks, self._row, grid_kw)
-        stored_kwh = np.full(len(grid_kw), self._stored_kwh)
-        raising = valuation.cost_to_go(valuation.step, stored_kwh, ledger.billed_peak_kw[0], raised_kw)
-        # That is the cost if the import lasts for the rest of the step, so this row bears its share.
+        # Each is valued as if it lasted for the rest of the valuation's step, and this row bears its share.
         rows_left = valuation.timeline.edges[valuation.step + 1] - self._row
-        return np.asarray(
-            raising / rows_left - np.interp(self._left_kwh(left), valuation.cells_kwh, self._reserve_values)
-        )
+        raised_kw = ledger.billed_after_kw(self._scenario.peaks, self._row, grid_kw)
+        left_kwh = self._stored_kwh + rows_left * (self._left_kwh(left) - self._stored_kwh)
+        return np.asarray(valuation.premium(valuation.step, left_kwh, ledger.billed_peak_kw[0], raised_kw) / rows_left)
 
     def _left_kwh(self, left: State) -> Floats:
         scenario, vehicles, ess_kwh = self._scenario, self._store.vehicles, self._store.ess_kwh(left.ess_soc)

@@ -20,7 +20,7 @@ from parkems.controllers.agent.observing.metering import OwnBaseline
 from parkems.controllers.agent.observing.stores import STORES
 from parkems.controllers.agent.reward import Reward
 from parkems.controllers.agent.safety import SafetyLayer, to_action
-from parkems.controllers.agent.tuned_policy import TunedPolicy
+from parkems.controllers.agent.tuned_policy import TunedPolicy, Valued
 from parkems.controllers.agent.value_function import ValueFunction
 from parkems.controllers.base import Controller, StandingOrder
 from parkems.model.scenario import Scenario
@@ -154,5 +154,6 @@ class TunedAgent(StandingOrder):
         targets_kw = targets.update(row, state) if targets else state.ledger.billed_peak_kw
         ceilings_kw = state.ledger._replace(billed_peak_kw=targets_kw).ceiling_kw(self.scenario.peaks, rows)
         position = policy.position(rows, state, ceilings_kw)
-        powers_kw = policy.decide(position, targets_kw, peak_cost=targets.cost if targets else None)
+        valued = Valued(targets.cost, state.ledger.ceiling_kw(self.scenario.peaks, rows)) if targets else None
+        powers_kw = policy.decide(position, targets_kw, valued=valued)
         return policy.safety.request(rows, state, to_action(powers_kw))

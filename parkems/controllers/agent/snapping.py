@@ -21,6 +21,7 @@ Family = Callable[[SafetyLayer, Ints, Floats, Ranges, Floats], Alternatives]
 # Of some parks of a batch, and a row of powers for each.
 Q = Callable[[Ints, Floats], Floats]
 _TIER_MARGIN = 1e-6  # of the target: the upper tiers begin strictly above their edges
+_NUDGES = (-0.5, -0.15, 0.15, 0.5)  # of a rating: a coarse and a fine step either way
 
 
 def edges(safety: SafetyLayer, rows: Ints, powers_kw: Floats, ranges: Ranges, ceiling_kw: Floats) -> Alternatives:
@@ -45,14 +46,7 @@ def edges(safety: SafetyLayer, rows: Ints, powers_kw: Floats, ranges: Ranges, ce
         for order in _among(safety, (ESS,), (ESS, EV), *[(ESS, HVAC), (ESS, EV, HVAC)] * metered):
             yield in_event, shed(powers_kw, np.full(len(rows), np.inf), ranges, order)
 
-    over_kw = grid_kw - ceiling_kw
-    if (over := over_kw > 0).any():
-        for order in _among(safety, (ESS, HVAC, EV), (HVAC, ESS, EV), (EV, HVAC, ESS)):
-            yield over, shed(powers_kw, over_kw, ranges, order)
-        yield over, shed(powers_kw, over_kw / 2, ranges, (HVAC, ESS, EV))
-        # The last resort: a warm hour can cost less than a month's demand charge.
-        for order in _among(safety, (ESS, EV, HVAC), (ESS, HVAC, EV)) if HVAC in safety.devices else ():
-            yield over, shed(powers_kw, over_kw, _unguarded(safety, ranges), order)
+    yield from _shedding(safety, powers_kw, grid_kw - ceiling_kw, ranges)
 
     if (exports := (grid_kw < 0) & (scenario.export_price[rows] < scenario.price[rows])).any():
         yield exports, _move(powers_kw, -grid_kw, ranges, (ESS,))
@@ -76,6 +70,29 @@ def ends(
         changed_kw = powers_kw.copy()
         changed_kw[:, device] = end_kw
         yield np.ones(len(rows), dtype=bool), ranges.clip(changed_kw)
+
+
+def between_peaks(
+    billed_kw: Floats, safety: SafetyLayer, rows: Ints, powers_kw: Floats, ranges: Ranges, ceiling_kw: Floats
+) -> Alternatives:
+    """Actions at the billed peak or halfway to its target, and near the last pick: the valuation bends all along."""
+    grid_kw, always = safety.grid_kw(rows, powers_kw), np.ones(len(rows), dtype=bool)
+    yield from _shedding(safety, powers_kw, grid_kw - billed_kw, ranges)
+    for wanted_kw in (billed_kw, (billed_kw + ceiling_kw) / 2):
+        yield from at_grid(wanted_kw, safety, rows, powers_kw, ranges, ceiling_kw)
+    for device in {ESS, EV} & {*safety.devices}:
+        for share in _NUDGES:
+            yield always, _move(powers_kw, share * safety.rated_kw[device], ranges, (device,))
+
+
+def _shedding(safety: SafetyLayer, powers_kw: Floats, over_kw: Floats, ranges: Ranges) -> Alternatives:
+    if (over := over_kw > 0).any():
+        for order in _among(safety, (ESS, HVAC, EV), (HVAC, ESS, EV), (EV, HVAC, ESS)):
+            yield over, shed(powers_kw, over_kw, ranges, order)
+        yield over, shed(powers_kw, over_kw / 2, ranges, (HVAC, ESS, EV))
+        # The last resort: a warm hour can cost less than a month's demand charge.
+        for order in _among(safety, (ESS, EV, HVAC), (ESS, HVAC, EV), (HVAC,)) if HVAC in safety.devices else ():
+            yield over, shed(powers_kw, over_kw, _unguarded(safety, ranges), order)
 
 
 def families(devices: Sequence[int]) -> tuple[Family, ...]:

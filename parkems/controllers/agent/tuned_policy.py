@@ -23,7 +23,15 @@ from parkems.model.simulator import State, step
 
 Network = Callable[[Floats32], Floats32]
 PeakCost = Callable[[Floats, State], Floats]
-"""What actions do to the peaks, by their import and the state that they leave. Without one, it is priced by the kWh."""
+"""What the peaks make actions cost, by their import and the state that they leave."""
+
+
+class Valued(NamedTuple):
+    """What the valuation adds to a decision. Without it, as in training, a rise is priced by the kWh."""
+
+    cost: PeakCost
+    billed_ceilings_kw: Floats
+    """A column a demand charge: the import above which this step raises what is billed so far."""
 
 
 class Position(NamedTuple):
@@ -34,7 +42,7 @@ class Position(NamedTuple):
     """The stand-in's state."""
     ranges: Ranges
     ceilings_kw: Floats
-    """A column a demand charge: the import above which this step raises it."""
+    """A column a demand charge: the import above which this step passes its target."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +65,17 @@ class TunedPolicy:
         """What the actor sees: the context, and the stores."""
         return np.concatenate([seen, self.context.stores(at.rows, at.plain, after=False)], axis=1)
 
-    def decide(self, at: Position, targets_kw: Floats, paired: int = 1, peak_cost: PeakCost | None = None) -> Floats:
+    def decide(self, at: Position, targets_kw: Floats, paired: int = 1, valued: Valued | None = None) -> Floats:
         """The powers of ESS, EV and HVAC, a row a park. So many parks in a row share their row and targets."""
         seen = self.context(at.rows[::paired], targets_kw[::paired])
         signal = self.actor(self.observation(seen.repeat(paired, axis=0), at))
         powers_kw = self.safety.project(at.rows, signal * self.safety.rated_kw, at.ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
-        q = self.q_function(at, self.critic(seen).repeat(paired, axis=0), peak_cost)
+        if valued:
+            # The valuation answers for the peaks, so the critic is asked about targets that need no shaving.
+            seen = self.context(at.rows, targets_kw + self.context.flexible_kw)
+        q = self.q_function(at, self.critic(seen).repeat(paired, axis=0), valued.cost if valued else None)
         ceiling_kw = self.context.ceiling_kw(at.rows, at.ceilings_kw)
         families = [*snapping.families(self.safety.devices)]
         if (limit_kw := self.scenario.export_limit_kw) is not None:
@@ -72,6 +83,9 @@ class TunedPolicy:
         if erosion := self.context.erosion:
             usual_kw = np.where(erosion.price[at.rows] > 0, erosion.usual_kw(at.rows), np.inf)
             families.append(partial(snapping.at_grid, usual_kw))
+        if valued:
+            billed_kw = self.context.ceiling_kw(at.rows, valued.billed_ceilings_kw)
+            families.append(partial(snapping.between_peaks, billed_kw))
         return snapping.snap(families, self.safety, q, at.rows, powers_kw, at.ranges, ceiling_kw)
 
     def q_function(self, at: Position, outputs: Floats32, peak_cost: PeakCost | None = None) -> snapping.Q:

@@ -17,16 +17,13 @@ from parkems.model.simulator import Action, SessionAction, State
 # Of equal moves, the one that leaves the least on the meter is taken: a surplus stored or an import
 # covered now is certain, and a later one is not. In usual prices.
 _SOONER = 2e-4
-# Under a demand charge, the one that leaves the most stored, for a day that no forecast foresees. This is far less
-# than a round trip loses, so it decides only where waiting gains nothing.
-_READY = 0.01
 
 
 class BatteryControl:
     def __init__(self, scenario: Scenario, forecast: SiteForecast, notes: list[str]) -> None:
         """It adds to `notes`."""
         self._scenario, self._store = scenario, PooledStore(scenario, None)
-        self._valuation = Valuation(scenario, self._store, scenario.settings.mpc.horizon_h, forecast, with_events=True)
+        self._valuation = Valuation(scenario, self._store, scenario.settings.mpc.horizon_h, forecast, for_premium=False)
         self._cells_kwh = np.linspace(0.0, self._store.ess.usable_kwh, CELLS)
         self._priced: tuple[int, int, Steps] | None = None
         if scenario.settings.solver != Solver():
@@ -69,8 +66,6 @@ class BatteryControl:
         total = self._valuation.cost_to_go(step, left_kwh, ledger.billed_peak_kw[0], raised_kw)
         total += rows_left * step_costs(steps, at, load_kw, powers_kw)
         total += dt_h * _SOONER * scenario.usual_price * np.abs(grid_kw)
-        if self._valuation.levels(step):
-            total -= _READY * scenario.settings.mpc.caution * scenario.usual_price * left_kwh
         return float(powers_kw[total.argmin()])
 
     def _to_levels_kw(self, row: int, step: int, state: State) -> Floats:

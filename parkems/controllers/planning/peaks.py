@@ -26,7 +26,7 @@ class PeakValues:
 
     def __init__(self, scenario: Scenario, forecast: SiteForecast, ahead_h: float) -> None:
         self._scenario, self._store = scenario, PooledStore(scenario, LateCharging.of(scenario))
-        self._valuation = Valuation(scenario, self._store, ahead_h + 24, forecast)
+        self._valuation = Valuation(scenario, self._store, ahead_h + 24, forecast, for_premium=True)
         self._peaks = {peak.columns[0]: peak for peak in self._valuation.peaks}
 
     def with_measured_peaks(self, horizon: Horizon, start: int) -> Horizon:
@@ -64,7 +64,7 @@ class PeakValues:
         valuation, scenario, row = self._valuation, self._scenario, int(edges[0])
         targets_kw = valuation.targets_kw(float(self._store.stored_kwh(row, state)[0]), state.ledger.billed_peak_kw[0])
         steps = (valuation.timeline.step_of(each - 1) for each in edges[1:].tolist())
-        worth = np.diff([valuation.reserve_values(step, targets_kw) for step in steps]) / valuation.cells_kwh[1]
+        worth = np.array([valuation.reserve_prices(step, targets_kw) for step in steps])
         stored, empty_kwh = self._stored(park, edges)
         day = scenario.site.day[edges[1:] - 1] - scenario.site.day[row]
         prices = _WORTHS * scenario.usual_price

@@ -88,6 +88,10 @@ class PeakGroup:
         self._scenario, self._charges, self._timeline, self.openings = scenario, charges, timeline, openings
         self.peaks: list[MeasuredPeak] = []
 
+    @classmethod
+    def without_peaks(cls, scenario: Scenario, timeline: Timeline) -> "PeakGroup":
+        return cls(scenario, scenario.charges, timeline, np.array([0, len(timeline)]))
+
     def has_room_for(self, peak: MeasuredPeak) -> bool:
         counts = sum(np.logical_or.reduceat(each.counted, self.openings[:-1]) * 1 for each in (*self.peaks, peak))
         return bool(np.max(counts) <= max(_LEVELS))
@@ -163,4 +167,4 @@ def peak_groups(scenario: Scenario, timeline: Timeline) -> list[PeakGroup]:
             if not fitting:
                 groups.append(PeakGroup(scenario, charges, timeline, openings))
             (fitting[0] if fitting else groups[-1]).peaks.append(peak)
-    return groups or [PeakGroup(scenario, charges, timeline, np.array([0, len(timeline)]))]
+    return groups or [PeakGroup.without_peaks(scenario, timeline)]

@@ -80,10 +80,17 @@ class Announcements:
         return np.where(np.isnan(baseline_kw), scenario.net_load_kw[now], baseline_kw)
 
 
-def as_steps(scenario: Scenario, dt_h: Floats, prices: StepPrices, limits: Limits, cap: Cap | None = None) -> Steps:
+def as_steps(
+    scenario: Scenario,
+    dt_h: Floats,
+    prices: StepPrices,
+    limits: Limits,
+    cap: Cap | None = None,
+    with_import_limit: bool = True,
+) -> Steps:
     """Each step's cost as a broken line over the grid power, for the recursion."""
     settings, count = scenario.settings, len(dt_h)
-    limit_kw = settings.site.import_limit_kw
+    limit_kw = settings.site.import_limit_kw if with_import_limit else None
     grid_kw = _corners_kw(settings, prices, cap)
     each = StepPrices(*(values[:, None] for values in prices))
 

@@ -7,7 +7,7 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
 from parkems.controllers.valuation.load import LoadOutcomes
-from parkems.controllers.valuation.periods import Levels, peak_groups
+from parkems.controllers.valuation.periods import Levels, PeakGroup, peak_groups
 from parkems.controllers.valuation.recursion import Steps, Store
 from parkems.controllers.valuation.step_prices import Announcements, StepPrices, as_steps
 from parkems.controllers.valuation.store import CELLS, Limits, PooledStore
@@ -20,8 +20,9 @@ from parkems.model.scenario import Scenario
 
 # News is acted on once it is halfway here, when the rest of an event has come too, but at least this far ahead.
 _PROMPT_H = 6.0
-# Energy is seldom kept longer than this for a better price.
-_IN_SIGHT_H = 12.0
+# Under a demand charge, a stored kWh is worth this much more, in usual prices, for a day that no forecast foresees.
+# It is far less than a round trip loses, so it decides only where waiting gains nothing.
+_READY = 0.01
 # The far days are renewed once the forecast of the peak has moved by this share of the rating.
 _MOVED = 0.1
 
@@ -33,19 +34,19 @@ class Valuation:
     """
 
     def __init__(
-        self,
-        scenario: Scenario,
-        store: PooledStore,
-        near_h: float,
-        own: SiteForecast | None = None,
-        with_events: bool = False,
+        self, scenario: Scenario, store: PooledStore, near_h: float, own: SiteForecast | None, for_premium: bool
     ) -> None:
-        """The near steps reach at least `near_h` past each midnight. See `Announcements` for `with_events`."""
-        self._scenario, self._near_h, self._own, self._with_events = scenario, near_h, own, with_events
+        """The near steps reach at least `near_h` past each midnight.
+
+        A controller that weighs prices and DR by itself needs only the premium. Then DR events are left out.
+        """
+        self._scenario, self._near_h, self._own, self._with_events = scenario, near_h, own, not for_premium
         self.store, self.timeline = store, (timeline := Timeline(scenario))
         self.load = LoadOutcomes(scenario, store, timeline.step_s, own if own and own.own else None)
-        self.announcements = Announcements(scenario, with_events)
+        self.announcements = Announcements(scenario, self._with_events)
         self._tables = [PeakTables(group, timeline, self.load) for group in peak_groups(scenario, timeline)]
+        self._uncapped = PeakTables(PeakGroup.without_peaks(scenario, timeline), timeline, self.load)
+        self._solved = [*self._tables, self._uncapped] if for_premium else self._tables
         self.peaks = [peak for each in self._tables for peak in each.group.peaks]
         self.solved_at, self._near_stop = scenario.start, 0
         self._cell_kwh = self._state = self._likely_kw = self._busy_kw = self._load_kw = 0.0
@@ -79,7 +80,14 @@ class Valuation:
             if share < 1:
                 unraised_kw = [levels.peak.billed_kw(billed_kw) for levels in axes]
                 total -= (1 - share) * each.read(step, self._state, unraised_kw, cells)
+        if self.levels(step):
+            total -= _READY * self.load.caution * self._scenario.usual_price * stored_kwh
         return total
+
+    def premium(self, step: int, stored_kwh: Floats, billed_kw: Floats, raised_kw: Floats) -> Floats:
+        """The part of that which is owed to the demand charges and the import limit."""
+        uncapped = self._uncapped.read(step, self._state, [], self._cells(stored_kwh))
+        return self.cost_to_go(step, stored_kwh, billed_kw, raised_kw) - uncapped
 
     def by_level(self, levels: Levels, step: int) -> Floats:
         """The cost to come after a near step with a full store, by one peak's levels. The other is at its target."""
@@ -95,8 +103,8 @@ class Valuation:
                 targets_kw[levels.peak.columns] = np.maximum(billed_kw[levels.peak.columns], target_kw)
         return targets_kw
 
-    def reserve_values(self, step: int, targets_kw: Floats) -> Floats:
-        """After a near step, by cell: what stored energy is worth for the peaks, beyond the best price in sight."""
+    def reserve_prices(self, step: int, targets_kw: Floats) -> Floats:
+        """After a near step, from each cell to the next: the premium on a stored kWh, with the peaks at `targets_kw`."""
         forecaster, cells, costs = self.load.forecaster, np.arange(CELLS, dtype=np.float64), np.zeros(CELLS)
         middle = (len(forecaster.chain.deviations) - 1) / 2
         state = middle + forecaster.errors.carry ** (step - self.step) * (self._state - middle)
@@ -107,8 +115,8 @@ class Valuation:
                 axis.peak.billed_kw(targets_kw) if is_open else np.array(axis.target_kw) for axis in period.axes
             ]
             costs += each.read(step, state, peaks_kw, cells)
-        beyond = -np.diff(costs) / len(self._tables) - self._best_price(step) * self._cell_kwh
-        return np.append(0.0, np.cumsum(np.maximum(beyond, 0.0)))
+        premiums = costs / len(self._tables) - self._uncapped.read(step, state, [], cells)
+        return np.asarray(-np.diff(premiums) / self._cell_kwh)
 
     @property
     def cells_kwh(self) -> Floats:
@@ -126,12 +134,6 @@ class Valuation:
 
     def _cells(self, stored_kwh: Floats) -> Floats:
         return np.minimum(np.maximum(stored_kwh / self._cell_kwh, 0.0), CELLS - 1)
-
-    def _best_price(self, step: int) -> float:
-        """What a stored kWh can earn in the coming hours."""
-        scenario, first = self._scenario, int(self.timeline.edges[step])
-        price = scenario.price[first : first + scenario.steps_in(_IN_SIGHT_H)].max() + scenario.carbon_cost_per_kwh
-        return float(price * self.store.ess.discharge_efficiency)
 
     def _targets_kw(self, tables: PeakTables, stored_kwh: float, billed_kw: Floats) -> list[tuple[Levels, float]]:
         def cost_to_go(peaks_kw: list[Floats]) -> Floats:
@@ -159,7 +161,7 @@ class Valuation:
         size, has_changed = self._take_stock(now)
 
         to_solve = []
-        for each in self._tables:
+        for each in self._solved:
             if has_changed or each.is_stale(step, self._near_stop, billed_kw):
                 to_solve.append(each.far_steps(step, self._near_stop))
                 each.lay_out(each.group.periods(to_solve[-1], ledger, self.load, size))
@@ -167,7 +169,7 @@ class Valuation:
                 to_solve.append(range(step, self._near_stop))
         store = Store(self._cell_kwh, size.charge_efficiency, size.discharge_efficiency)
         inputs = self._inputs(now, range(step, max(steps.stop for steps in to_solve)), ledger)
-        for each, steps in zip(self._tables, to_solve, strict=True):
+        for each, steps in zip(self._solved, to_solve, strict=True):
             each.solve(steps, self._near_stop, store, partial(self._part, each, inputs))
             for levels, target_kw in self._targets_kw(each, np.inf, billed_kw):
                 levels.target_kw = target_kw
@@ -205,5 +207,7 @@ class Valuation:
         (prices, limits, load_kw), at = inputs, slice(steps.start - self.step, steps.stop - self.step)
         prices, limits = StepPrices(*(each[at] for each in prices)), Limits(*(each[at] for each in limits))
         dt_h = self.timeline.dt_h[steps.start : steps.stop]
+        if tables is self._uncapped:
+            return as_steps(self._scenario, dt_h, prices, limits, with_import_limit=False), load_kw[at]
         cap = cap_of([each.periods for each in self._tables if each is not tables], steps)
         return as_steps(self._scenario, dt_h, prices, limits, cap), load_kw[at]
