@@ -4,13 +4,12 @@ import numpy as np
 
 from parkems.controllers.base import Maker, Order
 from parkems.controllers.feed import Playback, Reading
+from parkems.model.billing.periods import RECENT_DAYS
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
 
 # A month has some hundred intervals near its peak, and the last row of each may bring a rise.
 _RISE_QUANTILE = 0.999
-# Enough rows for that quantile, even at 15 minutes.
-_RISE_DAYS = 28
 
 
 class Regulator:
@@ -65,7 +64,7 @@ class Regulator:
 
 def sharp_rise_kw(scenario: Scenario, row: int) -> float:
     """A rise of the net load from one row to the next that has lately been rare. 0 under the ideal regulator."""
-    rises_kw = np.diff(scenario.net_load_kw[max(row - scenario.steps_in(24 * _RISE_DAYS), 0) : row])
+    rises_kw = np.diff(scenario.net_load_kw[max(row - scenario.steps_in(24 * RECENT_DAYS), 0) : row])
     if scenario.settings.control.regulator == "ideal" or not len(rises_kw):
         return 0.0
     return max(float(np.quantile(rises_kw, _RISE_QUANTILE)), 0.0)

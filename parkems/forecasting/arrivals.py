@@ -5,19 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats, Ints
+from parkems.forecasting.similar_days import SIMILAR_DAYS
 from parkems.model.chargers import Chargers
 from parkems.model.scenario import Scenario
 
-_SIMILAR_DAYS = 10
 # Today's arrivals so far are weighed against those expected, as if so many more had come as expected.
 _STEADYING_ARRIVALS = 20.0
 # Earlier stays speak for a new one if they began within about this many hours of the clock, and stated about as long.
 _NEAR_H, _NEAR_RATIO = 1.5, 0.35
+# So that a step takes no longer as the log grows.
 _MOST_EARLIER = 2000
 # With no history, a stay is taken to last from half of what was stated to all of it. That weighs as much as three.
 _PRIOR_SHARES, _PRIOR_WEIGHT = np.linspace(0.5, 1.0, 8), 3.0
-# Early departures are the ones that matter, so the chances lie closest there.
-_CHANCES = np.append(np.linspace(0.0, 1.0, 24) ** 2 * 0.99, 1.0)
+# Early departures are the ones that matter, so the probabilities lie closest there.
+_PROBABILITIES = np.append(np.linspace(0.0, 1.0, 24) ** 2 * 0.99, 1.0)
 
 
 class Expected(NamedTuple):
@@ -46,7 +47,7 @@ class Arrivals:
         # Days before the log's first stay are not days without any.
         logged = int(self._day[min(chargers.first_row[0], now)])
         for day in range(today, last_day + 1):
-            similar = logged + np.flatnonzero(self._working[logged:today] == self._working[day])[-_SIMILAR_DAYS:]
+            similar = logged + np.flatnonzero(self._working[logged:today] == self._working[day])[-SIMILAR_DAYS:]
             if not len(similar):
                 continue
             stay = np.arange(*np.searchsorted(chargers.first_row[:-1], self._first_row[[similar[0], today]]))
@@ -62,18 +63,20 @@ class Arrivals:
         stays, shifts_h, weights = (np.concatenate(each) for each in zip(*parts, strict=True))
         return Expected(stays, shifts_h, weights)
 
-    def chance_gone(self, stay: Ints, here_h: Floats, at_h: Floats) -> Floats:
-        """A row a stay: the chance that it has left by each of `at_h`, given that it is there at `here_h`."""
-        chances = np.zeros(at_h.shape)
+    def probability_gone(self, stay: Ints, here_h: Floats, at_h: Floats) -> Floats:
+        """A row a stay: the probability that it has left by each of `at_h`, given that it is there at `here_h`."""
+        probabilities = np.zeros(at_h.shape)
         for index in np.flatnonzero(self._chargers.is_stated[stay]).tolist():
             ends_h = self._chargers.arrival_h[stay[index]] + self._possible_lengths_h(int(stay[index]))
-            gone = np.interp(np.append(here_h[index], at_h[index]), ends_h, _CHANCES)
-            chances[index] = np.maximum(gone[1:] - gone[0], 0.0) / max(1 - gone[0], 0.05)
-        return chances
+            gone = np.interp(np.append(here_h[index], at_h[index]), ends_h, _PROBABILITIES)
+            probabilities[index] = np.maximum(gone[1:] - gone[0], 0.0) / max(1 - gone[0], 0.05)
+        return probabilities
 
     def gone_by_h(self, stay: int, probability: float) -> float:
         """When a driver who stated a departure has left, with this probability."""
-        return float(self._chargers.arrival_h[stay] + np.interp(probability, _CHANCES, self._possible_lengths_h(stay)))
+        return float(
+            self._chargers.arrival_h[stay] + np.interp(probability, _PROBABILITIES, self._possible_lengths_h(stay))
+        )
 
     def _clock_h(self, stay: Ints | int) -> Floats:
         """The wall clock at arrival."""
@@ -81,7 +84,7 @@ class Arrivals:
         return np.asarray(self._scenario.site.hour[row] + chargers.arrival_h[stay] - row * chargers.dt_h)
 
     def _possible_lengths_h(self, stay: int) -> Floats:
-        """At each of _CHANCES, from the like stays that had ended when it began."""
+        """At each of _PROBABILITIES, from the like stays that had ended when it began."""
         if stay not in self._lengths_h:
             chargers, earlier = self._chargers, np.arange(max(stay - _MOST_EARLIER, 0), stay)
             ended = chargers.departure_h[earlier] <= chargers.arrival_h[stay]
@@ -94,7 +97,7 @@ class Arrivals:
             weights = np.append(np.exp(-distance / 2), np.full(len(_PRIOR_SHARES), _PRIOR_WEIGHT / len(_PRIOR_SHARES)))
             order = np.argsort(lengths_h)
             reached = np.cumsum(weights[order]) / weights.sum()
-            self._lengths_h[stay] = np.interp(np.maximum(_CHANCES, 1e-3), reached, lengths_h[order])
+            self._lengths_h[stay] = np.interp(np.maximum(_PROBABILITIES, 1e-3), reached, lengths_h[order])
         return self._lengths_h[stay]
 
 

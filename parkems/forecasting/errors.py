@@ -11,7 +11,7 @@ from parkems.arrays import Floats, Ints
 from parkems.forecasting.profile import Profile
 
 # Persistence is fitted over about as long as a battery lasts.
-MEMORY_H = 6.0
+_MEMORY_H = 6.0
 # With no history, this share of an error is taken to last, and to fade over so many hours. It weighs as one day.
 _PRIOR_LASTING, _PRIOR_H = 0.8, 4.0
 # Eight weeks of rows reach no further into the tails.
@@ -34,7 +34,7 @@ class Errors:
         self._gain = _kalman_gain(self.lasting, self.carry)
         self.filter: Floats = self._gain * (self.carry * (1 - self._gain)) ** np.arange(slots // 2)[::-1]
         """The weights of the last half day's errors in the best estimate of the deviation, the latest last."""
-        coming = (np.arange(slots)[:, None] + np.arange(round(MEMORY_H / slot_h))) % slots
+        coming = (np.arange(slots)[:, None] + np.arange(round(_MEMORY_H / slot_h))) % slots
         self._coming_spread = np.sqrt(np.mean(profile.spread[:, coming] ** 2, axis=2))
 
     def of_score(self, scores: Floats, kinds: Ints, slots: Ints) -> Floats:
@@ -72,7 +72,7 @@ def quantiles(values: Floats, weights: Floats) -> Floats:
 
 def _persistence(scores: Floats, weights: Floats, slot_h: float) -> tuple[float, float]:
     """The lasting share and its carry, whose decay fits the scores' autocorrelation best."""
-    lags = np.arange(1, round(MEMORY_H / slot_h) + 1)
+    lags = np.arange(1, round(_MEMORY_H / slot_h) + 1)
     weighted = scores * weights
     seen = np.array([weighted[lag:] @ weighted[:-lag] / (weights[lag:] @ weights[:-lag]) for lag in lags])
     prior = 24 / slot_h / len(scores)

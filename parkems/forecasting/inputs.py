@@ -11,6 +11,7 @@ from parkems.errors import InputError
 from parkems.forecasting.site_forecast import SERIES
 from parkems.model.scenario import Scenario
 
+# Each day of the week has then been seen.
 _ENOUGH_DAYS = 7
 
 

@@ -7,7 +7,7 @@ from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
 
 # The HVAC and the vehicles follow the weather and the season, so two weeks are as far back as is still alike.
-_WORKING_DAYS, _REST_DAYS = 10, 4
+SIMILAR_DAYS, _REST_DAYS = 10, 4
 # Enough to find so many, even after a week of holidays.
 LOOKBACK_DAYS = 21
 
@@ -40,9 +40,9 @@ class SimilarDays:
 
     def usual(self, values: Floats, rows: Ints, now: int) -> Floats:
         """For each row, the mean over the like rows of the last two weeks that are measured by `now`; 0 with none."""
-        source, days = self.latest(self._earlier[rows], now), np.where(self._working[rows], _WORKING_DAYS, _REST_DAYS)
+        source, days = self.latest(self._earlier[rows], now), np.where(self._working[rows], SIMILAR_DAYS, _REST_DAYS)
         total, count = np.zeros((*values.shape[1:], len(rows))), np.zeros(len(rows))
-        for back in range(_WORKING_DAYS):
+        for back in range(SIMILAR_DAYS):
             found = (source >= 0) & (back < days)
             total += np.where(found, values[source].T, 0.0)
             count += found

@@ -19,6 +19,7 @@ from parkems.errors import InputError
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
 
+# Gymnasium's checker wants a finite space. Scaled observations stay well within this.
 BOUND = 10.0
 
 

@@ -13,6 +13,7 @@ from parkems.learning.days import whole_day_starts
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 
+# Long enough for a DR baseline to form, and short enough for many different stretches.
 BLOCK_DAYS = 14
 # A training too brief to visit two years gets fewer fortnights, one for so many stretches.
 _LEAST_BLOCKS, _MOST_BLOCKS, _STRETCHES_A_BLOCK = 3, 52, 64

@@ -27,6 +27,7 @@ from parkems.model.scenario import Scenario
 from parkems.progress import Progress
 from parkems.version import __version__
 
+# Little is lost to a kill, and writing takes a small share of the time.
 CHECKPOINT_EVERY_S = 10.0
 
 

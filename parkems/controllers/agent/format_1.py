@@ -34,8 +34,8 @@ class FirstTunedAgent(StandingOrder):
         observer.table.advance(row)
         if self._peak_offset_kw is not None:
             expected_kw, ledger = observer.recent_high_kw(row) + self._peak_offset_kw, state.ledger
-            peak_kw, paid_kw = np.maximum(ledger.peak_kw, expected_kw), np.maximum(ledger.billed_peak_kw, expected_kw)
-            state = state._replace(ledger=ledger._replace(peak_kw=peak_kw, billed_peak_kw=paid_kw))
+            peak_kw, billed_kw = np.maximum(ledger.peak_kw, expected_kw), np.maximum(ledger.billed_peak_kw, expected_kw)
+            state = state._replace(ledger=ledger._replace(peak_kw=peak_kw, billed_peak_kw=billed_kw))
         ranges = safety.ranges(rows, state)
         powers_kw = safety.project(rows, forward(self._actor, observer(rows, state)) * safety.rated_kw, ranges)
         if not self.scenario.settings.agent.tuned.snapping:

@@ -12,7 +12,7 @@ import numpy as np
 from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.agent.devices import ESS, EV, HVAC
 from parkems.controllers.agent.safety import Ranges, SafetyLayer, shed
-from parkems.model.billing.pay import edge_ratios
+from parkems.model.billing.pay import TIER_MARGIN, edge_ratios
 from parkems.model.simulator import clip
 
 # For which parks an alternative applies, and its powers.
@@ -20,7 +20,6 @@ Alternatives = Iterator[tuple[Bools, Floats]]
 Family = Callable[[SafetyLayer, Ints, Floats, Ranges, Floats], Alternatives]
 # Of some parks of a batch, and a row of powers for each.
 Q = Callable[[Ints, Floats], Floats]
-_TIER_MARGIN = 1e-6  # of the target: the upper tiers begin strictly above their edges
 _NUDGES = (-0.5, -0.15, 0.15, 0.5)  # of a rating: a coarse and a fine step either way
 
 
@@ -36,7 +35,7 @@ def edges(safety: SafetyLayer, rows: Ints, powers_kw: Floats, ranges: Ranges, ce
         metered = dr.basis == "meter" and HVAC in safety.devices
         response_kw = response_kw - metered * np.abs(powers_kw[:, HVAC])
         for ratio in edge_ratios(dr):
-            missing_kw = (ratio + _TIER_MARGIN) * scenario.dr_target_kw[rows] - response_kw
+            missing_kw = (ratio + TIER_MARGIN) * scenario.dr_target_kw[rows] - response_kw
             for order in _among(safety, (ESS, EV), (EV, ESS)):
                 yield in_event, _move(powers_kw, -missing_kw, ranges, order)
             for order in _among(safety, (HVAC, ESS, EV)) if metered else ():

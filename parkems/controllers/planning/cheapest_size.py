@@ -14,6 +14,7 @@ from parkems.controllers.planning.milp.program import Program
 from parkems.controllers.planning.milp.sizing import Operation
 from parkems.controllers.planning.milp.solver import Solver
 
+# Only a guard against a search that does not close its gap.
 _MOST_PLANES = 60
 # A share of the net gain.
 _GAP = 1e-4

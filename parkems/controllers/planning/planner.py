@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # In standard deviations of the forecast's error, at mpc.caution = 1.
 _LIMIT_HEADROOM, _PEAK_HEADROOM = 2.0, 1.0
-# The same by hours ahead. Precooling long before the heat mostly leaks away, so it is hedged less.
+# The same by hours ahead. Precooling long before the heat mostly leaks away, so the allowance fades.
 _HARSHER_WEATHER = ((4.0, 14.0), (0.3, 0.0))
 # In units of the highest price: what a kWh of headroom given up weighs.
 _HEADROOM_WEIGHT = 1.5
@@ -77,8 +77,8 @@ class Planner:
         announced = rows - start < max(scenario.steps_in(settings.dr.notice_h), 1)
         hvac = settings.hvac
         middle_c = (hvac.comfort_min_c + hvac.comfort_max_c) / 2
-        hedge = self._caution * np.interp((rows - start) * scenario.dt_h, *_HARSHER_WEATHER)
-        harsher_c = hedge * outdoor.spread * np.sign(outdoor.mean - middle_c)
+        deviations = self._caution * np.interp((rows - start) * scenario.dt_h, *_HARSHER_WEATHER)
+        harsher_c = deviations * outdoor.spread * np.sign(outdoor.mean - middle_c)
         true = Horizon.of(scenario, start, stop)
         if self._meter:
             meter_kw = None if state.ledger.meter_kw is None else state.ledger.meter_kw[0]

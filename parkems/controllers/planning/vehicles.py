@@ -7,6 +7,7 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.controllers.planning.milp.sessions import PlannedSessions
 from parkems.forecasting.arrivals import Arrivals
+from parkems.model.billing.periods import MONTH_H
 from parkems.model.chargers import Chargers
 from parkems.model.scenario import Scenario
 
@@ -14,7 +15,6 @@ from parkems.model.scenario import Scenario
 _JOINED_H = 3.0
 # Of equal plans, the one that charges sooner has room for a surprise. Per hour, as a share of the price.
 _SOONER = 1e-3
-_MONTH_H = 730
 
 
 class _Wants(NamedTuple):
@@ -34,7 +34,7 @@ class Vehicles:
     def __init__(self, scenario: Scenario, chargers: Chargers) -> None:
         self._chargers, self._arrivals, self._scenario = chargers, Arrivals(scenario, chargers), scenario
         settings, week = scenario.settings, slice(scenario.start, scenario.start + scenario.steps_in(168))
-        demand = scenario.peaks.full_rate_per_kw[week].max(axis=0, initial=0.0).sum() / _MONTH_H
+        demand = scenario.peaks.full_rate_per_kw[week].max(axis=0, initial=0.0).sum() / MONTH_H
         self._price = float(np.abs(scenario.price[week]).mean() + demand)
         self._lost_per_kwh = settings.mpc.departure_caution * settings.penalty.ev_shortfall_per_kwh
 
@@ -74,7 +74,9 @@ class Vehicles:
         middle_h, risk = (opens_h + np.maximum(closes_h, opens_h)) / 2, np.zeros(rating_kw.shape)
         if self._lost_per_kwh:
             at = np.arange(len(stay)) if at_risk is None else at_risk
-            risk[at] = self._arrivals.chance_gone(stay[at], (from_h - shift_h)[at], (middle_h - shift_h[:, None])[at])
+            risk[at] = self._arrivals.probability_gone(
+                stay[at], (from_h - shift_h)[at], (middle_h - shift_h[:, None])[at]
+            )
         risk = self._lost_per_kwh * risk + _SOONER * self._price * (middle_h - edges_h[0])
         least_kwh = np.minimum(chargers.least_kwh[stay] - charged_kwh, -1e-9) * (chargers.least_kwh[stay] < 0)
         owed_kwh = np.maximum(room_kwh - max_kw * np.maximum(until_h - edges_h[-1], 0.0), least_kwh)

@@ -6,13 +6,17 @@ from parkems.controllers.rules.baselines import NoStorage
 from parkems.data.site import Site
 from parkems.data.stamps import format_day
 from parkems.errors import InputError
+from parkems.model.billing.periods import RECENT_DAYS
 from parkems.model.chargers import Chargers
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 from parkems.progress import Progress, silent
 
-_PAST_H, _LEAST_PAST_H = 28 * 24, 7 * 24
+# A cap from under a week would have missed some day's arrivals.
+_LEAST_PAST_H = 7 * 24
+# The share of the energy that the cap must have served. The last percent is a few stays that nothing could serve well.
 _SERVED = 0.99
+# Caps that are tried at once, which finds the least to under 2% of the range.
 _CANDIDATES = 64
 
 
@@ -36,7 +40,7 @@ class LeastLaxityFirst(NoStorage):
         period = scenario.site.day if self.cap_kw is None else scenario.site.month
         if chargers is None or (row > scenario.start and period[row] == period[row - 1]):
             return
-        first = max(row - scenario.steps_in(_PAST_H), int(chargers.first_row[0]))
+        first = max(row - scenario.steps_in(24 * RECENT_DAYS), int(chargers.first_row[0]))
         cap_kw = least_cap_kw(chargers, first, row) if row - first >= scenario.steps_in(_LEAST_PAST_H) else None
         if cap_kw is not None:
             self.cap_kw = cap_kw

@@ -6,12 +6,10 @@ from parkems.arrays import Floats
 from parkems.controllers.rules.baselines import Rule
 from parkems.controllers.valuation.hindsight import Size, lowest_peak_kw
 from parkems.model.battery import power_to_reach_kw
+from parkems.model.billing.periods import RECENT_DAYS
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
 from parkems.progress import Progress, silent
-
-# Whole weeks, and about a billing period.
-_DAYS = 28
 
 
 class PeakShave(Rule):
@@ -48,7 +46,7 @@ class PeakShave(Rule):
 
     def _look_back(self, row: int) -> None:
         scenario, day = self.scenario, self.scenario.steps_in(24)
-        past = slice(max(row - _DAYS * day, 0), row + 1)
+        past = slice(max(row - RECENT_DAYS * day, 0), row + 1)
         load_kw, counts = scenario.net_load_kw[past] + self._devices_kw[past], scenario.peaks.counted
         for charge, counted in enumerate(counts[past].T):
             if counted.any():

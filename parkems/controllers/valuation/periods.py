@@ -13,7 +13,7 @@ from parkems.controllers.valuation.timeline import Timeline
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.ledger import Ledger
 from parkems.model.billing.peak_cost import Expectation, PeakCost, alike
-from parkems.model.billing.periods import Frame
+from parkems.model.billing.periods import MONTH_H, Frame
 from parkems.model.scenario import Scenario
 
 # A table has every combination of its peaks' levels. So it takes two peaks at most, and then fewer levels of each.
@@ -22,7 +22,6 @@ _LEVELS = {1: 13, 2: 8}
 _BUNCHING = 1.3
 # The chance that a period's peak stays under the lowest level, up to which a peak is taken as free.
 _SURPRISE = 0.02
-_MONTH_H = 730
 
 
 class MeasuredPeak(NamedTuple):
@@ -121,7 +120,7 @@ class PeakGroup:
         likely_kw = lowest_peak_kw(size, busy_kw, counted, dt_h)
 
         # Halfway through a ratchet's months, so many have had their chance to pass this one's peak.
-        later_h = max(self._charges.all_demand[column].rule.ratchet_months for column in peak.columns) / 2 * _MONTH_H
+        later_h = max(self._charges.all_demand[column].rule.ratchet_months for column in peak.columns) / 2 * MONTH_H
         expected = self._expectation(ledger, load, likely_kw + load.drifts_kw(later_h))
         row = int(timeline.edges[steps.start])
         cost = PeakCost(self._charges, peak.columns, row, ledger, expected, self._scenario.goes_on)

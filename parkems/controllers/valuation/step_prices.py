@@ -11,15 +11,13 @@ from parkems.controllers.valuation.store import Limits
 from parkems.forecasting.events import MeteredBaseline
 from parkems.forecasting.similar_days import SimilarDays
 from parkems.model.billing.ledger import Ledger
-from parkems.model.billing.pay import edge_ratios, paid_kw
+from parkems.model.billing.pay import TIER_MARGIN, edge_ratios, paid_kw
 from parkems.model.scenario import Scenario
 
 # The objective puts no price on a kWh beyond the import limit. In usual prices, this puts the limit before any saving.
-BREACH_IN_PRICES = 100.0
+_BREACH_IN_PRICES = 100.0
 # Where a corner that a row does not have is put: above any site's import.
 _OUT_OF_REACH_KW = 1e8
-# Either side of a jump in the DR pay, as a share of the target.
-_EDGE = 1e-6
 
 
 class StepPrices(NamedTuple):
@@ -98,7 +96,7 @@ def as_steps(
     cost_per_h = (each.price + scenario.carbon_cost_per_kwh) * np.maximum(metered_kw, 0.0)
     cost_per_h += each.export_price * np.minimum(metered_kw, 0.0)
     if limit_kw is not None:
-        cost_per_h += BREACH_IN_PRICES * scenario.usual_price * np.maximum(grid_kw - limit_kw, 0.0)
+        cost_per_h += _BREACH_IN_PRICES * scenario.usual_price * np.maximum(grid_kw - limit_kw, 0.0)
     if cap:
         cost_per_h += cap.price[:, None] * np.maximum(grid_kw - cap.level_kw[:, None], 0.0)
     pay_per_h = np.zeros(grid_kw.shape)
@@ -135,7 +133,7 @@ def _corners_kw(settings: Settings, prices: StepPrices, cap: Cap | None) -> Floa
     if cap:
         corners_kw.append(np.minimum(cap.level_kw, _OUT_OF_REACH_KW))
     for ratio in edge_ratios(settings.dr) if prices.dr_price.any() else ():
-        for side in (-_EDGE, _EDGE):
+        for side in (-TIER_MARGIN, TIER_MARGIN):
             edge_kw = prices.dr_baseline_kw - (ratio + side) * prices.dr_target_kw
             corners_kw.append(np.where(prices.dr_price > 0, edge_kw, _OUT_OF_REACH_KW))
     inner_kw = np.sort(np.column_stack(corners_kw), axis=1)

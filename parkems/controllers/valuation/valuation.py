@@ -104,7 +104,7 @@ class Valuation:
         return targets_kw
 
     def reserve_prices(self, step: int, targets_kw: Floats) -> Floats:
-        """After a near step, from each cell to the next: the premium on a stored kWh, with the peaks at `targets_kw`."""
+        """After a near step, from each cell to the next: the premium on a stored kWh, at these peaks."""
         forecaster, cells, costs = self.load.forecaster, np.arange(CELLS, dtype=np.float64), np.zeros(CELLS)
         middle = (len(forecaster.chain.deviations) - 1) / 2
         state = middle + forecaster.errors.carry ** (step - self.step) * (self._state - middle)

@@ -12,10 +12,7 @@ from parkems.arrays import Floats
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.energy import first_tier_price
 from parkems.model.billing.peaks import Peaks
-from parkems.model.billing.periods import Frame, Span
-
-# Whole weeks, and about a month.
-_RECENT_DAYS = 28
+from parkems.model.billing.periods import RECENT_DAYS, Frame, Span
 
 
 class MarginalPrices(NamedTuple):
@@ -71,7 +68,7 @@ def _usual(charges: Charges, grid_kw: Floats, known_rows: int | None) -> _Usual:
     for month in _whole_months(charges):
         until = max(month.rows.start, min(frame.start, month.rows.stop))
         until = max(until if known_rows is None else min(until, known_rows), 1)
-        recent_kw, year_kw = (mean_kw[max(until - days * day, 0) : until] for days in (_RECENT_DAYS, 365))
+        recent_kw, year_kw = (mean_kw[max(until - days * day, 0) : until] for days in (RECENT_DAYS, 365))
         usual.mean_kw[month.rows], usual.peak_kw[month.rows] = recent_kw.mean(), recent_kw.max()
         usual.year_hours[month.rows] = 8760 * year_kw.mean() / max(year_kw.max(), 1e-9)
     return usual

@@ -9,6 +9,8 @@ from parkems.config.demand_response import DemandResponse
 
 # A response that sits on a tier edge must not fall off it by rounding.
 EDGE_TOLERANCE = 1e-9
+# Controllers clear an edge by this share of the target: more than a solver's tolerance, and too little to cost money.
+TIER_MARGIN = 1e-6
 
 
 class PayTable(NamedTuple):

@@ -13,6 +13,9 @@ from parkems.data.site import Site
 from parkems.data.stamps import instant_s
 
 TERMS = ("grid_cost", "demand_charge", "fixed_charge", "minimum_charge")
+MONTH_H = 730
+# The past that speaks for a billing period: about a month, with each day of the week equally often.
+RECENT_DAYS = 28
 
 
 class Line(NamedTuple):

@@ -93,8 +93,8 @@ class Dispatch:
     @property
     def peaks_kw(self) -> dict[str, float]:
         """What each demand charge was taken to be billed for already."""
-        paid_kw = self.state.ledger.billed_peak_kw[0]
-        return {name: float(paid_kw[column]) for name, column in open_charges(self.result.scenario).items()}
+        billed_kw = self.state.ledger.billed_peak_kw[0]
+        return {name: float(billed_kw[column]) for name, column in open_charges(self.result.scenario).items()}
 
     def session_trace(self) -> pd.DataFrame:
         """Each plugged-in vehicle's schedule: timestamp, session and ev_kw."""

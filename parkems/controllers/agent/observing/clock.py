@@ -7,13 +7,14 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.forecasting.week import Days
+from parkems.model.billing.periods import RECENT_DAYS
 from parkems.model.scenario import Scenario
 
 # How far the agent looks. Yesterday's same hours have then all passed, even after a day of 23 hours.
 HOURS = 22
 Spans = Sequence[tuple[int, int]]
-# Four weeks have each day of the week equally often. Three days, so that one freak does not count in full.
-_RECENT_DAYS, _TOP_DAYS = 28, 3
+# So that one freak day does not count in full.
+_TOP_DAYS = 3
 
 
 class Clock:
@@ -44,7 +45,7 @@ class Clock:
         day, load_kw = self.days.day[rows[0]], self._scenario.net_load_kw
         if not day:
             return np.asarray(np.maximum.accumulate(load_kw[: rows[-1] + 1])[rows])
-        firsts = self.days.first_row[max(day - _RECENT_DAYS, 0) : day + 1]
+        firsts = self.days.first_row[max(day - RECENT_DAYS, 0) : day + 1]
         highs_kw = np.maximum.reduceat(load_kw[: firsts[-1]], firsts[:-1])
         return np.full(len(rows), np.sort(highs_kw)[-_TOP_DAYS:].mean())
 

@@ -170,6 +170,7 @@ class Context:
         if not self.erosion:
             return {}
         self.erosion.advance(int(rows[-1]))
+        # Stored runs know these features by this name.
         return {"upkeep": self.erosion.price[rows]} | _from_each_hour("upkeep", self.erosion.ahead[rows])
 
     def _sessions(self, rows: Ints) -> Columns:

@@ -28,9 +28,9 @@ class GridColumns(NamedTuple):
 
 
 def add_balance(program: Program, horizon: Horizon, flows: Flows, carbon_per_kwh: float) -> GridColumns:
-    """Import less export is what the park draws. Each is bounded as tightly as the devices allow."""
+    """Import less export is what the park powers. Each is bounded as tightly as the devices allow."""
     count, dt_h, load_kw = len(horizon), horizon.dt_h, horizon.net_load_kw
-    drawing = np.concatenate([flows.charging, flows.hvac], axis=1)
+    powering = np.concatenate([flows.charging, flows.hvac], axis=1)
     discharge_kw = program.upper[flows.discharging].sum(axis=1)
     most_export_kw, most_curtailed_kw = np.maximum(discharge_kw - load_kw, 0.0), np.zeros(count)
     if np.isfinite(horizon.export_limit_kw).any():
@@ -38,13 +38,13 @@ def add_balance(program: Program, horizon: Horizon, flows: Flows, carbon_per_kwh
         # A load that is negative without any PV cannot be curtailed.
         beyond_kw = np.maximum(-load_kw - most_curtailed_kw, horizon.export_limit_kw)
         most_export_kw = np.minimum(most_export_kw, beyond_kw)
-    most_import_kw = np.maximum(load_kw + program.upper[drawing].sum(axis=1), 0.0)
+    most_import_kw = np.maximum(load_kw + program.upper[powering].sum(axis=1), 0.0)
 
     bought = program.add(count, most_import_kw, dt_h * (horizon.price + carbon_per_kwh))
     sold = program.add(count, most_export_kw, -dt_h * horizon.export_price)
     curtailed = program.add(count, most_curtailed_kw)
     program.equate(
-        (bought, 1.0), (sold, -1.0), (curtailed, -1.0), (drawing, -1.0), (flows.discharging, 1.0), to=load_kw
+        (bought, 1.0), (sold, -1.0), (curtailed, -1.0), (powering, -1.0), (flows.discharging, 1.0), to=load_kw
     )
 
     grid = GridColumns(bought, sold, curtailed)
@@ -78,9 +78,9 @@ def _forbid_resale(program: Program, horizon: Horizon, flows: Flows, grid: GridC
         program.require((part, 1.0), (discharge, -1.0), at_most=0.0)
         program.require((part, 1.0), (exporting, -program.upper[discharge]), at_most=0.0)
         terms.append((part, -1.0))
-    for draw in (*flows.charging[at].T, *flows.hvac[at].T):
-        part, rated_kw = program.add(len(at)), program.upper[draw]
-        program.require((part, 1.0), (draw, -1.0), (exporting, -rated_kw), at_least=-rated_kw)
+    for power in (*flows.charging[at].T, *flows.hvac[at].T):
+        part, rated_kw = program.add(len(at)), program.upper[power]
+        program.require((part, 1.0), (power, -1.0), (exporting, -rated_kw), at_least=-rated_kw)
         terms.append((part, 1.0))
     program.require(*terms, at_most=0.0)
 

@@ -17,11 +17,9 @@ from parkems.controllers.planning.milp.sessions import PlannedSessions, SessionC
 from parkems.controllers.planning.milp.solver import Solution, Solver
 from parkems.controllers.planning.milp.tariff import TariffRows
 from parkems.controllers.planning.plan import Plan
-from parkems.model.billing.pay import pay_table
+from parkems.model.billing.pay import TIER_MARGIN, pay_table
 from parkems.model.scenario import Scenario
 
-# Above the solver's tolerances and far below anything that costs money; a share of the DR target.
-_TIER_MARGIN = 1e-6
 # Where energy is free, prefer the plan that moves less of it. A share of the highest price.
 _TIE_BREAK = 1e-5
 # What a kWh beyond the import limit weighs against one missing at departure.
@@ -107,12 +105,12 @@ def formulate(
     firm_h: float = np.inf,
     hindsight: Hindsight | None = None,
 ) -> Park:
-    """Minimise the objective over the outlook. Only settings and rates are taken from `scenario`.
+    """Minimise the objective over the horizon. Only settings and rates are taken from `scenario`.
 
     `exact` admits everything that the simulator can do, at its true cost, as a bound must.
     Otherwise the programme keeps a margin at tier edges and breaks ties, as a plan should.
-    `goes_on` says that time does not end with the outlook, and `firm_h` how far ahead forecast DR steps get binaries.
-    With `hindsight`, the tariff and the metered baseline are written whole, and not only at their margins.
+    `goes_on` says that time does not end with the horizon, and `firm_h` how far ahead forecast DR steps get binaries.
+    With `hindsight`, the tariff and the metered baseline are written whole, and not only at their marginal prices.
     """
     settings, count, dt_h = scenario.settings, len(horizon), horizon.dt_h
     program = Program(24 * count + 64)
@@ -141,7 +139,7 @@ def formulate(
     grid = connection.add_balance(program, horizon, flows, scenario.carbon_cost_per_kwh)
     connection.add_switches(program, settings, horizon, flows, grid)
     rises = _add_charges(program, scenario, horizon, boundary, grid, exact, hindsight)
-    margin = 0.0 if exact else _TIER_MARGIN
+    margin = 0.0 if exact else TIER_MARGIN
     if settings.dr.basis == "meter":
         dr = add_metered_response(program, scenario, horizon, flows, grid, margin, hindsight)
     else:

@@ -10,7 +10,9 @@ from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.planning.milp.program import Program
 from parkems.errors import InputError
 
+# Ten times the solver's tolerance.
 _ZERO = 1e-6
+# The share of a family's pairs that must clash before all of them get binaries.
 _COMMON = 0.05
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 # A barely infeasible programme can end as unknown. The caller then tries a looser one.

@@ -31,7 +31,7 @@ def add_metered_response(
 ) -> ResponseColumns:
     """For the event steps whose load is known. `margin` is the share of the target by which an edge is cleared.
 
-    Only what is earned counts: the pay on the lower of the own baseline and the outlook's.
+    Only what is earned counts: the pay on the lower of the own baseline and the horizon's.
     """
     at = np.flatnonzero((horizon.dr_price > 0) & (horizon.response_spread_kw == 0))
     events, group, price = scenario.events, np.arange(len(at)), horizon.dr_price[at]

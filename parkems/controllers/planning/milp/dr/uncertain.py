@@ -15,8 +15,9 @@ from parkems.controllers.planning.milp.program import Program
 from parkems.model.billing.pay import edge_ratios, paid_kw
 
 # Equally likely errors of a Laplace distribution with unit spread: loads are mostly steady, and sometimes jump.
-_CHANCES = (np.arange(61) - 30) / 30.5
-_ERRORS = -np.sign(_CHANCES) * np.log(1 - np.abs(_CHANCES)) / np.sqrt(2)
+_PROBABILITIES = (np.arange(61) - 30) / 30.5
+_ERRORS = -np.sign(_PROBABILITIES) * np.log(1 - np.abs(_PROBABILITIES)) / np.sqrt(2)
+# The mean pay is smooth, so it is taken as straight between so many responses.
 _EVEN_LEVELS = np.linspace(0.0, 1.0, 17)
 # Further levels, in standard deviations above each tier's edge.
 _MARGINS = np.array([1.0, 1.7, 2.5])
