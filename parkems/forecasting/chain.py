@@ -13,10 +13,8 @@ from parkems.forecasting.week import KINDS
 _STATES = 9
 # Errors against a profile of the same weeks fade faster than those of a forecast do.
 _LONGER = 1.5
-# Values of the noise and their probabilities, with mean 0 and variance 1. Where it is the lesser part of a score,
-# a rare high value is enough, as that is what sets peaks.
-_MINOR_NOISE = np.array([[-0.5, 2.0], [0.8, 0.2]])
-_MAJOR_NOISE = np.array([[-(3**0.5), 0.0, 3**0.5], [1 / 6, 2 / 3, 1 / 6]])
+# Values of the noise, with mean 0 and variance 1. A rare high one is enough, as that is what sets peaks.
+_NOISE, _NOISE_PROBABILITIES = np.array([[-0.5, 2.0], [0.8, 0.2]])
 
 
 class Chain:
@@ -24,22 +22,21 @@ class Chain:
 
     def __init__(self, profile: Profile, errors: Errors) -> None:
         self._profile, self._errors = profile, errors
-        noise, noise_probabilities = _MINOR_NOISE if errors.lasting > 0.5 else _MAJOR_NOISE
         self.deviations: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * errors.lasting)
         """Of each state."""
         self.probabilities: Floats = np.asarray(
-            np.kron(_rouwenhorst(errors.carry ** (1 / _LONGER)), noise_probabilities)
+            np.kron(_rouwenhorst(errors.carry ** (1 / _LONGER)), _NOISE_PROBABILITIES)
         )
         """From each state to each outcome of the next slot."""
-        self.next_state: Ints = np.repeat(np.arange(_STATES), len(noise))
-        self.scores: Floats = (self.deviations[:, None] + np.sqrt(1 - errors.lasting) * noise).ravel()
+        self.next_state: Ints = np.repeat(np.arange(_STATES), len(_NOISE))
+        self.scores: Floats = (self.deviations[:, None] + np.sqrt(1 - errors.lasting) * _NOISE).ravel()
         """Of each outcome."""
 
         # A load has a ceiling that a profile plus an error knows nothing of, and the month's peak lies at it.
         # So the chain's values over the past days are mapped onto the measured ones, quantile by quantile.
         days_of_kind = np.bincount(profile.kinds, profile.recency, KINDS)
         kinds, slots = np.nonzero(days_of_kind[:, None] + np.zeros(profile.mean.shape))
-        usual = np.outer(_heads(_STATES - 1, 0.5), noise_probabilities).ravel()
+        usual = np.outer(_heads(_STATES - 1, 0.5), _NOISE_PROBABILITIES).ravel()
         self._modelled = quantiles(self._unbounded(self.scores, kinds, slots), np.outer(days_of_kind[kinds], usual))
         measured = quantiles(profile.table, profile.recency[:, None] + 0 * profile.table)
         self._amends = errors.trust * (measured - self._modelled)

@@ -111,8 +111,7 @@ class Forecaster:
         return self._kinds_today
 
     def _usual(self, rows: Ints, kinds: Ints) -> Floats:
-        at = kinds, self.days.slot[rows]
-        return np.asarray(self.profile.mean[at] + self.profile.carried[at] * (self.days.day[rows] <= self._today))
+        return np.asarray(self.profile.mean[kinds, self.days.slot[rows]])
 
     def _predict(self, origins: Ints, todays_kinds: Ints, rows: Ints) -> Forecast:
         recent = np.maximum(origins[:, None] + self._lags, 0)

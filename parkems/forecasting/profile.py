@@ -11,10 +11,6 @@ from parkems.forecasting.week import Week, smoothed
 _FADING = 0.98
 # The weather moves on faster, at whichever of these would have forecast the past days best.
 _WEATHER_FADINGS = (_FADING, 0.93, 0.85, 0.7)
-# A few weeks show only some of the times at which a day can surprise, so each borrows this much from the whole day.
-_POOLED = 0.15
-# A working week.
-_HIGHEST_DAYS = 5
 
 
 class Profile:
@@ -33,11 +29,8 @@ class Profile:
 
         sides = np.array([np.minimum(self.errors, 0.0), np.maximum(self.errors, 0.0)])
         squares = smoothed(week.weights(_FADING) @ (2 * sides**2))
-        squares += _POOLED * (squares.mean(axis=2, keepdims=True) - squares)
         self.spread_below, self.spread_above = np.sqrt(squares + least_spread**2)
         self.spread: Floats = np.sqrt(squares.mean(axis=0) + least_spread**2)
-        self.carried = self._carried_over()
-        """What the last day's error adds to the next day's mean."""
 
     def scaled(self, errors: Floats, kinds: Ints, slots: Ints) -> Floats:
         """In units of the spread on their own side."""
@@ -46,21 +39,7 @@ class Profile:
 
     @cached_property
     def drift(self) -> float:
-        """How far the highest days of the weeks to come may be from those that have been seen.
-
-        That is the usual size of a whole week's mean error, together with the gap between one of the highest days
-        and the next, which is about half their standard deviation.
-        """
+        """The usual size of a whole week's mean error, with each slot weighed by its spread."""
         weights, week = self.spread[self.kinds], np.ones(7)
         total, weight = (np.convolve(each.sum(axis=1), week, "valid") for each in (self.errors * weights, weights))
-        highs = np.sort(self.table.max(axis=1))[-_HIGHEST_DAYS:]
-        return float(np.hypot(np.sqrt(np.mean((total / weight) ** 2)), 0.5 * highs.std()))
-
-    def _carried_over(self) -> Floats:
-        """A dull or busy day tends to follow another. Each day's error is measured in its kind's spread."""
-        variance = np.sum(self.spread**2, axis=1)
-        own = variance[self.kinds]
-        by_day = np.sum(self.errors * self.spread[self.kinds], axis=1) / own
-        kept = np.minimum(own[1:], own[:-1]) @ (by_day[1:] * by_day[:-1]) / (own @ by_day**2 + 1e-9 * own.sum())
-        # A quiet day says little about a busy one.
-        return np.asarray(max(kept, 0.0) * by_day[-1] * np.minimum(own[-1] / variance, 1.0)[:, None] * self.spread)
+        return float(np.sqrt(np.mean((total / weight) ** 2)))

@@ -25,6 +25,11 @@ class ParkEnv(gymnasium.Env[Floats32, Floats32]):
     """An episode is one day of the scenario's window, drawn at random, and ends by truncation."""
 
     def __init__(self, scenario: Scenario, observations: Observations = None, safety: bool = True):
+        if scenario.settings.control.regulator != "ideal":
+            raise InputError(
+                'control.regulator = "measured": the environment shows each step its own load. Make it with "ideal", '
+                "and give the measured regulator to the study in which its policy is evaluated."
+            )
         self.scenario, self._options = in_days(scenario), Options.of(scenario, observations, safety)
         self.observation_names = self._options.names
         self.observation_space = Box(-BOUND, BOUND, (len(self.observation_names),), np.float32)

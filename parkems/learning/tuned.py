@@ -42,7 +42,7 @@ class TunedTraining:
         self.scenario = scenario = with_rating(remix(real, rng), even_kw or real.settings.ev.rated_kw)
         safety = SafetyLayer(scenario)
         safety.advance(scenario.stop - 1)
-        context = Context(scenario, safety.vehicles)
+        context = Context(scenario, safety.vehicles, with_market=real.site.price is not None)
         vary_erosion(real, context, rng)
         usual_price, scales = real.usual_price, context.table.scales
         fitted = Fitted(
@@ -64,7 +64,7 @@ class TunedTraining:
         self.behaviour = TunedPolicy(context, safety, rewards, value_function, actor, critic)
         paired = self.recipe.twins
         self.replay = Replay(max(self.agent.replay_size // paired, 1), replay_width(paired, len(scenario.peaks)), float)
-        self._floors_kw = _floors_kw(context)
+        self._floors_kw = _floors_kw(context) + (0.0 if self.behaviour.learns_peaks else np.inf)
 
         # What no action changes: the base load's bill and the DR windfall.
         rows, ones = np.arange(len(scenario.site)), np.ones(len(scenario.site))

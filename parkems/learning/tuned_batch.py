@@ -76,7 +76,7 @@ class TunedBatch:
         """Paired rollouts share their weather, load and luck, so what their errors have in common says nothing."""
         grouped, most = (
             error.view(-1, self._paired),
-            _PEAK_ERROR_CLIP if len(self._policy.scenario.peaks) else _ERROR_CLIP,
+            _PEAK_ERROR_CLIP if self._policy.learns_peaks else _ERROR_CLIP,
         )
         if self._paired == 1:
             return grouped.div(self._spread).clamp_(-most, most) * self._ramps[:, 0]

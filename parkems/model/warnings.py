@@ -36,11 +36,24 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     notes += [*_session_notes(scenario), *_money_notes(settings, site)]
     notes += [*_tariff_notes(settings.tariff, site), *tariff_warnings(scenario.charges, settings.site)]
     notes += event_warnings(scenario.events) if scenario.events else ()
+    notes += _regulator_notes(scenario)
     if settings.agent.tuned.return_steps not in (1, TunedRecipe().return_steps):
         notes.append("agent.tuned.return_steps has no effect on training: every return is of one step. Remove it.")
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
         notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")
+    return notes
+
+
+def _regulator_notes(scenario: Scenario) -> list[str]:
+    if scenario.settings.control.regulator == "ideal":
+        return []
+    notes = ['control.regulator = "measured": controllers act on earlier rows only. Training and the optimum do not.']
+    if scenario.interval_s == scenario.site.step_s and len(scenario.peaks):
+        notes.append(
+            "Each row is billed as a whole metering interval, so the measured regulator stands for a battery that "
+            "cannot follow the meter. For one that can, give shorter rows, and each demand charge its interval_min."
+        )
     return notes
 
 

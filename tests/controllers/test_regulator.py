@@ -143,3 +143,24 @@ def test_an_event_changes_no_action_before_its_notice(agent, name):
     calm, busy = (run_named(last_day(each, 13, 17, **given), name, agent).steps for each in (site, called))
     assert np.array_equal(calm.ess_kw[:13], busy.ess_kw[:13])
     assert busy.dr_revenue.sum() > 0.8 * 30 * 100
+
+
+def test_a_fixed_schedule_is_the_same_under_either_regulator():
+    ideal, measured = (
+        parkems.dispatch(None, "2025-09-10", preset="realistic", overrides={"control.regulator": each})
+        for each in ("ideal", "measured")
+    )
+    assert measured.trace().equals(ideal.trace())
+    assert [note[:36] for note in measured.notes if note not in ideal.notes] == ["control.regulator has no effect on d"]
+
+
+def test_gymnasium_refuses_the_measured_regulator():
+    from parkems.gym import make_env
+
+    with pytest.raises(parkems.InputError, match=r"control\.regulator"):
+        make_env(overrides={"control.regulator": "measured"})
+
+
+@pytest.mark.parametrize(("step_min", "is_warned"), [(5, False), (15, True)])
+def test_rows_as_long_as_the_interval_come_with_a_warning(step_min, is_warned):
+    assert any("cannot follow the meter" in note for note in metered(works(step_min)).notes) == is_warned

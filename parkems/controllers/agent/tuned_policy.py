@@ -58,6 +58,15 @@ class TunedPolicy:
     def scenario(self) -> Scenario:
         return self.context.scenario
 
+    @property
+    def learns_peaks(self) -> bool:
+        """Whether the networks are told of the peaks' targets.
+
+        The valuation knows all that a lone battery can do about a peak, but not how to precool or whom to charge first.
+        """
+        scenario, recipe = self.scenario, self.scenario.settings.agent.tuned
+        return bool(len(scenario.peaks)) and not (scenario.is_battery_only and recipe.peak_floor and recipe.snapping)
+
     def position(self, rows: Ints, state: State, ceilings_kw: Floats) -> Position:
         return Position(rows, plain_of(self.context, rows, state), self.safety.ranges(rows, state), ceilings_kw)
 
@@ -67,12 +76,14 @@ class TunedPolicy:
 
     def decide(self, at: Position, targets_kw: Floats, paired: int = 1, valued: Valued | None = None) -> Floats:
         """The powers of ESS, EV and HVAC, a row a park. So many parks in a row share their row and targets."""
+        if not self.learns_peaks:
+            targets_kw = targets_kw + np.inf
         seen = self.context(at.rows[::paired], targets_kw[::paired])
         signal = self.actor(self.observation(seen.repeat(paired, axis=0), at))
         powers_kw = self.safety.project(at.rows, signal * self.safety.rated_kw, at.ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
-        if valued:
+        if valued and self.learns_peaks:
             # The valuation answers for the peaks, so the critic is asked about targets that need no shaving.
             seen = self.context(at.rows, targets_kw + self.context.flexible_kw)
         q = self.q_function(at, self.critic(seen).repeat(paired, axis=0), valued.cost if valued else None)

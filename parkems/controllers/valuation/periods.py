@@ -151,7 +151,7 @@ def peak_groups(scenario: Scenario, timeline: Timeline) -> list[PeakGroup]:
     """The dearest peaks are paired first. With no demand charge, there is one group without a peak."""
     charges = scenario.charges.within(Frame(scenario.site, scenario.start, scenario.stop), scenario.settings.site)
     counted, rates = (
-        scenario.peaks.counted[timeline.edges[:-1]],
+        np.logical_or.reduceat(scenario.peaks.counted[scenario.rows], timeline.edges[:-1] - scenario.start),
         [each.tiers[1].cumsum().max() for each in charges.all_demand],
     )
     groups: list[PeakGroup] = []

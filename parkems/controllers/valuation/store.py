@@ -13,7 +13,7 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import State
 
 # Levels of stored energy, from empty to full. A move between two blurs the energy, as noise in the load would.
-CELLS = 32
+CELLS = 64
 
 
 class Limits(NamedTuple):

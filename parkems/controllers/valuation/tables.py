@@ -105,7 +105,9 @@ def _with_drift(table: Floats32, period: Period, drifts_kw: Floats) -> Floats32:
     for drift_kw in drifts_kw:
         first, second = (_interpolation(levels_kw, levels_kw - drift_kw) for levels_kw in period.levels_kw)
         total += (first @ (second @ (table - costs)).swapaxes(1, 2)).swapaxes(1, 2)
-    return np.ascontiguousarray(costs + (1 - _DOUBT) * total / len(drifts_kw), dtype=np.float32)
+    to_come = total / len(drifts_kw)
+    # No load reaches the highest levels, so they have the worth of the energy alone.
+    return np.ascontiguousarray(costs + (1 - _DOUBT) * to_come + _DOUBT * to_come[:, -1:, -1:], dtype=np.float32)
 
 
 def _interpolation(levels_kw: Floats, at_kw: Floats) -> Floats:

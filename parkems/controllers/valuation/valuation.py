@@ -49,7 +49,7 @@ class Valuation:
         self._solved = [*self._tables, self._uncapped] if for_premium else self._tables
         self.peaks = [peak for each in self._tables for peak in each.group.peaks]
         self.solved_at, self._near_stop = scenario.start, 0
-        self._cell_kwh = self._state = self._likely_kw = self._busy_kw = self._load_kw = 0.0
+        self._cell_kwh = self._state = self._likely_kw = self._load_kw = 0.0
         self.step = 0
         """That of the current row."""
 
@@ -123,13 +123,14 @@ class Valuation:
         return np.arange(CELLS, dtype=np.float64) * self._cell_kwh
 
     def _read(self, tables: PeakTables, step: int, peaks_kw: list[Floats], cells: Floats) -> Floats:
-        """A short history may mislead either way. The load may never come near a peak that seems free, or tomorrow may
-        need all the energy that seems spare."""
+        """The tables' cost, and two charges for the doubt that a short history leaves, which soon fade."""
         costs = tables.read(step, self._state, peaks_kw, cells)
-        likely_kw = max(self._busy_kw, self.load.record_kw, self._load_kw)
-        spare_kw = cells * self._cell_kwh / 24  # over a whole day
         for levels, peak_kw in zip(tables.period(step).axes, peaks_kw, strict=True):
-            costs += self.load.doubt * levels.rate_per_kw * (np.maximum(peak_kw - likely_kw, 0.0) - spare_kw)
+            # The load may never pass its record, so a higher peak may be paid for in vain.
+            in_vain_kw = np.maximum(peak_kw - max(self.load.record_kw, self._load_kw), 0.0)
+            # Or tomorrow may be heavy from morning to night, and then the stored energy shaves this much.
+            shaved_kw = cells * self._cell_kwh / 24
+            costs += self.load.doubt * levels.rate_per_kw * (in_vain_kw - shaved_kw)
         return costs
 
     def _cells(self, stored_kwh: Floats) -> Floats:
@@ -184,7 +185,6 @@ class Valuation:
         if grown := size.usable_kwh >= 1.25 * self._cell_kwh * (CELLS - 1):
             self._cell_kwh = size.usable_kwh / (CELLS - 1)
         busy_kw = self.load.load_kw(rows[self._near_stop - self.step :], np.ones(1))[:, 0]
-        self._busy_kw = float(busy_kw.max(initial=0.0))
         if not (self.peaks and len(busy_kw)):
             return size, grown
         likely_kw = lowest_peak_kw(size, busy_kw, np.isfinite(busy_kw), timeline.step_s / 3600)

@@ -12,6 +12,7 @@ import pandas as pd
 from parkems.arrays import Floats
 from parkems.config import Overrides, Settings
 from parkems.config.loading import from_layers, user_layers
+from parkems.config.planning import Control
 from parkems.controllers.base import StandingOrder
 from parkems.controllers.planning.execution import follow, standby_notes
 from parkems.controllers.planning.milp.dr.uncertain import possible_paid_kw
@@ -165,8 +166,11 @@ def _schedule(
 ) -> Dispatch:
     site, now, start = history.site, history.now, history.start
     stop = start + round(SCHEDULE_H / site.dt_h)
+    is_measured, settings = settings.control.regulator == "measured", settings.model_copy(update={"control": Control()})
     known = build_scenario(settings, site, start, stop, goes_on=True)
     state, notes = starting_state(known, given, peak_kw)
+    if is_measured:
+        notes.append("control.regulator has no effect on dispatch: a fixed schedule does not follow the meter.")
     own, own_notes = own_forecasts(known)
     weather_c = own.get("outdoor_c", history.weather_c)
     own["outdoor_c"] = np.where(np.isnan(weather_c), history.weather_c, weather_c)

@@ -65,16 +65,18 @@ class Cell:
         assert self.training
         agent = self.study.settings.agent
         recipe = agent.model_dump(exclude={"paper" if agent.recipe == "tuned" else "tuned"})
-        return _key(self.training, MODEL_SECTIONS, recipe)
+        return _key(
+            self.training, MODEL_SECTIONS, recipe | {"protect_baseline": self.study.settings.mpc.protect_baseline}
+        )
 
     @cached_property
     def key(self) -> str:
         """Names the result by all that it depends on, so that an edited sweep keeps what still holds."""
         if self.training:
-            return _key(self.study, MODEL_SECTIONS, self.run_key)
+            return _key(self.study, MODEL_SECTIONS | {"control", "mpc"}, self.run_key)
         forecasts = hashlib.sha256(self.forecasts or b"").hexdigest()
         cap = str(self.study.settings.sessions.llf_cap_kw) if self.controller == _LLF else ""
-        return _key(self.study, MODEL_SECTIONS | {"solver", "mpc"}, self.controller + forecasts + cap)
+        return _key(self.study, MODEL_SECTIONS | {"control", "solver", "mpc"}, self.controller + forecasts + cap)
 
 
 def plan_cells(path: Path, data: Path | None, month: str | None, layers: list[Layer]) -> list[Cell]:

@@ -76,15 +76,25 @@ def test_a_charge_for_each_hour_of_the_day_is_planned_for():
 
 
 @PARKS
-def test_the_battery_is_ready_for_a_sunday_that_is_worked_without_warning(hvac):
+@pytest.mark.parametrize("days", [36, 43], ids=["last days", "mid-period"])
+def test_the_battery_is_ready_for_a_sunday_that_is_worked_without_warning(hvac, days):
     """At one price, refilling on Friday night costs no more than on Monday morning."""
     site = make_site(
-        36, first="2025-05-19", production_kw=lambda h: 150 * (h >= 8) * (h < 18) + 100 * (h >= 8) * (h < 11)
+        days, first="2025-05-19", production_kw=lambda h: 150 * (h >= 8) * (h < 18) + 100 * (h >= 8) * (h < 11)
     )
     worked = site.working_day | (np.arange(len(site)) // 24 == 34)
     site = replace(site, production_kw=50 + site.production_kw * worked)
     scenario = under(site, 32, FLAT, {"rate_per_kw": 300}, ess__initial_soc=1, hvac__enabled=hvac)
     assert run_named(scenario, "mpc").bill.peak_import_kw == approx(200, abs=2)
+
+
+@PARKS
+@pytest.mark.parametrize("rated_kw", [100, 1000])
+def test_with_no_history_charging_barely_raises_the_peak_on_a_flat_load(hvac, rated_kw):
+    sizes = {"ess__rated_kw": rated_kw, "ess__capacity_kwh": 4 * rated_kw, "ess__initial_soc": 0.2}
+    site = make_site(10, first="2025-04-01", production_kw=150)
+    scenario = under(site, 0, FLAT, {"rate_per_kw": 40}, hvac__enabled=hvac, **sizes)
+    assert run_named(scenario, "mpc").bill.peak_import_kw == approx(150, abs=0.025 * rated_kw)
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,15 @@ def test_own_forecasts_travel_with_the_job_and_an_edited_file_is_not_reused(cli)
     assert objectives[0] < objectives[1]
 
 
+@pytest.mark.parametrize("grid", ['control.regulator = ["ideal", "measured"]', "mpc.protect_baseline = [true, false]"])
+def test_cells_that_differ_only_in_their_control_share_no_result(cli, grid):
+    from parkems.studies.sweep.cells import plan_cells
+
+    cells = plan_cells(Path(write(f'controllers = ["mpc", "agent"]\n[grid]\n{grid}')), None, None, [])
+    assert len({cell.key for cell in cells}) == len(cells) >= 4
+    assert len({cell.run_key for cell in cells if cell.training}) == 1 + ("baseline" in grid)
+
+
 def test_a_failed_cell_does_not_lose_the_others(cli):
     file = write(AGENTS + "[agents.wild]\ncritic_learning_rate = 1e30\n")
     done = cli("sweep", file, "--jobs", 1, "--json", status=1)

@@ -16,6 +16,7 @@ from parkems.controllers.agent.observing.features import (
     by_span,
     idle_ratio,
 )
+from parkems.controllers.agent.observing.market import MARKET_FEATURES, Market
 from parkems.controllers.agent.observing.metering import BaselineErosion
 from parkems.controllers.agent.observing.stores import scaled_stores
 from parkems.controllers.valuation.hindsight import Size
@@ -44,7 +45,12 @@ class Context:
     """Nothing in it depends on an action, but for the peak targets. `advance` takes in the rows up to one."""
 
     def __init__(
-        self, scenario: Scenario, vehicles: LateCharging | None, scales: Scales | None = None, slack_kwh: float = 0.0
+        self,
+        scenario: Scenario,
+        vehicles: LateCharging | None,
+        scales: Scales | None = None,
+        slack_kwh: float = 0.0,
+        with_market: bool = False,
     ) -> None:
         """`slack_kwh` is how far ahead the sessions' charging can get. Without `scales`, both come from the window."""
         self.scenario, self.vehicles, self.flexible_kw = scenario, vehicles, flexible_kw(scenario)
@@ -57,6 +63,8 @@ class Context:
         self._load_ahead_kw = np.zeros((len(scenario.site), HOURS))
         self._counts_ahead = np.zeros((len(scenario.site), HOURS, len(scenario.peaks)), dtype=bool)
         self._ratio_to_come = np.zeros(len(scenario.site))
+        with_market = MARKET_FEATURES[0] in scales.features if scales else with_market
+        self._market = Market(scenario, self._clock.days) if with_market and scenario.settings.ess.enabled else None
         self.table = FeatureTable(scenario, self._clock, self._take_in, scales)
         self.advance, self.names = self.table.advance, (*self.table.scales.features, *HEADROOM)
         self.usable_kwh = self._ess.usable_kwh * self._ess.discharge_efficiency
@@ -137,6 +145,7 @@ class Context:
         # The first is in HEADROOM. On the meter, the second would not be against the agent's own baseline.
         unused = ("dr_idle_ratio", *["response_lately"] * bool(scenario.events), *["outdoor_c"] * (not hvac.enabled))
         features = {name: values for name, values in features.items() if not name.startswith(unused)}
+        features |= self._market.of(rows) if self._market else {}
         return features | self._limits(rows, ahead) | self._erosion(rows) | self._sessions(rows)
 
     def _expected_ratio(self, rows: Ints, ahead: Ints) -> Floats | float:
