@@ -19,6 +19,8 @@ _NOTABLE = 0.05
 _SURPRISE_SPREAD = 0.3
 # A record takes more than a passing error, so it lasts this many times as long as the site's errors do.
 _SURPRISE_LASTS = 3
+# Whatever the forecast says, later days may set no new peak. So a peak that is cheap to hold is held.
+LEAST_DOUBT = 0.01
 # The middles of equally likely parts of a distribution.
 _SHARES = (np.arange(15) + 0.5) / 15
 
@@ -65,10 +67,18 @@ class LoadOutcomes:
         drift_kw = np.hypot(profile.drift, self._store.ess.rated_kw / days**2)
         return np.asarray(self.caution * drift_kw * np.array(scores))
 
-    @property
-    def doubt(self) -> float:
-        """The probability that a short history misleads: certain on the first day, and next to none after a week."""
-        return 1 / len(self.forecaster.profile.table) ** 2
+    def doubtful_kw(self, peak_kw: Floats, stored_kwh: Floats) -> Floats:
+        """What a short history may add to the billed peak, beyond all that the tables expect."""
+        # That it misleads is certain on the first day, and unlikely after a week.
+        probability = 1 / len(self.forecaster.profile.table) ** 2
+        load_kw, holdable_kw = self._store.load_kw[self.forecaster.now], self.record_kw - self._store.ess.rated_kw
+        # The load may never pass its record, and then a peak that charging sets above it is paid for in vain.
+        charged_kw = np.maximum(peak_kw - max(self.record_kw, load_kw), 0.0)
+        # So is a peak that is left unshaved. That weighs little, or the first morning would drain the store.
+        unshaved_kw = np.minimum(np.maximum(peak_kw, holdable_kw), max(load_kw, holdable_kw))
+        # Or tomorrow may be heavy from morning to night, and then the stored energy shaves this much.
+        shaved_kw = stored_kwh / 24
+        return np.asarray(probability * (charged_kw - shaved_kw) + min(probability, LEAST_DOUBT) * unshaved_kw)
 
     def take_in_own(self, rows: Ints) -> None:
         """The user's forecast for rows to come, and its error as a share of the forecaster's."""

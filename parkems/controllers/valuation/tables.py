@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from parkems.arrays import Floats, Floats32
-from parkems.controllers.valuation.load import LoadOutcomes
+from parkems.controllers.valuation.load import LEAST_DOUBT, LoadOutcomes
 from parkems.controllers.valuation.periods import PeakGroup, Period
 from parkems.controllers.valuation.recursion import Steps, Store, backward, look_up
 from parkems.controllers.valuation.store import CELLS
@@ -18,8 +18,6 @@ from parkems.controllers.valuation.timeline import Timeline
 
 # The far days are renewed after this long, or after this share of what is left of a longer period.
 _RENEW_H, _RENEW_SHARE = 240, 1 / 8
-# Whatever the forecast says, the far days may set no new peak. So a peak that is cheap to hold is held.
-_DOUBT = 0.01
 
 
 class PeakTables:
@@ -107,7 +105,9 @@ def _with_drift(table: Floats32, period: Period, drifts_kw: Floats) -> Floats32:
         total += (first @ (second @ (table - costs)).swapaxes(1, 2)).swapaxes(1, 2)
     to_come = total / len(drifts_kw)
     # No load reaches the highest levels, so they have the worth of the energy alone.
-    return np.ascontiguousarray(costs + (1 - _DOUBT) * to_come + _DOUBT * to_come[:, -1:, -1:], dtype=np.float32)
+    return np.ascontiguousarray(
+        costs + (1 - LEAST_DOUBT) * to_come + LEAST_DOUBT * to_come[:, -1:, -1:], dtype=np.float32
+    )
 
 
 def _interpolation(levels_kw: Floats, at_kw: Floats) -> Floats:

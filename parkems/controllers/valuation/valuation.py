@@ -49,7 +49,7 @@ class Valuation:
         self._solved = [*self._tables, self._uncapped] if for_premium else self._tables
         self.peaks = [peak for each in self._tables for peak in each.group.peaks]
         self.solved_at, self._near_stop = scenario.start, 0
-        self._cell_kwh = self._state = self._likely_kw = self._load_kw = 0.0
+        self._cell_kwh = self._state = self._likely_kw = 0.0
         self.step = 0
         """That of the current row."""
 
@@ -58,7 +58,7 @@ class Valuation:
         self.step = step = self.timeline.step_of(max(now, self._scenario.start))
         self.store.advance(now)
         due = self.load.update(now) or step >= self._near_stop or self._has_news(now)
-        self._state, self._load_kw = self.load.state(), self.store.load_kw[now]
+        self._state = self.load.state()
         if due or any(each.is_outgrown(step, ledger.billed_peak_kw[0]) for each in self._tables):
             self._solve(now, ledger)
 
@@ -123,14 +123,10 @@ class Valuation:
         return np.arange(CELLS, dtype=np.float64) * self._cell_kwh
 
     def _read(self, tables: PeakTables, step: int, peaks_kw: list[Floats], cells: Floats) -> Floats:
-        """The tables' cost, and two charges for the doubt that a short history leaves, which soon fade."""
-        costs = tables.read(step, self._state, peaks_kw, cells)
+        """The tables' cost, and the charges for a short history, which soon fade."""
+        costs, stored_kwh = tables.read(step, self._state, peaks_kw, cells), cells * self._cell_kwh
         for levels, peak_kw in zip(tables.period(step).axes, peaks_kw, strict=True):
-            # The load may never pass its record, so a higher peak may be paid for in vain.
-            in_vain_kw = np.maximum(peak_kw - max(self.load.record_kw, self._load_kw), 0.0)
-            # Or tomorrow may be heavy from morning to night, and then the stored energy shaves this much.
-            shaved_kw = cells * self._cell_kwh / 24
-            costs += self.load.doubt * levels.rate_per_kw * (in_vain_kw - shaved_kw)
+            costs += levels.rate_per_kw * self.load.doubtful_kw(peak_kw, stored_kwh)
         return costs
 
     def _cells(self, stored_kwh: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The peaks that the valuation finds worth holding, and its reserve, against values worked out by hand.
 
-The tables' levels lie 5 kW apart, or 10 under two charges, and their cells blur the energy, so a target may be that much too high.
+The tables' levels lie 5 kW apart, or 10 under two charges, and their cells blur the energy,
+so a target may be that much too high.
 """
 
 import numpy as np
@@ -8,6 +9,7 @@ from parks import make_scenario, make_site
 from pytest import approx
 
 from parkems.controllers.agent.peak_targets import PeakTargets
+from parkems.controllers.valuation.arbitrage import arbitrage_prices
 from parkems.model.simulator import initial_state
 
 BATTERY = {"hvac__enabled": False, "ev__enabled": False, "ess__charge_efficiency": 1, "ess__discharge_efficiency": 1}
@@ -59,3 +61,20 @@ def test_the_reserve_prices_what_the_shift_would_lack():
     tight, loose = (targets_at(september(), 8, billed_kw=kw)[0].cost(np.full(2, 200.0), left) for kw in (210, 500))
     assert 80 < tight[0] - tight[1] <= 80 * 40 / 7
     assert 0 <= loose[0] - loose[1] < 0.02 * (tight[0] - tight[1])
+
+
+def test_a_peak_that_needs_no_shaving_puts_no_premium_on_energy():
+    """Dear evenings make a kWh worth keeping, but that is the critic's part."""
+    site = september(price=lambda hour: 1 + (hour >= 18))
+    left = initial_state(make_scenario(), 2)._replace(ess_soc=np.array([0.4, 0.6]))
+    emptier, fuller = targets_at(site, 8, billed_kw=500)[0].cost(np.full(2, 200.0), left)
+    assert 0 < emptier - fuller < 0.03 * 80
+
+
+def test_for_prices_alone_a_kwh_is_worth_the_hour_that_it_will_be_sold_in():
+    """Four hours at 100 kW empty the battery, the dearest taking its first quarter."""
+    site = september(price=lambda hour: np.where((hour >= 1) & (hour <= 4), 10 - hour, 1))
+    scenario = make_scenario(
+        site, "realistic", OPENING, **BATTERY, ess__soc_min=0, ageing__share=0, carbon__price_per_kg=0
+    )
+    assert arbitrage_prices(scenario, np.array([OPENING]), 4)[0] == approx([9, 8, 7, 6], abs=0.1)
