@@ -4,7 +4,7 @@ INSTALL = "$(BIN)/pip" install --quiet --constraint constraints.txt --editable
 OLDEST := .venv/oldest
 OLDEST_TESTS ?= --numprocesses 2
 PARKEMS = "$(BIN)/parkems"
-EXPERIMENTS := paper-comparison unseen-month ablation realism metered-dr
+EXPERIMENTS := paper-comparison unseen-month ablation realism metered-dr net-load
 BENCHMARKS := simulator training planning any_site sizing importing sweeping
 SCRIPTS := real-loads vehicles few-events
 

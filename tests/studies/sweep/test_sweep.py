@@ -180,7 +180,7 @@ def test_a_bad_sweep_file_is_refused_before_any_work(cli, text, message):
     assert message in cli("sweep", write(text), status=2).stderr and not Path("sweeps").exists()
 
 
-@pytest.mark.parametrize("name", ["paper-comparison", "unseen-month", "ablation", "realism"])
+@pytest.mark.parametrize("name", ["paper-comparison", "unseen-month", "ablation", "realism", "net-load"])
 def test_the_experiments_are_valid(request, real_data, monkeypatch, name):
     from parkems.studies.sweep.cells import plan_cells
 
