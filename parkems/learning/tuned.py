@@ -19,7 +19,7 @@ from parkems.learning.ddpg import Ddpg
 from parkems.learning.mlp import Mlp
 from parkems.learning.remix import BLOCK_DAYS, remix, vary_erosion
 from parkems.learning.replay import Replay
-from parkems.learning.tuned_batch import DEVICES, TunedBatch, replay_width, transitions
+from parkems.learning.tuned_batch import DEVICES, TunedBatch, replay_width, return_steps, transitions
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, step
 
@@ -95,18 +95,19 @@ class TunedTraining:
         state = self._random_state(rows, rng)
         at = policy.position(rows, state, targets_kw)
         powers_kw, rewards = policy.decide(at, targets_kw, paired), []
-        for _ in range(_EPISODE_STEPS):
+        for _ in range(0, _EPISODE_STEPS, span := return_steps(scenario)):
             noise_kw = rng.normal(0, self.agent.noise_scale, powers_kw.shape) * safety.rated_kw
-            state, _ = self._step(at, state, safety.project(at.rows, powers_kw + noise_kw, at.ranges))
-            state, spread = self._scatter(at.rows, state, rng)
-            # What that leaves is worth the next step's reward, and what the policy's own action then leaves.
-            following = policy.position(at.rows + 1, state, targets_kw)
-            powers_kw = policy.decide(following, targets_kw, paired)
-            left, reward = self._step(following, state, powers_kw)
-            rewards.append(reward - self._idle_reward[following.rows])
-            stores = self._stores_after(at.rows, state), self._stores_after(following.rows, left)
-            self.replay.add(transitions(at, paired, spread, rewards[-1], *stores))
-            at = following
+            left, _ = self._step(at, state, safety.project(at.rows, powers_kw + noise_kw, at.ranges))
+            left, spread = self._scatter(at.rows, left, rng)
+            # What that leaves is worth the rewards that the policy then earns, and what it leaves in its turn.
+            first, first_stores, earned = at, self._stores_after(at.rows, left), np.zeros(len(rows))
+            for later in range(span):
+                state, at = left, policy.position(at.rows + 1, left, targets_kw)
+                powers_kw = policy.decide(at, targets_kw, paired)
+                left, reward = self._step(at, state, powers_kw)
+                rewards.append(reward - self._idle_reward[at.rows])
+                earned += self.agent.discount ** (later * scenario.dt_h) * rewards[-1]
+            self.replay.add(transitions(first, paired, spread, earned, first_stores, self._stores_after(at.rows, left)))
         return float(np.mean(rewards)) * day
 
     def _step(self, at: Position, state: State, powers_kw: Floats) -> tuple[State, Floats]:

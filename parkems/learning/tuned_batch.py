@@ -10,20 +10,28 @@ from parkems.controllers.agent.reward import plain_state
 from parkems.controllers.agent.safety import Ranges
 from parkems.controllers.agent.tuned_policy import Position, TunedPolicy
 from parkems.learning.mlp import Mlp
+from parkems.model.scenario import Scenario
 
 DEVICES = 3
 # A replay row: the step, and the first rollout's state and ranges; the peak targets; then each of the paired rollouts.
 _ROW, _SPREAD, _EV_IDLE = range(3)
 _STATE, _LOWEST, _HIGHEST = slice(3, 6), slice(6, 9), slice(9, 12)
-# Of a rollout: the next step's reward, and the stores that its own action and the next one left.
+# Of a rollout: the reward that followed, and the stores that its first action and its last one left.
 _REWARD, _STORES, _NEXT_STORES = 0, slice(1, 4), slice(4, 7)
 
+# Indoors it warms too little in a shorter time for the critic to learn what a degree is worth.
+_WARMTH_H = 2.0
 # Huber's δ: one DR jump must not drown a hundred small steps. It is wider where rare errors set a peak's reserve.
 _ERROR_CLIP, _PEAK_ERROR_CLIP = 0.3, 1.5
 _SLOPE_CLIP = 0.3  # the same for the actor
 _PROBE = 0.1  # of the rating, either way, for Q's slope
 _SLACK = 0.3  # how far the actor is pushed past a safe range, so that it sits firmly on the end
 _ACTOR_EVERY = 4  # each of the actor's samples costs two simulated steps a device, so it takes only some
+
+
+def return_steps(scenario: Scenario) -> int:
+    """How many steps a transition spans."""
+    return max(scenario.steps_in(_WARMTH_H), 1) if scenario.settings.hvac.enabled else 1
 
 
 def replay_width(paired: int, charges: int) -> int:
@@ -33,7 +41,7 @@ def replay_width(paired: int, charges: int) -> int:
 def transitions(
     at: Position, paired: int, spread: Floats, reward: Floats, left: Floats32, next_left: Floats32
 ) -> Floats:
-    """Replay rows. A transition is valued from the state that its action left, so `reward` is the next step's."""
+    """Replay rows. A transition is valued from the state that its action left, so `reward` is earned after it."""
     lowest_kw, highest_kw, ev_idle_kw = at.ranges
     shared = (at.rows, spread, ev_idle_kw, *at.plain[:3], lowest_kw, highest_kw, at.ceilings_kw)
     own = np.column_stack([reward, left, next_left]).reshape(len(reward) // paired, -1)
@@ -45,14 +53,15 @@ class TunedBatch:
         scenario, size = policy.scenario, len(sample)
         self._policy, self._tensor, self._paired = policy, tensor, scenario.settings.agent.tuned.twins
         targets_kw, own = np.split(sample[:, _HIGHEST.stop :], [len(scenario.peaks)], axis=1)
-        own, rows = own.reshape(size * self._paired, -1), sample[:, _ROW].astype(np.int64) + np.arange(2)[:, None]
+        own, span = own.reshape(size * self._paired, -1), return_steps(scenario)
+        rows = sample[:, _ROW].astype(np.int64) + np.array([[0], [span]])
         # Paired rollouts share the critic's input, so its network runs once for them all.
         seen = policy.context(rows.ravel(), np.tile(targets_kw, (2, 1)))
         self.critic_input, self._next_input = tensor(seen[:size]), tensor(seen[size:])
         self._ramps, self._next_stores = self._by_rollout(own[:, _STORES]), own[:, _NEXT_STORES]
         discount = scenario.settings.agent.discount**scenario.dt_h
         self.reward, self._spread = tensor(discount * own[:, _REWARD, None]), tensor(sample[:, _SPREAD, None])
-        self.discount: Tensor | float = discount
+        self.discount: Tensor | float = discount**span
 
         some = slice(max(size * min(self._paired, _ACTOR_EVERY) // _ACTOR_EVERY, 1))
         ranges = Ranges(sample[some, _LOWEST], sample[some, _HIGHEST], sample[some, _EV_IDLE])

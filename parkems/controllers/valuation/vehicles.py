@@ -16,7 +16,9 @@ _GAIN_IN_PRICES = 2.0
 class LateCharging:
     """Its arrays have a value a row, which no action changes. Those of sessions are filled in by `advance`."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, departure_caution: float) -> None:
+        """`departure_caution` is the share of the shortfall's penalty at which an early departure is weighed."""
+        self._lost_per_kwh = departure_caution * scenario.settings.penalty.ev_shortfall_per_kwh
         self._scenario, chargers = scenario, scenario.chargers
         self.due_kwh = np.zeros(len(scenario.site))
         """What the vehicles now here have had by the row's end, if each charges as late as it may."""
@@ -35,8 +37,8 @@ class LateCharging:
             self._fill_fleet()
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "LateCharging | None":
-        return cls(scenario) if scenario.chargers or scenario.ev_present.any() else None
+    def of(cls, scenario: Scenario, departure_caution: float = 1.0) -> "LateCharging | None":
+        return cls(scenario, departure_caution) if scenario.chargers or scenario.ev_present.any() else None
 
     @property
     def give_back(self) -> bool:
@@ -107,5 +109,5 @@ class LateCharging:
         self.deadline_h[stays] = chargers.stated_h[stays]
         for stay in stays[chargers.is_stated[stays]].tolist():
             gain_per_kwh = _GAIN_IN_PRICES * scenario.usual_price
-            risk = gain_per_kwh / max(scenario.settings.penalty.ev_shortfall_per_kwh, gain_per_kwh)
+            risk = gain_per_kwh / max(self._lost_per_kwh, gain_per_kwh)
             self.deadline_h[stay] = min(self._arrivals.gone_by_h(stay, risk), chargers.stated_h[stay])
