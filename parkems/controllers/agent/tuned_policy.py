@@ -83,9 +83,6 @@ class TunedPolicy:
         powers_kw = self.safety.project(at.rows, signal * self.safety.rated_kw, at.ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
-        if valued and self.learns_peaks:
-            # The valuation answers for the peaks, so the critic is asked about targets that need no shaving.
-            seen = self.context(at.rows, targets_kw + self.context.flexible_kw)
         q = self.q_function(at, self.critic(seen).repeat(paired, axis=0), valued.cost if valued else None)
         ceiling_kw = self.context.ceiling_kw(at.rows, at.ceilings_kw)
         families = [*snapping.families(self.safety.devices)]

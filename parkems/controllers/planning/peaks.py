@@ -25,8 +25,7 @@ class PeakValues:
     """In a plan, the first demand charge on each measured peak stands for all that bill it."""
 
     def __init__(self, scenario: Scenario, forecast: SiteForecast, ahead_h: float) -> None:
-        vehicles = LateCharging.of(scenario, scenario.settings.mpc.departure_caution)
-        self._scenario, self._store = scenario, PooledStore(scenario, vehicles)
+        self._scenario, self._store = scenario, PooledStore(scenario, LateCharging.of(scenario, for_plans=True))
         self._valuation = Valuation(scenario, self._store, ahead_h + 24, forecast, for_premium=True)
         self._peaks = {peak.columns[0]: peak for peak in self._valuation.peaks}
 

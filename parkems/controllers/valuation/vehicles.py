@@ -11,14 +11,16 @@ from parkems.model.simulator import State, clip
 
 # A kWh can gain about the spread between cheap and dear hours by waiting, in mean prices.
 _GAIN_IN_PRICES = 2.0
+# Or it lowers a peak, if charging keeps clear of it in about so many hours of a month.
+_PEAK_H = 48
 
 
 class LateCharging:
     """Its arrays have a value a row, which no action changes. Those of sessions are filled in by `advance`."""
 
-    def __init__(self, scenario: Scenario, departure_caution: float) -> None:
-        """`departure_caution` is the share of the shortfall's penalty at which an early departure is weighed."""
-        self._lost_per_kwh = departure_caution * scenario.settings.penalty.ev_shortfall_per_kwh
+    def __init__(self, scenario: Scenario, for_plans: bool) -> None:
+        """A plan weighs each car's risk itself, and waits only where that pays, so its deadlines can be later."""
+        self._risk = _risk_worth_taking(scenario, for_plans)
         self._scenario, chargers = scenario, scenario.chargers
         self.due_kwh = np.zeros(len(scenario.site))
         """What the vehicles now here have had by the row's end, if each charges as late as it may."""
@@ -37,8 +39,8 @@ class LateCharging:
             self._fill_fleet()
 
     @classmethod
-    def of(cls, scenario: Scenario, departure_caution: float = 1.0) -> "LateCharging | None":
-        return cls(scenario, departure_caution) if scenario.chargers or scenario.ev_present.any() else None
+    def of(cls, scenario: Scenario, for_plans: bool = False) -> "LateCharging | None":
+        return cls(scenario, for_plans) if scenario.chargers or scenario.ev_present.any() else None
 
     @property
     def give_back(self) -> bool:
@@ -105,9 +107,16 @@ class LateCharging:
     def _set_deadlines(self, chargers: Chargers, rows: slice) -> None:
         """A known departure; or, for a stated one, when like drivers have left as often as waiting is worth."""
         assert self._arrivals
-        scenario, stays = self._scenario, np.arange(*np.searchsorted(chargers.first_row[:-1], [rows.start, rows.stop]))
+        stays = np.arange(*np.searchsorted(chargers.first_row[:-1], [rows.start, rows.stop]))
         self.deadline_h[stays] = chargers.stated_h[stays]
         for stay in stays[chargers.is_stated[stays]].tolist():
-            gain_per_kwh = _GAIN_IN_PRICES * scenario.usual_price
-            risk = gain_per_kwh / max(self._lost_per_kwh, gain_per_kwh)
-            self.deadline_h[stay] = min(self._arrivals.gone_by_h(stay, risk), chargers.stated_h[stay])
+            self.deadline_h[stay] = min(self._arrivals.gone_by_h(stay, self._risk), chargers.stated_h[stay])
+
+
+def _risk_worth_taking(scenario: Scenario, for_plans: bool) -> float:
+    """The probability of an early departure at which waiting loses as much as it gains."""
+    gain_per_kwh, lost_per_kwh = _GAIN_IN_PRICES * scenario.usual_price, scenario.settings.penalty.ev_shortfall_per_kwh
+    if for_plans:
+        gain_per_kwh += float(scenario.peaks.full_rate_per_kw[scenario.rows].sum(axis=1).max()) / _PEAK_H
+        lost_per_kwh *= scenario.settings.mpc.departure_caution
+    return gain_per_kwh / max(lost_per_kwh, gain_per_kwh)
