@@ -26,7 +26,7 @@ class TunedRecipe(Section):
     twins: int = Field(4, ge=1, le=16)
     """Paired rollouts: parks that play the same hours from different states. The critic learns their differences."""
     return_steps: int = Field(6, ge=1, le=24)
-    """No effect: every return is of one step. It is accepted so that earlier settings still open."""
+    """No effect: the length of a return is fixed. It is accepted so that earlier settings still open."""
     updates_per_episode: int = Field(60, ge=1, le=10_000)
     """Gradient steps after each episode but the first."""
     redraw_days: bool = True

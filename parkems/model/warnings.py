@@ -38,7 +38,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     notes += event_warnings(scenario.events) if scenario.events else ()
     notes += _regulator_notes(scenario)
     if settings.agent.tuned.return_steps not in (1, TunedRecipe().return_steps):
-        notes.append("agent.tuned.return_steps has no effect on training: every return is of one step. Remove it.")
+        notes.append("agent.tuned.return_steps has no effect on training: the length of a return is fixed. Remove it.")
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
         notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")

@@ -41,8 +41,9 @@ def test_a_battery_twice_the_size_is_worth_twice_as_much_when_full():
     assert value_function.value(slopes, np.array([[2.0, 0, 0]])) == approx(2 * 2)
 
 
-def test_a_transition_has_the_next_step_s_reward_and_paired_rollouts_share_their_context():
-    tuned = {"agent__tuned__twins": 2, "agent__tuned__environments": 2}
+@pytest.mark.parametrize(("hvac", "steps"), [(False, 1), (True, 2)])
+def test_a_transition_spans_a_step_or_two_hours_and_paired_rollouts_share_their_context(hvac, steps):
+    tuned = {"agent__tuned__twins": 2, "agent__tuned__environments": 2, "hvac__enabled": hvac}
     scenario = make_scenario(make_site(3), "realistic", agent__episodes=1, agent__discount=0.5, **tuned)
     policy = TunedTraining(scenario, torch.device("cpu")).behaviour
     state, targets_kw = plain_state(*np.full((3, 2), 0.5)), np.full((2, 1), 125.0)
@@ -51,9 +52,9 @@ def test_a_transition_has_the_next_step_s_reward_and_paired_rollouts_share_their
     sample = transitions(at, 2, np.ones(2), np.array([4.0, 8.0]), stores, stores)
     assert sample.shape == (1, replay_width(2, 1))
     batch = TunedBatch(sample, policy, lambda values: torch.tensor(values, dtype=torch.float32))
-    assert (batch.reward.ravel().tolist(), batch.discount) == ([0.5 * 4, 0.5 * 8], 0.5)
+    assert (batch.reward.ravel().tolist(), batch.discount) == ([0.5 * 4, 0.5 * 8], 0.5**steps)
     seen = torch.cat([batch.critic_input, batch.next_critic_input(None, None)])
-    assert seen.numpy() == approx(policy.context(np.array([30, 31]), targets_kw))
+    assert seen.numpy() == approx(policy.context(np.array([30, 30 + steps]), targets_kw))
 
 
 @pytest.mark.parametrize("twins", [1, 4])

@@ -36,7 +36,7 @@ class Fitted(BaseModel):
 
     features: tuple[str, ...]
     persistence: tuple[tuple[float, ...], ...] = ()
-    """Only in format 2, whose agent had a forecast of its own. It is not read."""
+    """Only in format 2, whose agent had a forecast of its own. Its values are not read."""
     slack_kwh: NonNegativeFloat
     devices: tuple[Literal[0, 1, 2], ...]
     """Of the ESS, the vehicles and the HVAC."""
@@ -138,6 +138,8 @@ class TunedAgent(StandingOrder):
         rewards = Reward(context, trained.money, trained.money / fitted.flexible_kw)
         networks = (partial(forward, layers) for layers in (policy.actor, policy.critic))
         self._policy = TunedPolicy(context, safety, rewards, value_function, *networks)
+        # A critic of format 2 learnt only tight targets, so part of the premium is in it. Cars need that urgency.
+        self._critic_room_kw = context.flexible_kw * bool(fitted.persistence and not fitted.sessions)
         self._targets = None
         if scenario.has_caps and policy.agent.tuned.peak_floor:
             # The compiler takes a while to load.
@@ -154,6 +156,7 @@ class TunedAgent(StandingOrder):
         targets_kw = targets.update(row, state) if targets else state.ledger.billed_peak_kw
         ceilings_kw = state.ledger._replace(billed_peak_kw=targets_kw).ceiling_kw(self.scenario.peaks, rows)
         position = policy.position(rows, state, ceilings_kw)
-        valued = Valued(targets.cost, state.ledger.ceiling_kw(self.scenario.peaks, rows)) if targets else None
+        billed_ceilings_kw = state.ledger.ceiling_kw(self.scenario.peaks, rows)
+        valued = Valued(targets.cost, billed_ceilings_kw, self._critic_room_kw) if targets else None
         powers_kw = policy.decide(position, targets_kw, valued=valued)
         return policy.safety.request(rows, state, to_action(powers_kw))

@@ -32,6 +32,8 @@ class Valued(NamedTuple):
     cost: PeakCost
     billed_ceilings_kw: Floats
     """A column a demand charge: the import above which this step raises what is billed so far."""
+    critic_room_kw: float
+    """The critic is asked about targets that are this much higher."""
 
 
 class Position(NamedTuple):
@@ -83,6 +85,8 @@ class TunedPolicy:
         powers_kw = self.safety.project(at.rows, signal * self.safety.rated_kw, at.ranges)
         if not self.scenario.settings.agent.tuned.snapping:
             return powers_kw
+        if valued and valued.critic_room_kw:
+            seen = self.context(at.rows, targets_kw + valued.critic_room_kw)
         q = self.q_function(at, self.critic(seen).repeat(paired, axis=0), valued.cost if valued else None)
         ceiling_kw = self.context.ceiling_kw(at.rows, at.ceilings_kw)
         families = [*snapping.families(self.safety.devices)]
