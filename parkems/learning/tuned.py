@@ -64,7 +64,9 @@ class TunedTraining:
         self.behaviour = TunedPolicy(context, safety, rewards, value_function, actor, critic)
         paired = self.recipe.twins
         self.replay = Replay(max(self.agent.replay_size // paired, 1), replay_width(paired, len(scenario.peaks)), float)
-        self._floors_kw = _floors_kw(context) + (0.0 if self.behaviour.learns_peaks else np.inf)
+        self._floors_kw = np.full((len(scenario.site) // scenario.steps_in(24), len(scenario.peaks)), np.inf)
+        if self.behaviour.learns_peaks:
+            self._floors_kw = _floors_kw(context)
 
         # What no action changes: the base load's bill and the DR windfall.
         rows, ones = np.arange(len(scenario.site)), np.ones(len(scenario.site))

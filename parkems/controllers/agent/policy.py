@@ -156,7 +156,8 @@ class TunedAgent(StandingOrder):
         targets_kw = targets.update(row, state) if targets else state.ledger.billed_peak_kw
         ceilings_kw = state.ledger._replace(billed_peak_kw=targets_kw).ceiling_kw(self.scenario.peaks, rows)
         position = policy.position(rows, state, ceilings_kw)
-        billed_ceilings_kw = state.ledger.ceiling_kw(self.scenario.peaks, rows)
-        valued = Valued(targets.cost, billed_ceilings_kw, self._critic_room_kw) if targets else None
+        valued = None
+        if targets:
+            valued = Valued(targets.cost, state.ledger.ceiling_kw(self.scenario.peaks, rows), self._critic_room_kw)
         powers_kw = policy.decide(position, targets_kw, valued=valued)
         return policy.safety.request(rows, state, to_action(powers_kw))

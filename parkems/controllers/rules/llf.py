@@ -16,7 +16,7 @@ from parkems.progress import Progress, silent
 _LEAST_PAST_H = 7 * 24
 # The share of the energy that the cap must have served. The last percent is a few stays that nothing could serve well.
 _SERVED = 0.99
-# Caps that are tried at once, which finds the least to under 2% of the range.
+# Caps that are tried at once, each under 6% above the one before.
 _CANDIDATES = 64
 
 
