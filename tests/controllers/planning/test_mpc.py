@@ -155,7 +155,7 @@ def test_the_forecast_command_scores_against_persistence(cli, tmp_path):
     assert "production_kw" in cli("forecast", "--data", "site.csv").stdout
 
 
-@pytest.mark.parametrize(("preset", "least"), [("paper", 0.98), ("realistic", 0.9)])
+@pytest.mark.parametrize(("preset", "least"), [("paper", 0.985), ("realistic", 0.9)])
 def test_captured_share_on_a_real_site(real_data, preset, least):
     study = prepare(real_data / "sites/metalworks.csv", month="2018-09", preset=preset)
     mpc = compare(study, "mpc,optimum").rows()[0]
