@@ -6,7 +6,7 @@ from parkems.arrays import Floats
 from parkems.config.planning import Solver
 from parkems.controllers.base import Order
 from parkems.controllers.planning.execution import planned_action
-from parkems.controllers.valuation.recursion import Steps, power_range_kw, step_costs
+from parkems.controllers.valuation.recursion import Steps, Store, powers_to_try
 from parkems.controllers.valuation.step_prices import as_steps
 from parkems.controllers.valuation.store import CELLS, PooledStore
 from parkems.controllers.valuation.valuation import Valuation
@@ -24,7 +24,9 @@ class BatteryControl:
         """It adds to `notes`."""
         self._scenario, self._store = scenario, PooledStore(scenario, None)
         self._valuation = Valuation(scenario, self._store, scenario.settings.mpc.horizon_h, forecast, for_premium=False)
-        self._cells_kwh = np.linspace(0.0, self._store.ess.usable_kwh, CELLS)
+        ess, limit_kw = self._store.ess, scenario.settings.site.import_limit_kw
+        self._cells = Store(ess.usable_kwh / (CELLS - 1), ess.charge_efficiency, ess.discharge_efficiency)
+        self._limit_kw = np.inf if limit_kw is None else float(limit_kw)
         self._priced: tuple[int, int, Steps] | None = None
         if scenario.settings.solver != Solver():
             notes.append("with only a battery it needs no solver, so the settings under solver do not affect it.")
@@ -48,24 +50,13 @@ class BatteryControl:
         stored_kwh = min(float(self._store.ess_kwh(state.ess_soc)[0]), ess.usable_kwh)
 
         # The sum is straight between these powers, or nearly so, which puts its least at one of them.
-        to_cells_kw = (self._cells_kwh - stored_kwh) / dt_h
-        to_cells_kw = np.maximum(to_cells_kw / ess.charge_efficiency, to_cells_kw * ess.discharge_efficiency)
-        to_corners_kw = np.append(steps.grid_kw[at, 1:-1], self._to_levels_kw(row, step, state)) - load_kw
-        lowest_kw, highest_kw = power_range_kw(steps, at, load_kw)
-        lowest_kw, highest_kw = max(lowest_kw, to_cells_kw[0]), min(highest_kw, to_cells_kw[-1])
-        if (limit_kw := scenario.settings.site.import_limit_kw) is not None:
-            highest_kw = max(min(highest_kw, limit_kw - load_kw), lowest_kw)
-        powers_kw = np.concatenate([[0.0], to_cells_kw, to_corners_kw])
-        powers_kw = np.minimum(np.maximum(powers_kw, lowest_kw), highest_kw)
-
-        grid_kw = load_kw + powers_kw
-        left_kwh = stored_kwh + dt_h * np.minimum(
-            powers_kw * ess.charge_efficiency, powers_kw / ess.discharge_efficiency
+        powers_kw, left_kwh, costs = powers_to_try(
+            self._cells, steps, at, load_kw, stored_kwh, dt_h, self._to_levels_kw(row, step, state), self._limit_kw
         )
+        grid_kw = load_kw + powers_kw
         raised_kw = ledger.billed_after_kw(scenario.peaks, row, grid_kw)
         total = self._valuation.cost_to_go(step, left_kwh, ledger.billed_peak_kw[0], raised_kw)
-        total += rows_left * step_costs(steps, at, load_kw, powers_kw)
-        total += dt_h * _SOONER * scenario.usual_price * np.abs(grid_kw)
+        total += rows_left * costs + dt_h * _SOONER * scenario.usual_price * np.abs(grid_kw)
         return float(powers_kw[total.argmin()])
 
     def _to_levels_kw(self, row: int, step: int, state: State) -> Floats:

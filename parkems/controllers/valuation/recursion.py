@@ -275,13 +275,13 @@ def _add(total: Floats32, values: Floats32, weight: np.float32) -> None:
             total[index] += weight * values[index]
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def power_range_kw(steps: Steps, step: int, load_kw: float) -> tuple[float, float]:
     lowest_kw = max(-steps.discharge_kw[step], min(steps.discharge_until_kw[step] - load_kw, 0.0))
     return lowest_kw, min(steps.charge_kw[step], max(steps.charge_until_kw[step] - load_kw, 0.0))
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def step_cost(steps: Steps, step: int, load_kw: float, power_kw: float) -> float:
     per_h = _along(steps.grid_kw, steps.cost_per_h, step, load_kw + power_kw)
     per_h -= _along(steps.grid_kw, steps.discharge_pay_per_h, step, load_kw + min(power_kw, 0.0))
@@ -299,8 +299,31 @@ def _along(corners: Floats, values: Floats, step: int, at: float) -> float:
 
 
 @njit(cache=True)
-def step_costs(steps: Steps, step: int, load_kw: float, powers_kw: Floats) -> Floats:
-    return np.array([step_cost(steps, step, load_kw, power_kw) for power_kw in powers_kw])
+def powers_to_try(
+    store: Store,
+    steps: Steps,
+    step: int,
+    load_kw: float,
+    stored_kwh: float,
+    dt_h: float,
+    imports_kw: Floats,
+    limit_kw: float,
+) -> tuple[Floats, Floats, Floats]:
+    """From any stored energy, for `dt_h`: the powers at which a cost bends, what each leaves, and its step's cost.
+
+    They idle, reach a cell, a corner of the step's cost or one of `imports_kw`, or go as far as they can.
+    """
+    cells_kwh = np.arange(round(steps.capacity_kwh[step] / store.cell_kwh) + 1) * store.cell_kwh
+    stored_kw = (cells_kwh - stored_kwh) / dt_h
+    to_cells_kw = np.maximum(stored_kw / store.charge_efficiency, stored_kw * store.discharge_efficiency)
+    lowest_kw, highest_kw = power_range_kw(steps, step, load_kw)
+    lowest_kw, highest_kw = max(lowest_kw, to_cells_kw[0]), min(highest_kw, to_cells_kw[-1])
+    highest_kw = max(min(highest_kw, limit_kw - load_kw), lowest_kw)
+    bends_kw = np.concatenate((np.zeros(1), to_cells_kw, steps.grid_kw[step, 1:-1] - load_kw, imports_kw - load_kw))
+    powers_kw = np.append(bends_kw[(lowest_kw < bends_kw) & (bends_kw < highest_kw)], (lowest_kw, highest_kw))
+    stored_kw = np.minimum(powers_kw * store.charge_efficiency, powers_kw / store.discharge_efficiency)
+    costs = np.array([step_cost(steps, step, load_kw, power_kw) for power_kw in powers_kw])
+    return powers_kw, stored_kwh + dt_h * stored_kw, costs
 
 
 @njit(cache=True)

@@ -31,7 +31,10 @@ class PeakTables:
         self._near_stop = self._renew_at = 0
 
     def period(self, step: int) -> Period:
-        return next(period for period in self.periods if step < period.steps.stop)
+        for period in self.periods:
+            if step < period.steps.stop:
+                return period
+        raise IndexError(step)
 
     def is_outgrown(self, step: int, billed_peak_kw: Floats) -> bool:
         """Whether a peak has passed nearly all the levels that are tabled."""
@@ -99,11 +102,10 @@ class PeakTables:
 def _with_drift(table: Floats32, period: Period, drifts_kw: Floats) -> Floats32:
     """The far days' load may run higher or lower than forecast for weeks. A higher load is like lower levels."""
     # The levels' own charge stays where it is, and only what is still to come moves.
-    costs, total = period.costs[:, :, None], np.zeros(table.shape)
-    for drift_kw in drifts_kw:
-        first, second = (_interpolation(levels_kw, levels_kw - drift_kw) for levels_kw in period.levels_kw)
-        total += (first @ (second @ (table - costs)).swapaxes(1, 2)).swapaxes(1, 2)
-    to_come = total / len(drifts_kw)
+    costs, (states, *pairs, cells) = period.costs[:, :, None], table.shape
+    first, second = (_interpolation(levels_kw, levels_kw - drifts_kw[:, None]) for levels_kw in period.levels_kw)
+    by_pair = np.einsum("dac,dbe->abce", first, second).reshape(np.prod(pairs), -1) / len(drifts_kw)
+    to_come = (by_pair @ (table - costs).reshape(states, -1, cells)).reshape(table.shape)
     # No load reaches the highest levels, so they have the worth of the energy alone.
     return np.ascontiguousarray(
         costs + (1 - LEAST_DOUBT) * to_come + LEAST_DOUBT * to_come[:, -1:, -1:], dtype=np.float32
@@ -111,11 +113,9 @@ def _with_drift(table: Floats32, period: Period, drifts_kw: Floats) -> Floats32:
 
 
 def _interpolation(levels_kw: Floats, at_kw: Floats) -> Floats:
-    """The matrix that turns values at the levels into those `at_kw`. Beyond the levels they go on straight."""
-    weights, own = np.zeros((len(at_kw), len(levels_kw))), np.arange(len(at_kw))
+    """For each row of `at_kw`, the matrix from values at the levels to those there. Past the ends it is straight."""
     if len(levels_kw) == 1:
-        return weights + 1
-    under = levels_kw[1:-1].searchsorted(at_kw)
-    weights[own, under + 1] = share = (at_kw - levels_kw[under]) / np.diff(levels_kw)[under]
-    weights[own, under] = 1 - share
-    return weights
+        return np.ones((*at_kw.shape, 1))
+    under, each = levels_kw[1:-1].searchsorted(at_kw), np.eye(len(levels_kw))
+    share = ((at_kw - levels_kw[under]) / np.diff(levels_kw)[under])[..., None]
+    return np.asarray((1 - share) * each[under] + share * each[under + 1])

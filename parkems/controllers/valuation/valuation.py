@@ -50,6 +50,9 @@ class Valuation:
         self.peaks = [peak for each in self._tables for peak in each.group.peaks]
         self.solved_at, self._near_stop = scenario.start, 0
         self._cell_kwh = self._state = self._likely_kw = 0.0
+        self._horizon_rows = scenario.steps_in(scenario.settings.mpc.horizon_h)
+        self._notice_rows = max(min(scenario.steps_in(scenario.settings.dr.notice_h), self._horizon_rows), 1)
+        self._heeded_rows = min(self._notice_rows, max(self._notice_rows // 2, scenario.steps_in(_PROMPT_H)))
         self.step = 0
         """That of the current row."""
 
@@ -141,19 +144,16 @@ class Valuation:
 
     def _has_news(self, now: int) -> bool:
         """Of an event, or of a forecast of the user's."""
-        scenario, settings = self._scenario, self._scenario.settings
-        horizon = scenario.steps_in(settings.mpc.horizon_h)
-        notice = max(min(scenario.steps_in(settings.dr.notice_h), horizon), 1)
-        heeded = min(notice, max(notice // 2, scenario.steps_in(_PROMPT_H)))
-        if self._with_events and np.count_nonzero(scenario.dr_price[self.solved_at + notice : now + heeded]):
+        announced = slice(self.solved_at + self._notice_rows, now + self._heeded_rows)
+        if self._with_events and np.count_nonzero(self._scenario.dr_price[announced]):
             return True
-        unseen = slice(self.solved_at + horizon, now + horizon // 2 + 1)
+        unseen = slice(self.solved_at + self._horizon_rows, now + self._horizon_rows // 2 + 1)
         return self._own is not None and any(np.isfinite(each[unseen]).any() for each in self._own.own.values())
 
     def _solve(self, now: int, ledger: Ledger) -> None:
         scenario, timeline, step, billed_kw = self._scenario, self.timeline, self.step, ledger.billed_peak_kw[0]
         self.solved_at, self._near_stop = now, timeline.midnight_after(step, self._near_h)
-        horizon_stop = min(now + 1 + scenario.steps_in(scenario.settings.mpc.horizon_h), scenario.stop)
+        horizon_stop = min(now + 1 + self._horizon_rows, scenario.stop)
         self.load.take_in_own(np.arange(now + 1, horizon_stop))
         size, has_changed = self._take_stock(now)
 
