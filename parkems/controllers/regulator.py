@@ -1,9 +1,13 @@
 """The regulator asks a controller for an order once an interval, and carries it out row by row."""
 
+from statistics import NormalDist
+
 import numpy as np
 
+from parkems.arrays import Floats
 from parkems.controllers.base import Maker, Order
 from parkems.controllers.feed import Playback, Reading
+from parkems.data.stamps import DAY_S
 from parkems.model.billing.periods import RECENT_DAYS
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
@@ -23,6 +27,8 @@ class Regulator:
         self._opens = scenario.site.local_s % scenario.interval_s < scenario.site.step_s
         self._order: Order | None = None
         self._day, self._rise_kw = -1, 0.0
+        self._further_kw = np.zeros(1)
+        """By time of day, how far a sharp rise then goes beyond `_rise_kw`."""
         self._told_kw = self._missed_kw = 0.0
 
     def act(self, row: int, state: State) -> Action | SessionAction:
@@ -34,7 +40,24 @@ class Regulator:
                 state = self._estimate(playback, row, state)
         if self._order is None or self._opens[row]:
             self._order = self.controller.order(row, state)
-        return self._order(row, state)
+        action = self._order(row, state)
+        return self._cut_charging(row, state, action) if self._further_kw.any() else action
+
+    def _cut_charging(self, row: int, state: State, request: Action | SessionAction) -> Action | SessionAction:
+        """Charging can wait, so it also leaves room for the sharper rises of some times, such as a break's end."""
+        site, peaks = self.scenario.site, self.scenario.peaks
+        action = request.action if isinstance(request, SessionAction) else request
+        ev_kw = request.session_kw.sum(axis=1) if isinstance(request, SessionAction) else action.ev_kw
+        devices_kw = np.atleast_1d(action.ess_kw + ev_kw + np.abs(action.hvac_kw))
+        grid_kw = self.controller.scenario.net_load_kw[row] + devices_kw
+        accepted = state.ledger._replace(billed_peak_kw=state.ledger.billed_after_kw(peaks, row, grid_kw))
+
+        rows_left = peaks.block_left[row]
+        last_slot = (site.local_s[row] // site.step_s + rows_left - 1) % len(self._further_kw)
+        highest_kw = accepted.ceiling_kw(peaks, row) - self._further_kw[last_slot] / rows_left
+        over_kw = np.max(grid_kw[:, None] - highest_kw, axis=1, initial=0.0)
+        action = action._replace(ess_kw=np.maximum(action.ess_kw - over_kw, np.minimum(action.ess_kw, 0.0)))
+        return request._replace(action=action) if isinstance(request, SessionAction) else action
 
     def _estimate(self, playback: Playback, row: int, state: State) -> State:
         """The rest of the interval is taken to be like the last row, but for one sharp rise.
@@ -47,6 +70,8 @@ class Regulator:
             playback.feed.measure(row - 1, reading := playback.reading(row - 1))
         if scenario.site.day[row] != self._day:
             self._day, self._rise_kw = scenario.site.day[row], sharp_rise_kw(playback.feed.scenario, row)
+            if self.controller.reads_meter:
+                self._further_kw = np.maximum(_sharp_rises_by_time_kw(playback.feed.scenario, row) - self._rise_kw, 0.0)
         if self.controller.reads_meter:
             state = state._replace(ledger=state.ledger._replace(block_sum_kw=state.ledger.block_sum_kw + self._rise_kw))
         elif peaks.counted[row].any():
@@ -68,3 +93,14 @@ def sharp_rise_kw(scenario: Scenario, row: int) -> float:
     if scenario.settings.control.regulator == "ideal" or not len(rises_kw):
         return 0.0
     return max(float(np.quantile(rises_kw, _RISE_QUANTILE)), 0.0)
+
+
+def _sharp_rises_by_time_kw(scenario: Scenario, row: int) -> Floats:
+    """The same for each row of the day. Each has too few rises for a quantile, so they are taken as normal."""
+    site, rows = scenario.site, np.arange(max(row - scenario.steps_in(24 * RECENT_DAYS), 1), row)
+    rises_kw = scenario.net_load_kw[rows] - scenario.net_load_kw[rows - 1]
+    slot = site.local_s[rows] % DAY_S // site.step_s
+    count, total, squares = (np.bincount(slot, rises_kw**power, DAY_S // site.step_s) for power in range(3))
+    mean_kw = total / np.maximum(count, 1)
+    spread_kw = np.sqrt(np.maximum(squares / np.maximum(count, 1) - mean_kw**2, 0.0))
+    return np.asarray(mean_kw + NormalDist().inv_cdf(_RISE_QUANTILE) * spread_kw)

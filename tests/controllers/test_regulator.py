@@ -92,6 +92,23 @@ def test_the_rest_of_an_interval_makes_up_for_a_rise_that_was_seen_late(step_min
     assert quarters_kw(result).max() == approx(160)
 
 
+@pytest.mark.parametrize(("quarter", "ess_kw"), [(49, [10, 10, 10]), (50, [0, 0, 0])])
+def test_charging_leaves_room_for_the_sharper_rises_of_a_time_of_day(quarter, ess_kw):
+    """At 12:40 the load rises by 0 or 60 kW on alternate days: 30 + 3.09 x 30 kW is sharp then, and 60 elsewhere.
+
+    The order accepts the peak that 10 kW of charging set, so the further 62.7 kW over 3 rows take all of that.
+    """
+
+    class Charge(Controller):
+        def order(self, row, state):
+            return lambda later, state: Action(ess_kw=10.0)
+
+    rows = np.arange(9 * 288)
+    site = make_site(9, 5, production_kw=100 + 60 * (rows % 288 == 152) * (rows // 288 % 2))
+    scenario = metered(site, 8 * 288 + 3 * quarter, 8 * 288 + 3 * quarter + 3, ess__initial_soc=0.5)
+    assert run_controller("charge", Regulator(scenario, Charge)).steps.ess_kw == approx(ess_kw)
+
+
 def test_with_rows_as_long_as_the_interval_the_battery_lags_by_a_row():
     site = make_site(1, 15, production_kw=160 + 60 * (np.arange(96) == 40))
     late, at_once = (run_own(metered(site, regulator=each)).steps.grid_kw[40] for each in ("measured", "ideal"))
