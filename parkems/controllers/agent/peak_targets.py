@@ -24,6 +24,10 @@ class PeakTargets:
         self._row, self._ledger, self._stored_kwh = row, state.ledger, float(self._store.stored_kwh(row, state)[0])
         return self._valuation.targets_kw(self._stored_kwh, state.ledger.billed_peak_kw[0])[None]
 
+    def held_kw(self, targets_kw: Floats) -> Floats:
+        """The peaks that the networks are told of."""
+        return self._valuation.held_kw(targets_kw[0], self._ledger.billed_peak_kw[0])[None]
+
     def cost(self, grid_kw: Floats, left: State) -> Floats:
         """The valuation's premium after some actions, by their import and the stand-in's state that they leave."""
         valuation, ledger = self._valuation, self._ledger

@@ -139,7 +139,7 @@ class TunedAgent(StandingOrder):
         networks = (partial(forward, layers) for layers in (policy.actor, policy.critic))
         self._policy = TunedPolicy(context, safety, rewards, value_function, *networks)
         # A critic of format 2 learnt only tight targets, so part of the premium is in it. Cars need that urgency.
-        self._critic_room_kw = context.flexible_kw * bool(fitted.persistence and not fitted.sessions)
+        self._critic_room_kw = context.flexible_kw / 2 * bool(fitted.persistence and not fitted.sessions)
         self._targets = None
         if scenario.has_caps and policy.agent.tuned.peak_floor:
             # The compiler takes a while to load.
@@ -159,5 +159,6 @@ class TunedAgent(StandingOrder):
         valued = None
         if targets:
             valued = Valued(targets.cost, state.ledger.ceiling_kw(self.scenario.peaks, rows), self._critic_room_kw)
+            targets_kw = targets.held_kw(targets_kw)
         powers_kw = policy.decide(position, targets_kw, valued=valued)
         return policy.safety.request(rows, state, to_action(powers_kw))

@@ -62,9 +62,11 @@ class PeakValues:
 
     def hold_reserves(self, park: Park, edges: Ints, state: State) -> None:
         valuation, scenario, row = self._valuation, self._scenario, int(edges[0])
-        targets_kw = valuation.targets_kw(float(self._store.stored_kwh(row, state)[0]), state.ledger.billed_peak_kw[0])
+        billed_kw = state.ledger.billed_peak_kw[0]
+        targets_kw = valuation.targets_kw(float(self._store.stored_kwh(row, state)[0]), billed_kw)
+        held_kw = valuation.held_kw(targets_kw, billed_kw)
         steps = (valuation.timeline.step_of(each - 1) for each in edges[1:].tolist())
-        worth = np.array([valuation.reserve_prices(step, targets_kw) for step in steps])
+        worth = np.array([valuation.reserve_prices(step, held_kw) for step in steps])
         stored, empty_kwh = self._stored(park, edges)
         day = scenario.site.day[edges[1:] - 1] - scenario.site.day[row]
         prices = _WORTHS * scenario.usual_price

@@ -106,17 +106,23 @@ class Valuation:
                 targets_kw[levels.peak.columns] = np.maximum(billed_kw[levels.peak.columns], target_kw)
         return targets_kw
 
-    def reserve_prices(self, step: int, targets_kw: Floats) -> Floats:
+    def held_kw(self, targets_kw: Floats, billed_kw: Floats) -> Floats:
+        """The peaks to be ready for: halfway to the targets from those that are billed, or sure to be.
+
+        A controller holds what is billed for as long as it can, which takes more than holding the target would.
+        """
+        sure_kw = billed_kw.copy()
+        for levels in self.levels(self.step):
+            sure_kw[levels.peak.columns] = np.maximum(billed_kw[levels.peak.columns], levels.kw[0])
+        return (sure_kw + targets_kw) / 2
+
+    def reserve_prices(self, step: int, held_kw: Floats) -> Floats:
         """After a near step, from each cell to the next: the premium on a stored kWh, at these peaks."""
-        forecaster, cells, costs = self.load.forecaster, np.arange(CELLS, dtype=np.float64), np.zeros(CELLS)
-        middle = (len(forecaster.chain.deviations) - 1) / 2
-        state = middle + forecaster.errors.carry ** (step - self.step) * (self._state - middle)
+        state, cells, costs = self._state_in(step), np.arange(CELLS, dtype=np.float64), np.zeros(CELLS)
         for each in self._tables:
             period = each.period(step)
             is_open = self.step in period.steps
-            peaks_kw = [
-                axis.peak.billed_kw(targets_kw) if is_open else np.array(axis.target_kw) for axis in period.axes
-            ]
+            peaks_kw = [axis.peak.billed_kw(held_kw) if is_open else np.array(axis.target_kw) for axis in period.axes]
             costs += each.read(step, state, peaks_kw, cells)
         premiums = costs / len(self._tables) - self._uncapped.read(step, state, [], cells)
         return np.asarray(-np.diff(premiums) / self._cell_kwh)
@@ -127,10 +133,16 @@ class Valuation:
 
     def _read(self, tables: PeakTables, step: int, peaks_kw: list[Floats], cells: Floats) -> Floats:
         """The tables' cost, and the charges for a short history, which soon fade."""
-        costs, stored_kwh = tables.read(step, self._state, peaks_kw, cells), cells * self._cell_kwh
+        costs, stored_kwh = tables.read(step, self._state_in(step), peaks_kw, cells), cells * self._cell_kwh
         for levels, peak_kw in zip(tables.period(step).axes, peaks_kw, strict=True):
             costs += levels.rate_per_kw * self.load.doubtful_kw(peak_kw, stored_kwh)
         return costs
+
+    def _state_in(self, step: int) -> float:
+        """Where the chain is expected to stand by then."""
+        forecaster = self.load.forecaster
+        kept, middle = forecaster.errors.carry ** (step - self.step), (len(forecaster.chain.deviations) - 1) / 2
+        return float(kept * self._state + (1 - kept) * middle)
 
     def _cells(self, stored_kwh: Floats) -> Floats:
         return np.minimum(np.maximum(stored_kwh / self._cell_kwh, 0.0), CELLS - 1)

@@ -5,6 +5,7 @@ so a target may be that much too high.
 """
 
 import numpy as np
+import pytest
 from parks import make_scenario, make_site
 from pytest import approx
 
@@ -53,6 +54,17 @@ def test_the_target_leaves_room_for_arbitrage_that_returns_every_day():
 def test_the_target_gives_way_before_the_battery_runs_out():
     """With 80 kWh at 08:00, the shift can be shaved by 10 kW, or a little more if it turns out lighter."""
     assert targets_at(september(), 8, ess_soc=0.4)[1] == approx([239], abs=4)
+
+
+@pytest.mark.parametrize(("billed_kw", "target_kw", "held_kw"), [(220, 240, 230), (260, 260, 260)])
+def test_the_peak_to_be_ready_for_lies_halfway_from_the_billed_one_to_the_target(billed_kw, target_kw, held_kw):
+    assert targets_at(september(), billed_kw=billed_kw)[0].held_kw(np.array([[target_kw]]))[0] == approx([held_kw])
+
+
+def test_a_peak_that_is_sure_to_come_counts_as_billed():
+    """As the month opens nothing is billed, but the shift cannot be held under 210 kW."""
+    targets, targets_kw = targets_at(september())
+    assert 205 < targets.held_kw(targets_kw[None])[0, 0] <= targets_kw[0]
 
 
 def test_the_reserve_prices_what_the_shift_would_lack():
