@@ -5,7 +5,7 @@ from math import comb
 import numpy as np
 
 from parkems.arrays import Floats, Ints
-from parkems.forecasting.errors import Errors, quantiles
+from parkems.forecasting.errors import SCORES, Errors, quantiles
 from parkems.forecasting.profile import Profile
 from parkems.forecasting.week import KINDS
 
@@ -13,6 +13,8 @@ from parkems.forecasting.week import KINDS
 _STATES = 9
 # Errors against a profile of the same weeks fade faster than those of a forecast do.
 _LONGER = 1.5
+# One value in a hundred is higher. Commoner ones follow the season.
+_RARE_SCORE = 2.33
 # Values of the noise, with mean 0 and variance 1. A rare high one is enough, as that is what sets peaks.
 _NOISE, _NOISE_PROBABILITIES = np.array([[-0.5, 2.0], [0.8, 0.2]])
 
@@ -20,7 +22,8 @@ _NOISE, _NOISE_PROBABILITIES = np.array([[-0.5, 2.0], [0.8, 0.2]])
 class Chain:
     """A state is a value of the lasting deviation. An outcome is the next state together with a value of the noise."""
 
-    def __init__(self, profile: Profile, errors: Errors) -> None:
+    def __init__(self, profile: Profile, errors: Errors, longer_past: Floats | None = None) -> None:
+        """The rare highs of `longer_past`, which are values from before the profile's days too, can come again."""
         self._profile, self._errors = profile, errors
         self.deviations: Floats = np.linspace(-1.0, 1.0, _STATES) * np.sqrt((_STATES - 1) * errors.lasting)
         """Of each state."""
@@ -39,6 +42,9 @@ class Chain:
         usual = np.outer(_heads(_STATES - 1, 0.5), _NOISE_PROBABILITIES).ravel()
         self._modelled = quantiles(self._unbounded(self.scores, kinds, slots), np.outer(days_of_kind[kinds], usual))
         measured = quantiles(profile.table, profile.recency[:, None] + 0 * profile.table)
+        if longer_past is not None:
+            rare_highs = quantiles(longer_past, np.ones(longer_past.shape))
+            measured = np.where(SCORES > _RARE_SCORE, np.maximum(measured, rare_highs), measured)
         self._amends = errors.trust * (measured - self._modelled)
 
     def values(self, scores: Floats, kinds: Ints, slots: Ints) -> Floats:

@@ -10,7 +10,7 @@ from parkems.data.site import Site
 from parkems.forecasting.chain import Chain
 from parkems.forecasting.errors import Errors
 from parkems.forecasting.profile import Profile
-from parkems.forecasting.week import Days, Week
+from parkems.forecasting.week import HISTORY_DAYS, Days, Week
 
 # Finer rows are averaged: no meter or market is finer, and a profile by the minute is mostly noise.
 SHORTEST_SLOT_S = 900
@@ -29,13 +29,21 @@ class Forecaster:
 
     `consumption_kw` tells the kinds of day apart. Without it all days are alike, as for the weather.
     `scale` is a size that would matter, for the first days, which show little of what can happen.
+    The chain remembers rare highs for `highs_days`, if that is longer than its history.
     """
 
     def __init__(
-        self, site: Site, values: Floats, consumption_kw: Floats | None, scale: float, slot_s: int = SHORTEST_SLOT_S
+        self,
+        site: Site,
+        values: Floats,
+        consumption_kw: Floats | None,
+        scale: float,
+        slot_s: int = SHORTEST_SLOT_S,
+        highs_days: int = 0,
     ) -> None:
         slot_s = max(slot_s, site.step_s)
         self.values, self._consumption_kw, self._scale = values, consumption_kw, scale
+        self._highs_days = highs_days
         self.days, self._slot_rows, self._hour_rows = Days(site, slot_s), slot_s // site.step_s, 3600 // site.step_s
         self._calendar_kinds = self.days.kind * (consumption_kw is not None)
         self._kinds = self._calendar_kinds.copy()
@@ -89,7 +97,10 @@ class Forecaster:
 
     @cached_property
     def chain(self) -> Chain:
-        return Chain(self.profile, self.errors)
+        if min(self._highs_days, self._today) <= HISTORY_DAYS:
+            return Chain(self.profile, self.errors)
+        past = self.days.table(self.values, max(self._today - self._highs_days, 0), self.days.first_row[self._today])
+        return Chain(self.profile, self.errors, past[~np.isnan(past)])
 
     def _fit(self) -> None:
         table, first_day = self.days.history(self.values, self.now)

@@ -86,3 +86,15 @@ def test_the_usual_day_tells_a_worked_saturday_from_sunday():
     forecaster.update(18 * 24)
     saturday, sunday, monday = forecaster.usual(np.array([19, 20, 21]) * 24)
     assert saturday > 85 and sunday < 20 and monday < 0.1
+
+
+@pytest.mark.parametrize(("highs_days", "highest_kw"), [(0, 200), (365, 300)])
+def test_the_chain_remembers_rare_highs_for_as_long_as_it_is_asked_to(highs_days, highest_kw):
+    """The shift draws 160 to 200 kW. In the first two days, twelve weeks ago, it drew 300."""
+    site = make_site(85)
+    shift_kw = np.where(np.arange(len(site)) < 48, 300, np.random.default_rng(0).uniform(160, 200, len(site)))
+    load_kw = np.where((site.hour >= 8) & (site.hour < 16), shift_kw, 50.0)
+    forecaster, noon = Forecaster(site, load_kw, load_kw, 1.0, highs_days=highs_days), np.array([84 * 24 + 12])
+    forecaster.update(84 * 24)
+    middle_kw, top_kw = forecaster.usual(noon) + forecaster.outcomes(noon, np.array([0.0, 4.0]))[0]
+    assert 160 < middle_kw < 200 and top_kw == pytest.approx(highest_kw, abs=6)

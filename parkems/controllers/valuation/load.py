@@ -9,6 +9,7 @@ from parkems.controllers.regulator import sharp_rise_kw
 from parkems.controllers.valuation.store import PooledStore
 from parkems.forecasting.forecaster import Forecaster
 from parkems.forecasting.site_forecast import SiteForecast
+from parkems.model.billing.periods import MONTH_H
 from parkems.model.scenario import Scenario
 
 # A perfect forecast of the user's still leaves the chain's states apart.
@@ -31,7 +32,9 @@ class LoadOutcomes:
     def __init__(self, scenario: Scenario, store: PooledStore, slot_s: int, own: SiteForecast | None) -> None:
         site, self._scenario, self._store, self._own = scenario.site, scenario, store, own
         # Kinds of day are told by consumption, lest a sunny day pass for a holiday.
-        self.forecaster = Forecaster(site, store.load_kw, site.production_kw, store.ess.rated_kw, slot_s)
+        self.forecaster = Forecaster(
+            site, store.load_kw, site.production_kw, store.ess.rated_kw, slot_s, _days_billed(scenario)
+        )
         self.caution = scenario.settings.mpc.caution
         self._own_kw, self._own_share, self._surprise_kw, self._surprise_spread_kw = np.full((4, len(site)), np.nan)
         self.record_kw = np.inf
@@ -124,3 +127,12 @@ class LoadOutcomes:
         fading_kw = error_kw * self.forecaster.errors.carry ** (slots / _SURPRISE_LASTS)
         self._surprise_kw[rows] = expected_kw + fading_kw
         self._surprise_spread_kw[rows] = self.caution * _SURPRISE_SPREAD * abs(error_kw) + self.forecaster.least_spread
+
+
+def _days_billed(scenario: Scenario) -> int:
+    """For how long one peak can be paid for. A load that is that rare is still worth being ready for."""
+    months = (
+        12 if each.rule.period == "year" else each.rule.ratchet_months * bool(each.rule.ratchet_share)
+        for each in scenario.peaks.charges
+    )
+    return round(max(months, default=0) * MONTH_H / 24)
