@@ -57,7 +57,9 @@ def extended(site: Site, settings: Settings, rows: int, used_rows: int) -> Site:
     blank = ("production_kw", "office_kw", "pv_kw", "outdoor_c", "dr_target_kw", "price", "export_price", "grid_kw")
     columns = {
         name: np.append(values, np.full(added, filler))
-        for name, filler in (dict.fromkeys(blank, np.nan) | {"dr_price": 0.0}).items()
+        for name, filler in (
+            dict.fromkeys((*blank, "reactive_kvar"), np.nan) | {"dr_price": 0.0, "peak_alert": 0.0}
+        ).items()
         if (values := getattr(site, name)) is not None
     }
     return replace(

@@ -38,6 +38,10 @@ class Site:
     sessions: Sessions | None = None
     synthetic: bool = False
     notes: tuple[str, ...] = ()
+    reactive_kvar: Floats | None = None
+    """At the meter; negative where it leads."""
+    peak_alert: Floats | None = None
+    """The announced probability that a coincident peak falls in the step."""
 
     def __len__(self) -> int:
         return len(self.utc_s)

@@ -28,9 +28,11 @@ _RANGES = {
     "dr_target_kw": (0.0, HIGHEST_KW),
     "working_day": (0.0, 1.0),
     "grid_kw": (-HIGHEST_KW, HIGHEST_KW),
+    "reactive_kvar": (-HIGHEST_KW, HIGHEST_KW),
+    "peak_alert": (0.0, 1.0),
 }
 _NAMES = ("timestamp", *_RANGES)
-_MAY_BE_BLANK = ("dr_price", "dr_target_kw", "grid_kw")
+_MAY_BE_BLANK = ("dr_price", "dr_target_kw", "grid_kw", "peak_alert")
 _SWITCHES = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "是"], "1"),
     **dict.fromkeys(["false", "no", "falsch", "faux", "falso", "否"], "0"),
@@ -38,8 +40,12 @@ _SWITCHES = {
 
 
 def site_table(tables: dict[str, Table]) -> Table:
-    """Of a workbook's sheets, the one with a production_kw column."""
-    fitting = {name: t for name, t in tables.items() if any(_known_as(c) == "production_kw" for c in t.columns)}
+    """Of a workbook's sheets, the one with a production_kw column, or else with grid_kw."""
+    with_load, with_meter = (
+        {name: table for name, table in tables.items() if wanted in map(_known_as, table.columns)}
+        for wanted in ("production_kw", "grid_kw")
+    )
+    fitting = with_load or with_meter
     table = next(iter((fitting or tables).values()))
     if len(fitting) > 1:
         raise InputError(
@@ -64,7 +70,9 @@ def match_columns(table: Table, required: Collection[str]) -> tuple[dict[str, Co
         elif column is not table.dates:
             unknown.append(column)
     # A column like grid_kwh is often there for other uses, and is no reason to refuse the file.
-    absent = [name for name in _RANGES if name not in columns and name != "grid_kw"]
+    absent = [
+        name for name in _RANGES if name not in columns and name not in ("grid_kw", "reactive_kvar", "peak_alert")
+    ]
     for column in unknown:
         if meant := _misspelling_of(column, absent):
             raise InputError(
@@ -72,7 +80,7 @@ def match_columns(table: Table, required: Collection[str]) -> tuple[dict[str, Co
                 f"you mean {meant}? Rename it, or remove it. `parkems import` converts other units."
             )
     for name in ("timestamp", *required):
-        if name not in columns:
+        if name not in columns and not (name == "production_kw" and "grid_kw" in columns):
             has = f"has {listed(table.columns)}" if table.has_header else "has no header row"
             raise InputError(
                 f"{table.path}: the column {name} is missing; the file {has}. Name the columns as in "
@@ -157,4 +165,6 @@ def _misspelling_of(column: Column, absent: list[str]) -> str | None:
 def _fits(unit: Unit, name: str) -> bool:
     if name.endswith("price"):
         return unit.factor == 1 and unit.kind in ("price", "other")
-    return name == "working_day" or unit.name == ("C" if name == "outdoor_c" else "kW")
+    if name == "reactive_kvar":
+        return unit.name.casefold() == "kvar"
+    return name in ("working_day", "peak_alert") or unit.name == ("C" if name == "outdoor_c" else "kW")

@@ -23,6 +23,9 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
     """An empty cell in a column of `may_be_blank` becomes NaN."""
     utc_s, given, notes = read_columns(path, settings, ("production_kw",), may_be_blank)
     zone = settings.site.timezone
+    if "production_kw" not in given:
+        given["production_kw"] = _load_behind_meter(path, utc_s, given, zone, "production_kw" in may_be_blank)
+        notes.append(f"{path.name} has no production_kw, so the load is what its grid_kw leaves beside any PV.")
     if "working_day" in given:
         working = given["working_day"] > 0
     else:
@@ -44,7 +47,19 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
         dr_target_kw=given.get("dr_target_kw"),
         grid_kw=given.get("grid_kw"),
         notes=tuple(notes),
+        reactive_kvar=given.get("reactive_kvar"),
+        peak_alert=np.nan_to_num(given["peak_alert"]) if "peak_alert" in given else None,
     )
+
+
+def _load_behind_meter(path: Path, utc_s: Ints, given: dict[str, Floats], zone: str, may_be_blank: bool) -> Floats:
+    grid_kw = given.get("grid_kw", np.full(len(utc_s), np.nan))
+    if np.isnan(grid_kw).any() and not may_be_blank:
+        raise InputError(
+            f"{path}: grid_kw is empty at {format_stamps(utc_s[np.isnan(grid_kw)][:1], zone)[0]}, and there is no "
+            "production_kw to stand in for it. Write a number, or let `parkems import` fill the gap."
+        )
+    return np.asarray(grid_kw + given.get("pv_kw", 0.0) - given.get("office_kw", 0.0))
 
 
 def read_columns(
