@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from parkems.arrays import Floats
 from parkems.errors import InputError, suggest
+from parkems.model.billing.demand import DemandCharge
 from parkems.model.billing.ledger import Ledger
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, initial_state
@@ -55,10 +57,12 @@ def starting_state(scenario: Scenario, given: dict[str, float | None], peak_kw: 
 def open_charges(scenario: Scenario) -> dict[str, int]:
     """The demand charges whose period under way has a step that counts, by name. Numbers tell like names apart."""
     peaks, frame, start = scenario.peaks, scenario.charges.frame, scenario.start
+    # A charge on weekdays has no share in a Sunday's schedule, but its month is under way all the same.
+    billed = peaks.counted & ((peaks.share > 0) | (peaks.full_rate_per_kw > 0))
     found = []
     for column, charge in enumerate(peaks.charges):
         numbers = frame.numbers(charge.rule.period)
-        if (peaks.counted & (peaks.share > 0))[numbers == numbers[start], column].any():
+        if billed[numbers == numbers[start], column].any():
             found.append((charge.name, column))
     names = [name for name, _ in found]
     return {name if names.count(name) == 1 else f"{name} {column + 1}": column for name, column in found}
@@ -71,44 +75,90 @@ def _ledger(scenario: Scenario, peak_kw: PeakKw, notes: list[str]) -> Ledger:
         if not 0 <= value <= _MOST_KW:
             raise InputError(f"--peak-kw {value:g}: not between 0 and {_MOST_KW:g}. Correct the value.")
     charges, highest_kw = open_charges(scenario), given.pop("", None)
+    names = {column: name for name, column in charges.items()}
     own_kw = {_column(name, charges): kw for name, kw in given.items()}
-    meter_kw, source = scenario.net_load_kw, "net load"
+    meter_kw = scenario.net_load_kw
     if site.grid_kw is not None:
-        meter_kw, source = np.where(np.isnan(site.grid_kw), meter_kw, site.grid_kw), "grid_kw"
+        meter_kw = np.where(np.isnan(site.grid_kw), meter_kw, site.grid_kw)
     meter_kw = np.where(np.arange(len(site)) < start, meter_kw, 0.0)
     month_kw = float(meter_kw[site.month == site.month[start]].max(initial=0.0))
     ledger = initial_state(scenario).ledger._replace(peak_kw=np.array([month_kw if highest_kw is None else highest_kw]))
     ledger = ledger._replace(block_sum_kw=ledger.block_sum_kw.copy())
-    if highest_kw is not None and not charges:
-        notes.append("--peak-kw has no effect: there is no demand charge.")
+    if highest_kw is not None and set(names) <= set(own_kw):
+        reason = "each demand charge has its own figure" if charges else "there is no demand charge"
+        notes.append(f"--peak-kw has no effect: {reason}.")
 
-    for name, column in charges.items():
-        charge = peaks.charges[column]
-        period, numbers = charge.rule.period, scenario.charges.frame.numbers(charge.rule.period)
-        rows, block = numbers == numbers[start], charge.blocks.of_row[start]
-        ledger.block_sum_kw[0, column] = meter_kw[charge.blocks.of_row == block].clip(0).sum()
-        so_far_kw = charge.blocks.mean_import_kw(meter_kw)[rows & charge.counted & (charge.blocks.of_row < block)]
-        kw = own_kw.get(column)
-        if kw is None and (len(charges) == 1 or (period == "month" and charge.counted[rows].all())):
-            kw = highest_kw
+    for column, charge in enumerate(peaks.charges):
+        period = charge.rule.period
+        ledger.block_sum_kw[0, column] = meter_kw[charge.blocks.of_row == charge.blocks.of_row[start]].clip(0).sum()
+        # The rates beyond a threshold are a charge of their own, on the same peak.
+        twins = [column] if column in names else [each for each in own_kw if _same_peak(charge, peaks.charges[each])]
+        kw = next((own_kw[each] for each in twins if each in own_kw), None)
         if _opens(scenario, period):
-            if kw:
-                raise InputError(
-                    f"--peak-kw {kw:g}: the schedule begins with the {period}'s first instant, when it has no peak "
-                    f"yet. Leave it out. Last {period}'s peak belongs in site.earlier_peaks_kw, if the tariff uses it."
-                )
+            if column in names:
+                _check_no_peak_yet(highest_kw if kw is None and period != "day" else kw, period)
             continue
         if kw is None:
-            kw = min(
-                float(so_far_kw.max(initial=0.0)), np.inf if highest_kw is None or period == "year" else highest_kw
-            )
-            flag = "--peak-kw" if len(charges) == 1 else f'--peak-kw "{name}=X"'
-            notes.append(f"{flag} was not given, so it is taken as {kw:g} (the {period}'s highest {source} so far).")
-            kw = max(kw, peaks.floor_kw[start, column]) if period == "year" else kw
-        # A year's floor is only a guess at its peak so far, which the user's own figure replaces.
+            kw = _peak_so_far_kw(scenario, charge, meter_kw, highest_kw)
+            if column in names:
+                notes += _assumed_peak_notes(scenario, charge, names[column], kw, highest_kw)
+        # A year's floor is only a guess at its peak so far, which the figure above replaces.
         floor_kw = charge.rule.contracted_kw if period == "year" else peaks.floor_kw[start, column]
         ledger.billed_peak_kw[0, column] = max(kw, floor_kw)
     return ledger
+
+
+def _peak_so_far_kw(scenario: Scenario, charge: DemandCharge, meter_kw: Floats, highest_kw: float | None) -> float:
+    """From the meter, and from `highest_kw`, the month's highest import at any hour, as far as that tells."""
+    site, start, period = scenario.site, scenario.start, charge.rule.period
+    numbers = scenario.charges.frame.numbers("day" if period == "day" else "month")
+    rows = numbers == numbers[start]
+    ended = charge.blocks.of_row < charge.blocks.of_row[start]
+    kw = float(charge.blocks.mean_import_kw(meter_kw)[rows & charge.counted & ended].max(initial=0.0))
+    if highest_kw is not None:
+        # It may have come on another day, or at an hour that the charge leaves out. Then it is only an upper bound.
+        kw = highest_kw if _counts_whole_month(scenario, charge) else min(kw, highest_kw)
+    if period != "year":
+        return kw
+    # With no figure for this month, its rows count as those of the months before it do.
+    until_row = start if highest_kw is None else int(np.argmax(rows))
+    month = int(site.month[start])
+    earlier_kw = charge.floor_of_month(month, until_row, charge.blocks.mean_import_kw(scenario.reference_kw)).kw
+    return earlier_kw if highest_kw is None and month in charge.given_kw else max(kw, earlier_kw)
+
+
+def _assumed_peak_notes(
+    scenario: Scenario, charge: DemandCharge, name: str, kw: float, highest_kw: float | None
+) -> list[str]:
+    period, source = charge.rule.period, "net load" if scenario.site.grid_kw is None else "grid_kw"
+    is_months_peak = period == "month" and _counts_whole_month(scenario, charge)
+    if is_months_peak and highest_kw is not None:
+        return []
+    flag = "--peak-kw" if is_months_peak else f'--peak-kw "{name}=X"'
+    origin = f"the {period}'s highest {source} so far{' in its hours' * bool(charge.rule.when)}"
+    if period == "year" and charge.given_kw:
+        origin = f"from site.earlier_peaks_kw, or else {origin}"
+    note = f"{flag} was not given, so it is taken as {kw:g} ({origin})."
+    if highest_kw is not None:
+        note += f" --peak-kw {highest_kw:g} is the month's highest import at any hour, and stands for no other peak."
+    return [note]
+
+
+def _counts_whole_month(scenario: Scenario, charge: DemandCharge) -> bool:
+    month = scenario.site.month
+    return charge.rule.period != "day" and bool(charge.counted[month == month[scenario.start]].all())
+
+
+def _same_peak(one: DemandCharge, other: DemandCharge) -> bool:
+    return all(getattr(one.rule, key) == getattr(other.rule, key) for key in ("period", "interval_min", "when"))
+
+
+def _check_no_peak_yet(kw: float | None, period: str) -> None:
+    if kw:
+        raise InputError(
+            f"--peak-kw {kw:g}: the schedule begins with the {period}'s first instant, when it has no peak "
+            f"yet. Leave it out. Last {period}'s peak belongs in site.earlier_peaks_kw, if the tariff uses it."
+        )
 
 
 def _opens(scenario: Scenario, period: str) -> bool:
