@@ -11,6 +11,7 @@ from parkems.config.section import Section
 Month = Annotated[int, Field(ge=1, le=12)]
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 DayKind = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "weekday", "weekend", "working", "rest", "holiday"]
+Observed = Literal["calendar", "sunday_to_monday", "weekend_to_monday", "never"]
 DAY_MIN = 1440
 
 
@@ -46,6 +47,8 @@ class When(Section):
     """Listed days."""
     except_holidays: tuple[Annotated[str, Field(min_length=2)], ...] = ()
     """Holidays that never count."""
+    observed: Observed = "calendar"
+    """Which weekday also counts when a holiday falls on a weekend. By default, that of the country's calendar."""
     except_dates: tuple[date, ...] = ()
     """Days that never count."""
     hours: tuple[str, ...] | None = Field(None, min_length=1)
@@ -69,6 +72,10 @@ class When(Section):
             raise ValueError("from_date must not be after to_date")
         if (self.whole_break or self.first_days) and not (self.holidays or "holiday" in self.days):
             raise ValueError('whole_break and first_days need holidays, or "holiday" among the days')
+        if self.observed != "calendar" and not (self.holidays or self.except_holidays or "holiday" in self.days):
+            raise ValueError('observed needs holidays, except_holidays, or "holiday" among the days')
+        if self.observed != "calendar" and self.whole_break:
+            raise ValueError("whole_break follows the country's calendar; leave out either it or observed")
         return self
 
 

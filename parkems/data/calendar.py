@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from holidays import HolidayBase
 
 
-def holiday_calendar(country: str, years: list[int], language: str | None = None) -> "HolidayBase":
+def holiday_calendar(
+    country: str, years: list[int], language: str | None = None, observed: bool = True
+) -> "HolidayBase":
+    """With `observed`, it also has the weekdays that stand in for holidays on a weekend."""
     import holidays  # slow to import, and a file with a working_day column does without it
 
     code, _, region = country.partition("-")
@@ -21,7 +24,7 @@ def holiday_calendar(country: str, years: list[int], language: str | None = None
         # Most regions are codes in capitals, but some are names, such as Augsburg.
         regions = holidays.country_holidays(code).subdivisions
         region = next((name for name in regions if name.casefold() == region.casefold()), region.upper())
-        return holidays.country_holidays(code, subdiv=region or None, years=years, language=language)
+        return holidays.country_holidays(code, subdiv=region or None, years=years, language=language, observed=observed)
     except NotImplementedError:
         raise InputError(
             f"site.country = {country}: no calendar is known for it. Use an ISO code such as CN or DE-BY, "

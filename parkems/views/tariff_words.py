@@ -14,6 +14,12 @@ _DAYS = dict(zip(WEEKDAYS, (f"{name}s" for name in calendar.day_name), strict=Tr
     "rest": "rest days",
     "holiday": "public holidays",
 }
+_OBSERVED = {
+    "calendar": "",
+    "sunday_to_monday": "(a Sunday's holiday also counts on Monday)",
+    "weekend_to_monday": "(a weekend's holiday also counts on Monday)",
+    "never": "(holidays on their own dates only)",
+}
 _TIERS_PER = {"month": "kWh a month", "day": "kWh a day, over the month", "kw": "kWh per kW of the month's peak"}
 
 
@@ -54,6 +60,7 @@ def _when(when: When) -> str:
         f"on {', '.join(days)}" if days else "",
         f"({', '.join(reach)})" if reach else "",
         f"but not on {', '.join(excepted)}" if excepted else "",
+        _OBSERVED[when.observed],
         f"at {', '.join(when.hours)}" if when.hours else "",
     ]
     return " ".join(filter(None, parts)) or "always"

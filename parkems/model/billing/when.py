@@ -61,7 +61,7 @@ class Clock:
         if when.holidays or "holiday" in when.days:
             chosen |= self._holidays(when)
         if when.except_holidays:
-            chosen &= ~on_holidays(days, self._country, when.except_holidays)
+            chosen &= ~on_holidays(days, self._country, when.except_holidays, when.observed)
         if when.months:
             chosen &= np.isin(days.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12 + 1, when.months)
         first, last = _numbers([when.from_date or date.min, when.to_date or date.max])
@@ -78,7 +78,8 @@ class Clock:
         return ~working_days(self._days, self._country)[0]
 
     def _holidays(self, when: When) -> Bools:
-        named = on_holidays(self._days, self._country, None if "holiday" in when.days else when.holidays)
+        names = None if "holiday" in when.days else when.holidays
+        named = on_holidays(self._days, self._country, names, when.observed)
         if when.whole_break:
             rest = self._public_rest | named
             run = np.cumsum(~rest)
