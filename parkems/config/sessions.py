@@ -39,6 +39,10 @@ class SessionSource(TableFile):
     """The stays' lengths, in place of their departures."""
     energy_column: int | str | None = None
     """The energy of each stay, at the plug."""
+    meter_start_column: int | str | None = None
+    """In place of the energy: the charger's meter reading as each stay begins."""
+    meter_stop_column: int | str | None = None
+    """And as it ends."""
     max_kw_column: int | str | None = None
     """The highest power of each stay."""
     v2g_column: int | str | None = None
@@ -50,7 +54,7 @@ class SessionSource(TableFile):
     duration_unit: Literal["s", "min", "h"] | None = None
     """s, min or h; in 1:30, that of the 1. Unset: as the header says."""
     max_kw: float | None = Field(None, ge=0.1, le=5000)
-    """The highest power of a stay that has none of its own. Unset: 7."""
+    """The highest power of a stay that has none of its own. Unset: 7, or the stay's mean power if that is more."""
     use_stated_departures: bool = True
     """Off: controllers know each true departure from the arrival on."""
     limit_kw: float | None = Field(None, gt=0, le=1e7)
@@ -84,6 +88,10 @@ class SessionSource(TableFile):
             raise ValueError("sessions come from a file or are made up, not both; set one of the two to none")
         if self.departure_column is not None and self.duration_column is not None:
             raise ValueError("departure_column and duration_column both say when a stay ends; keep one")
+        if (self.meter_start_column is None) != (self.meter_stop_column is None):
+            raise ValueError("meter_start_column and meter_stop_column give the energy together; set both")
+        if self.meter_start_column is not None and self.energy_column is not None:
+            raise ValueError("energy_column and the meter's two columns both give the energy; keep one")
         for columns in (self.arrival_column, self.departure_column, self.stated_departure_column):
             if isinstance(columns, tuple) and not 1 <= len(columns) <= 2:
                 raise ValueError("a time has one column, or a date's and a time's")

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
 
 from parkems.config.sessions import SessionSource
 from parkems.config.sources import as_tuple
@@ -38,16 +41,31 @@ _ENERGY = Words(
     "energ* kwh consum* verbrauch* verbruik geladen* lademenge ladeenergie strommenge volume 电量 电能 度数 電力量"
 )
 _NOT_THE_ENERGY = Words(
-    "v2g soc capacity kapazitat battery meter+start meter+stop meter+end reading zahlerstand meterstand cost* price* "
-    "preis* prix fee tarif* per discharg* export* 容量 电价 电费 放电 示数 读数 表码"
+    "v2g soc capacity kapazitat battery cost* price* preis* prix fee tarif* per discharg* export* co2* carbon "
+    "emission* odometer mileage kilomet* 容量 电价 电费 放电"
 )
-_ASKED = Words("requested needed wanted remaining required 需求 剩余")
-_HAD = Words("delivered charged consumed supplied geladen* verbrauch* 已充")
-_RATING = Words("max* rated rating peak nenn* nominal* 额定 最大")
+# German and Dutch join their words, as in Anfangszählerstand and eindstand.
+_READING = re.compile(
+    r"zahlerstand|meterstand|(?:begin|eind|start)stand|\b(?:reading|register|counter|index|compteur|contador|lectura)\b"
+    r"|示数|读数|表码|表底"
+)
+_METER = Words("meter* value zahler*")
+_FIRST = Words("start* begin* anfang* initial* before debut inici* 开始 起始 初")
+_LAST = Words("end ending ende endz* endst* eind* stop* fin final* after 结束 截止 终止 末")
+_ASKED = Words(
+    "request* req preq ereq needed wanted remaining required desired target planned estimated expected angefordert* "
+    "angefragt* gewunscht* wunsch* demande* souhait* solicitad* gevraagd* 需求 剩余 请求 预计"
+)
+_HAD = Words(
+    "deliver* charged consumed supplied dispensed geladen* verbrauch* geliefert* abgegeben* livre* delivre* "
+    "entregad* suministrad* geleverd* 已充"
+)
+_RATING = Words("max* pmax pnom rated rating peak nenn* nominal* 额定 最大")
 _POWER = Words("power leistung ladeleistung nennleistung maximalleistung puissance poten* vermogen 功率")
-_SERIAL = Words("meter* id")
+_SERIAL = Words("meter* id value")
 ZONE = Words("time+zone timezone tz zeitzone 时区")
 _V2G = Words("v2g")
+_MOST_COMPARED = 6
 _NAMES = ("arrival", "departure", "stated_departure", "energy_kwh", "max_kw", "v2g_kwh")
 
 
@@ -77,7 +95,10 @@ class SessionColumns:
     departure: When | None
     stated_departure: When | None
     duration: Column | None
-    energy: Column
+    energy: Column | None
+    """None where it is the rise of the meter."""
+    meter_start: Column | None
+    meter_stop: Column | None
     max_kw: Column | None
     v2g: Column | None
 
@@ -117,15 +138,20 @@ def find_columns(table: Table, source: SessionSource, plugged_in: bool = False) 
     duration = None if departure or plugged_in else _duration(table, source, rest)
     if not (departure or duration or (plugged_in and stated)):
         raise _missing(table, "departure", ", or one of the stays' lengths with sessions.duration_column")
-    energy = _named(table, source, "energy", "energy_kwh") or _energy(table, rest, plugged_in)
+    energy, meter_start, meter_stop = _energy(table, source, rest, plugged_in)
     rest = [column for column in rest if column not in (energy, duration)]
-    ratings = [c for c in rest if c.title in _RATING and (c.title in _POWER or _has_unit(c, "power"))]
+    # The power that a vehicle asks for is not one that the charger has.
+    ratings = [
+        c for c in rest if c.title in _RATING and (c.title in _POWER or _has_unit(c, "power")) and not is_asked(c)
+    ]
     found = SessionColumns(
         arrival=arrival,
         departure=departure,
         stated_departure=stated,
         duration=duration,
         energy=energy,
+        meter_start=meter_start,
+        meter_stop=meter_stop,
         max_kw=_named(table, source, "max_kw", "max_kw") or _only(table, "max_kw", ratings),
         v2g=_named(table, source, "v2g", "v2g_kwh")
         or _only(table, "v2g", [c for c in rest if c.title in _V2G and _has_unit(c, "energy")]),
@@ -169,21 +195,69 @@ def _duration(table: Table, source: SessionSource, columns: list[Column]) -> Col
     return _named(table, source, "duration", "duration") or _only(table, "duration", whole or lengths)
 
 
-def _energy(table: Table, columns: list[Column], plugged_in: bool) -> Column:
-    found = [
+def _energy(
+    table: Table, source: SessionSource, columns: list[Column], plugged_in: bool
+) -> tuple[Column | None, Column | None, Column | None]:
+    """The energy's own column, or else those of the meter's readings at the start and the stop."""
+    if source.meter_start_column is not None:
+        return None, _named(table, source, "meter_start", ""), _named(table, source, "meter_stop", "")
+    if named := _named(table, source, "energy", "energy_kwh"):
+        return named, None, None
+    numeric = [
         column
         for column in columns
-        if (_has_unit(column, "energy") or (column.title in _ENERGY and column.unit is None))
+        if (_has_unit(column, "energy") or column.unit is None)
         and column.title not in _NOT_THE_ENERGY
-        and not (plugged_in and spaced(column.title) in _HAD)
+        and not re.search(r"/ ?[km]?wh", column.title, re.IGNORECASE)
         and _mostly(column, is_number)
     ]
-    # A log's drivers ask for more than they take.
-    preferred = [column for column in found if (spaced(column.title) in _ASKED) == plugged_in]
-    energy = _only(table, "energy", preferred or found)
-    if energy is None:
-        raise _missing(table, "energy")
-    return energy
+    starts, stops = _readings(table, numeric)
+    others = [c for c in numeric if c not in (*starts, *stops) and not _is_reading(c)]
+    energies = [column for column in others if _has_unit(column, "energy") or column.title in _ENERGY]
+    asked = [column for column in energies if is_asked(column)]
+    unasked = [column for column in energies if column not in asked]
+    if plugged_in:
+        found = asked or [column for column in unasked if spaced(column.title) not in _HAD]
+    elif not unasked and starts and stops:
+        return None, _only(table, "meter_start", starts), _only(table, "meter_stop", stops)
+    else:
+        # A log's drivers ask for more than they take, so a bare `Delivered` comes before what they asked for.
+        found = (
+            unasked or [c for c in others if c.title in _HAD and c.title not in _DURATION and c not in asked] or asked
+        )
+    if not found:
+        raise _missing(
+            table, "energy", ", or a meter's readings with sessions.meter_start_column and meter_stop_column"
+        )
+    return _only(table, "energy", found), None, None
+
+
+def _readings(table: Table, columns: list[Column]) -> tuple[list[Column], list[Column]]:
+    """The columns of a meter at the start of each stay, and at its stop: by their names, or else by their numbers."""
+    named = [c for c in columns if _is_reading(c) or c.title in _METER or _has_unit(c, "energy")]
+    starts, stops = ([column for column in named if spaced(column.title) in words] for words in (_FIRST, _LAST))
+    if starts and stops:
+        return starts, stops
+    unnamed = [column for column in named if not is_asked(column) and _has_unit(column, "energy")][:_MOST_COMPARED]
+    pairs = [pair for pair in permutations(unnamed, 2) if _carries_on(table, *pair)]
+    return [start for start, _ in pairs], [stop for _, stop in pairs]
+
+
+def _carries_on(table: Table, start: Column, stop: Column) -> bool:
+    """Whether most stays begin at a reading at which another ended, and end above it."""
+    begun, ended = (table.numbers(column).values for column in (start, stop))
+    risen = ended > begun
+    shared = len(np.intersect1d(begun[risen], ended[risen]))
+    return bool(shared >= 3 and 2 * shared > risen.sum() > 9 * (ended < begun).sum())
+
+
+def _is_reading(column: Column) -> bool:
+    title = spaced(column.title)
+    return bool(_READING.search(plain(title))) or (title in _METER and (title in _FIRST or title in _LAST))
+
+
+def is_asked(column: Column) -> bool:
+    return spaced(column.title) in _ASKED
 
 
 def _named(table: Table, source: SessionSource, role: str, usual: str) -> Column | None:
@@ -244,6 +318,7 @@ def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
 
 def _holds_dates(column: Column) -> bool:
     bare = column.unit is None and column.title not in _NOT_THE_ENERGY and column.title not in _SERIAL
+    bare = bare and not _is_reading(column)
     return not _holds_clocks(column) and _mostly(column, lambda c: dates.is_dated(c) or (bare and is_numeric_date(c)))
 
 

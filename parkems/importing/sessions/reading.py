@@ -38,11 +38,14 @@ def with_sessions(site: Site, settings: Settings, until_s: float | None = None) 
 
 def read_sessions(path: Path, settings: Settings, until_s: float | None = None) -> Sessions:
     """The usable rows of a log, with notes on the others. As of `until_s`, sessions still under way are not missed."""
+    from parkems.importing.checks import stays as checks
+
     rows = _rows(path, settings, settings.sessions)
     if rows is None:
         if until_s is None:
             raise InputError(f"{path}: there are no rows of data. Export it again, for days that have sessions.")
         return _none(path)
+    checks.check_order_of_dates(rows)
     arrival_s, departure_s = rows.sessions.arrival_s, rows.sessions.departure_s
     if until_s is not None:
         still_here = np.isnan(departure_s) & (arrival_s > until_s - LONGEST_STAY_DAYS * DAY_S)
@@ -52,13 +55,15 @@ def read_sessions(path: Path, settings: Settings, until_s: float | None = None) 
     rows.leave_out(np.isnan(arrival_s), "have no readable arrival")
     rows.leave_out(np.isnan(departure_s), "have no readable end")
     rows.leave_out(departure_s <= arrival_s, "do not end after they begin")
-    rows.leave_out_bad_amounts()
+    checks.check_amounts(rows)
+    checks.check_lengths(rows)
     if 2 * rows.usable.sum() < expected or (until_s is None and not expected):
         raise InputError(
             f"{path}: only {rows.usable.sum():,} of its {len(rows.table):,} rows can be used. "
             f"{' '.join(rows.notes[earlier if expected else -1 :])} Correct them, or choose the columns and the "
             "dates' form with sessions.arrival_column, departure_column, energy_column and date_format."
         )
+    checks.check_powers(rows)
     return rows.finished()
 
 
@@ -67,6 +72,8 @@ def read_plugged_in(path: Path, settings: Settings, at_s: float) -> Sessions:
 
     The departure is the stated one where no true one is given. The log's columns and units do not apply.
     """
+    from parkems.importing.checks import stays as checks
+
     source = SessionSource(**settings.sessions.model_dump(include=_OF_ANY_FILE))
     rows = _rows(path, settings, source.model_copy(update={"use_stated_departures": True}), plugged_in=True)
     if rows is None:
@@ -76,7 +83,7 @@ def read_plugged_in(path: Path, settings: Settings, at_s: float) -> Sessions:
     rows.leave_out(np.isnan(ends_s), "have no readable departure")
     rows.leave_out(given.departure_s <= at_s, "have left already")
     rows.leave_out(given.arrival_s > at_s, "have not arrived yet")
-    rows.leave_out_bad_amounts()
+    checks.check_amounts(rows)
     if rows.usable.sum() > MOST_AT_ONCE:
         raise InputError(
             f"{path}: {rows.usable.sum():,} vehicles, more than the limit of {MOST_AT_ONCE:,} at once. "
@@ -87,8 +94,10 @@ def read_plugged_in(path: Path, settings: Settings, at_s: float) -> Sessions:
     needed_s = np.maximum(
         np.where(rows.usable, given.energy_kwh, 0) / np.where(rows.usable, given.max_kw, 1) * 3600, 60
     )
-    ends_s = np.where(overdue, at_s + needed_s, ends_s)
-    stated_s = np.where(overdue, ends_s, np.maximum(given.stated_departure_s, at_s))
+    latest_s = at_s + LONGEST_STAY_DAYS * DAY_S
+    rows.remarks[f"stay beyond the limit of {LONGEST_STAY_DAYS} days, and are taken to leave then"] = ends_s > latest_s
+    ends_s = np.minimum(np.where(overdue, at_s + needed_s, ends_s), latest_s)
+    stated_s = np.where(overdue, ends_s, given.stated_departure_s.clip(at_s, latest_s))
     rows.sessions = replace(
         given,
         arrival_s=np.full(len(given), float(at_s)),

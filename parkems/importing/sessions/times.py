@@ -16,10 +16,10 @@ from parkems.importing.report import Log
 from parkems.importing.sessions.columns import ZONE, SessionColumns, When, spaced
 from parkems.importing.times.clock import only_reading, zone_of
 from parkems.importing.times.declared_zone import with_row_zones
-from parkems.tables.grid import texts
+from parkems.tables.grid import Texts, texts
 from parkems.tables.numbers import is_number
 from parkems.tables.table import Column, Table, listed, shown
-from parkems.tables.times.timestamps import Stamps, read_clocks
+from parkems.tables.times.timestamps import Stamps, read_clocks, read_stamps
 from parkems.tables.words import END, START, Words
 
 _UNIT_S = {"s": 1, "min": 60, "h": 3600}
@@ -28,11 +28,23 @@ _UNIT_WORDS = {
     "min": Words("min mm mins minut* 分"),
     "s": Words("s sec secs second* sek sekunden 秒"),
 }
+# Each with its opposite.
+_DATE_FORMATS = {"%d/%m/%Y": "%m/%d/%Y", "%m/%d/%Y": "%d/%m/%Y", "%Y-%d-%m": "%Y-%m-%d", "%Y-%m-%d": "%Y-%d-%m"}
 _COLONS = re.compile(r"(?:(\d{1,4})(?: ?d(?:ays?)?,? ?|[.:](?=\d+:\d+:)))?(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _SPELT = re.compile(
     r"(?:(\d{1,4}) ?(?:d|days?|天) ?)?(?:(\d{1,5}(?:[.,]\d\d?)?) ?(?:h|hrs?|hours?|std\.?|小?时) ?)?"
     r"(?:(\d{1,6}) ?(?:m|mins?\.?|minutes?|分钟?) ?)?(?:(\d{1,8}) ?(?:s|secs?|seconds?|秒))?"
 )
+
+
+class Swapped(NamedTuple):
+    """The same dates with day and month exchanged: the setting that reads them so, and how far each row's move."""
+
+    date_format: str
+    present_format: str
+    """The setting that reads them as they are."""
+    arrival_shift_days: Floats
+    departure_shift_days: Floats
 
 
 class Times(NamedTuple):
@@ -43,6 +55,8 @@ class Times(NamedTuple):
     stated_s: Floats
     remarks: dict[str, Bools]
     """What had to be decided, and for which rows."""
+    swapped: Swapped | None
+    """None if the dates allow only one order."""
 
 
 def read_times(table: Table, columns: SessionColumns, source: SessionSource, log: Log) -> Times:
@@ -86,7 +100,31 @@ def read_times(table: Table, columns: SessionColumns, source: SessionSource, log
         "have a time that the clocks showed twice; the first was taken, where the stay allows it": twice,
         "have a time that the clocks skipped, taken as an hour later; check sessions.timezone": skipped,
     }
-    return Times(utc_s[0], utc_s[1], utc_s[2], remarks)
+    return Times(utc_s[0], utc_s[1], utc_s[2], remarks, _swapped(whens[:2], stamps[:2]))
+
+
+def _swapped(whens: list[When | None], stamps: list[Stamps | None]) -> Swapped | None:
+    """Each distinct date is read again as the setting would read it, so that advice to set it holds."""
+    first = whens[0].date if whens[0] else None
+    if first is None or stamps[0] is None:
+        return None
+    dated = [(when.date or first, own) for when, own in zip(whens, stamps, strict=True) if when and own]
+    day = np.concatenate([own.day for _, own in dated])
+    cells: Texts = np.concatenate([column.cells for column, _ in dated])
+    known = np.isfinite(day)
+    distinct, position, inverse = np.unique(day[known], return_index=True, return_inverse=True)
+    if not len(distinct):
+        return None
+    shifts = {form: read_stamps(cells[known][position], form)[0].day - distinct for form in _DATE_FORMATS}
+    for form, present in _DATE_FORMATS.items():
+        # A two-digit year must stay the year.
+        if (np.abs(shifts[form]) < 366).all() and shifts[form].any():
+            shift = np.zeros(len(day))
+            shift[known] = shifts[form][inverse]
+            by_column = np.split(shift, len(dated))
+            same = [each for each in (present, *shifts) if not shifts[each].any()]
+            return Swapped(form, same[0] if same else present, by_column[0], by_column[-1])
+    return None
 
 
 def _stamps(table: Table, whens: list[When | None]) -> list[Stamps | None]:

@@ -145,7 +145,7 @@ STAY = "2025-09-22 08:00,2025-09-22 10:00"
         (f"{HEADER}2025-09-22,2025-09-23,5,7", "no time of day"),
         (f"{HEADER}{STAY},12500,7", "too much for a vehicle.*energy_unit"),
         (f"{HEADER}{STAY},5,7400", "too much for a vehicle.*power_unit"),
-        (f"{HEADER}2025-09-22 08:00,2026-09-22 10:00,5,7", "row 2: a stay of 365.1 days"),
+        (f"{HEADER}2025-09-22 08:00,2026-09-22 10:00,5,7", "only 0 of its 1 rows.*limit of 31 days.*row 2"),
         (f"{HEADER}2025-09-22 10:00,2025-09-22 08:00,5,7", "only 0 of its 1 rows"),
         (f"{HEADER}{STAY},0,7", "only 0 of its 1 rows.*0 kWh"),
         (HEADER, "no rows of data"),
