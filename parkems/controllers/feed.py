@@ -64,6 +64,7 @@ class Feed:
             grid_kw=None if site.grid_kw is None else history(site.grid_kw),
             dr_price=history(site.dr_price, 0.0),
             dr_target_kw=None if site.dr_target_kw is None else history(site.dr_target_kw),
+            dr_share=None if site.dr_share is None else history(site.dr_share),
             sessions=None
             if site.sessions is None
             else site.sessions.take(site.sessions.departure_s <= site.utc_s[start]),

@@ -58,7 +58,7 @@ def extended(site: Site, settings: Settings, rows: int, used_rows: int) -> Site:
     columns = {
         name: np.append(values, np.full(added, filler))
         for name, filler in (
-            dict.fromkeys((*blank, "reactive_kvar"), np.nan) | {"dr_price": 0.0, "peak_alert": 0.0}
+            dict.fromkeys((*blank, "reactive_kvar", "dr_share"), np.nan) | {"dr_price": 0.0, "peak_alert": 0.0}
         ).items()
         if (values := getattr(site, name)) is not None
     }

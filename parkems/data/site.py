@@ -42,6 +42,8 @@ class Site:
     """At the meter; negative where it leads."""
     peak_alert: Floats | None = None
     """The announced probability that a coincident peak falls in the step."""
+    dr_share: Floats | None = None
+    """The share of the step that its DR event covers, by which dr_price is already cut. NaN for all of it."""
 
     def __len__(self) -> int:
         return len(self.utc_s)
@@ -82,6 +84,12 @@ class Site:
         """Calendar month of each step, counted from January 1970."""
         return self.local_s.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
+    @property
+    def event_share(self) -> Floats:
+        """How much of each step lies in a DR event."""
+        share = 1.0 if self.dr_share is None else np.nan_to_num(self.dr_share, nan=1.0)
+        return np.where(self.dr_price > 0, share, 0.0)
+
     def rows(self, start: int, stop: int) -> Self:
         """The same site, cut to these rows."""
         return replace(self, **{name: values[start:stop] for name, values in self._arrays().items()})
@@ -91,6 +99,11 @@ class Site:
         count, opens = step_s // self.step_s, np.flatnonzero(self.local_s % step_s == 0)
         rows = opens[opens + count <= len(self), None] + np.arange(count)
         means = {name: values[rows].mean(axis=1) for name, values in self._arrays().items()}
+        means["dr_share"] = self.event_share[rows].mean(axis=1)
+        if self.dr_target_kw is not None:
+            # The rows beside an event have no target, and must not water down its own.
+            in_event_kw = np.fmax.reduce((self.dr_target_kw * (self.dr_price > 0))[rows], axis=1)
+            means["dr_target_kw"] = np.where(means["dr_share"] > 0, in_event_kw, means["dr_target_kw"])
         firsts = {"utc_s": self.utc_s[rows[:, 0]], "working_day": self.working_day[rows[:, 0]]}
         return replace(self, step_s=step_s, **(means | firsts))
 

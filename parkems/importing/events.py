@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parkems.arrays import Floats
+from parkems.arrays import Floats, Ints
 from parkems.config import Settings
 from parkems.data.site_file.columns import HIGHEST_KW, HIGHEST_PRICE
 from parkems.data.stamps import DAY_S
@@ -54,25 +54,18 @@ def read_events(table: Table, settings: Settings, log: Log) -> Events:
     return Events(table, log, start_s, end_s, _amounts(table, price, "price"), _amounts(table, target, "power"))
 
 
-def on_steps(events: Events, edges_s: Floats, settings: Settings) -> tuple[Floats, Floats | None, int]:
-    """Each step's price and target, and the number of events in the span."""
+def on_steps(events: Events, edges_s: Floats, settings: Settings) -> tuple[dict[str, Floats], int]:
+    """The site file's columns that mark the events, and the number of events in the span."""
     log, step_s = events.log, edges_s[1] - edges_s[0]
     inside = np.flatnonzero((np.maximum(events.start_s, events.end_s) > edges_s[0]) & (events.start_s < edges_s[-1]))
     _check(events, inside)
     if outside := len(events.start_s) - len(inside):
         log.assumptions.append(f"{outside} of its {len(events.start_s)} events lie outside the span, and are left out.")
-    prices = np.where(np.isnan(events.price), settings.events.price or ASSUMED_PRICE, events.price)
-    if (unpriced := int(np.isnan(events.price[inside]).sum())) and settings.events.price is None:
-        log.assume(
-            f"No price is given for {unpriced} of the events, so they pay {ASSUMED_PRICE:g} "
-            f"{settings.site.currency}/kWh. That is a placeholder, and all their revenue rests on it.",
-            "price",
-        )
-    elif settings.events.price is not None and not unpriced:
-        log.assumptions.append("Every event in the span has its own price, so events.price changes nothing.")
+    prices = _prices(events, inside, settings)
     targets_kw = np.where(events.target_kw > 0, events.target_kw, settings.dr.target_kw)
 
-    price, target_kw = np.zeros(len(edges_s) - 1), np.full(len(edges_s) - 1, np.nan)
+    # Outside events the target stays 0, so that a month without any is paid on whatever dr.target_kw is by then.
+    price, target_kw, covered = np.zeros((3, len(edges_s) - 1))
     reached_s, previous = -np.inf, -1
     for event in inside[np.argsort(events.start_s[inside], kind="stable")].tolist():
         start_s, end_s = max(events.start_s[event], reached_s), events.end_s[event]
@@ -90,15 +83,37 @@ def on_steps(events: Events, edges_s: Floats, settings: Settings) -> tuple[Float
             steps = np.arange(max(first - 1, 0), min(last, len(price)))
             share = (np.minimum(edges_s[steps + 1], end_s) - np.maximum(edges_s[steps], start_s)) / step_s
             price[steps] += prices[event] * share
+            covered[steps] += share
             target_kw[steps[share > 0]] = targets_kw[event]
             reached_s, previous = end_s, event
     partial = inside[
         ((events.start_s[inside] - edges_s[0]) % step_s > 0) | ((events.end_s[inside] - edges_s[0]) % step_s > 0)
     ]
-    what = "event that covers part of a step, whose price is cut to that share"
+    what = "event that covers part of a step, and is paid for that share"
     log.fault("partial_step", what, events.start_s[partial], events.end_s[partial])
-    has_targets = (events.target_kw[inside] > 0).any()
-    return price, np.nan_to_num(target_kw, nan=settings.dr.target_kw) if has_targets else None, len(inside)
+    columns = {"dr_price": price}
+    if (events.target_kw[inside] > 0).any():
+        columns["dr_target_kw"] = target_kw
+    if len(partial):
+        columns["dr_share"] = covered
+    return columns, len(inside)
+
+
+def _prices(events: Events, inside: Ints, settings: Settings) -> Floats:
+    dr, given, log = settings.dr, settings.events.price, events.log
+    unpriced = int(np.isnan(events.price[inside]).sum())
+    if dr.price_per_kwh or dr.price_per_kw_month:
+        key = "dr.price_per_kwh" if dr.price_per_kwh else "dr.price_per_kw_month"
+        log.assumptions.append(f"The programme pays by {key}. While that is set, dr_price only marks the events.")
+    elif unpriced and given is None:
+        log.assume(
+            f"No price is given for {unpriced} of the events, so they pay {ASSUMED_PRICE:g} "
+            f"{settings.site.currency}/kWh. That is a placeholder, and all their revenue rests on it.",
+            "price",
+        )
+    if given is not None and not unpriced:
+        log.assumptions.append("Every event in the span has its own price, so events.price changes nothing.")
+    return np.where(np.isnan(events.price), given or dr.price_per_kwh or ASSUMED_PRICE, events.price)
 
 
 def _without_other_notices(table: Table, log: Log) -> Table:

@@ -222,10 +222,8 @@ def _report(
 def _add_events(
     events: event_list.Events, edges_s: Floats, settings: Settings, columns: dict[str, Floats]
 ) -> SourceReport:
-    price, target_kw, count = event_list.on_steps(events, edges_s, settings)
-    columns["dr_price"] = np.round(price, _DECIMALS)
-    if target_kw is not None:
-        columns["dr_target_kw"] = np.round(target_kw, _DECIMALS)
-    hours = float((price > 0).sum() * (edges_s[1] - edges_s[0]) / 3600)
+    marks, count = event_list.on_steps(events, edges_s, settings)
+    columns |= {name: np.round(values, _DECIMALS) for name, values in marks.items()}
+    hours = float(marks.get("dr_share", marks["dr_price"] > 0).sum() * (edges_s[1] - edges_s[0]) / 3600)
     covers_s = events.start_s.min(), events.end_s.max()
     return events.log.report((int(edges_s[0]), int(edges_s[-1])), covers_s, {"events": count, "event_hours": hours})

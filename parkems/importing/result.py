@@ -57,6 +57,7 @@ class ImportResult:
             outdoor_c=columns.get("outdoor_c"),
             price=columns.get("price"),
             dr_target_kw=columns.get("dr_target_kw"),
+            dr_share=columns.get("dr_share"),
             notes=warnings,
         )
 

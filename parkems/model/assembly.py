@@ -74,14 +74,14 @@ def _expected_price(scenario: Scenario) -> Floats:
     """A capacity price is spread over the month's event hours so far, today's included, and as many again pro rata."""
     site, dr = scenario.site, scenario.settings.dr
     if not dr.price_per_kw_month:
-        return event_price(dr, site.dr_price)
-    called, price = site.dr_price > 0, np.zeros(len(site))
+        return event_price(dr, site)
+    called, price = site.event_share, np.zeros(len(site))
     for month in Frame(site, 0, len(site)).spans("month"):
         rows = np.arange(month.rows.start, month.rows.stop)
         so_far_h = np.cumsum(called[rows]) * site.dt_h
         until = np.searchsorted(site.day[rows], site.day[rows], side="right")
         expected_h = so_far_h[until - 1] * (2 - until / month.steps)
-        price[rows] = called[rows] * dr.price_per_kw_month / np.maximum(expected_h, site.dt_h)
+        price[rows] = called[rows] * dr.price_per_kw_month / np.where(called[rows], expected_h, 1.0)
     return price
 
 

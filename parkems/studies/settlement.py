@@ -79,7 +79,7 @@ def dr_loads(result: Result) -> Loads:
 def settle(result: Result) -> list[Event]:
     """The window's events in order. Their revenues and `retainer(result)` add up to the bill's."""
     scenario, site, loads = result.scenario, result.scenario.site, dr_loads(result)
-    price = scenario.events.price if scenario.events else event_price(scenario.settings.dr, site.dr_price)
+    price = scenario.events.price if scenario.events else event_price(scenario.settings.dr, site)
     in_window = (loads.baseline_kw, loads.after_kw, result.steps.dr_revenue, result.steps.dr_unearned)
     outside = (scenario.start, len(site) - scenario.stop)
     steps = _Steps(price, scenario.dr_target_kw, *(np.pad(each, outside) for each in in_window))
@@ -115,11 +115,12 @@ def _metered(events: Events, grid_kw: Floats, steps: _Steps) -> list[Event]:
     frame, found = events.frame, []
     for rows in events.within(frame.start, frame.stop):
         baseline, inside = events.baseline(rows, grid_kw), (rows >= frame.start) & (rows < frame.stop)
+        settled = inside & ~np.isnan(baseline.plain_kw)
         found.append(
             replace(
                 _event(frame.site, rows[inside], steps),
                 baseline_days=tuple(format_day(day) for day in sorted(baseline.days.tolist())),
-                unadjusted_baseline_kw=_mean(baseline.plain_kw[inside & ~np.isnan(baseline.plain_kw)]),
+                unadjusted_baseline_kw=_mean(baseline.plain_kw[settled], frame.site.event_share[rows[settled]]),
                 adjustment=baseline.adjustment if len(baseline.adjusting_rows) else None,
             )
         )
@@ -128,22 +129,23 @@ def _metered(events: Events, grid_kw: Floats, steps: _Steps) -> list[Event]:
 
 def _event(site: Site, rows: Ints, steps: _Steps) -> Event:
     settled, revenue = rows[~np.isnan(steps.baseline_kw[rows])], steps.revenue[rows]
+    share, price = site.event_share, steps.price[rows] / site.event_share[rows]
     start, end = format_stamps(np.array([site.utc_s[rows[0]], site.utc_s[rows[-1]] + site.step_s]), site.timezone)
     return Event(
         start=start,
         end=end,
-        hours=len(rows) * site.dt_h,
-        price=float(steps.price[rows].mean()),
-        target_kw=float(steps.target_kw[rows].mean()),
-        baseline_kw=_mean(steps.baseline_kw[settled]),
-        load_kw=_mean(steps.load_kw[settled]),
-        response_kw=_mean(steps.baseline_kw[settled] - steps.load_kw[settled]),
-        unpaid_h=int((revenue <= 0).sum()) * site.dt_h,
-        paid_kwh=float((revenue / steps.price[rows]).sum()),
+        hours=float(share[rows].sum()) * site.dt_h,
+        price=float(np.average(price, weights=share[rows])),
+        target_kw=float(np.average(steps.target_kw[rows], weights=share[rows])),
+        baseline_kw=_mean(steps.baseline_kw[settled], share[settled]),
+        load_kw=_mean(steps.load_kw[settled], share[settled]),
+        response_kw=_mean(steps.baseline_kw[settled] - steps.load_kw[settled], share[settled]),
+        unpaid_h=float(share[rows][revenue <= 0].sum()) * site.dt_h,
+        paid_kwh=float((revenue / price).sum()),
         revenue=float(revenue.sum()),
         unearned=float(steps.unearned[rows].sum()),
     )
 
 
-def _mean(values: Floats) -> float | None:
-    return float(values.mean()) if len(values) else None
+def _mean(values: Floats, weights: Floats) -> float | None:
+    return float(np.average(values, weights=weights)) if len(values) else None

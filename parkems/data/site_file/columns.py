@@ -26,13 +26,14 @@ _RANGES = {
     "export_price": (-HIGHEST_PRICE, HIGHEST_PRICE),
     "dr_price": (0.0, HIGHEST_PRICE),
     "dr_target_kw": (0.0, HIGHEST_KW),
+    "dr_share": (0.0, 1.0),
     "working_day": (0.0, 1.0),
     "grid_kw": (-HIGHEST_KW, HIGHEST_KW),
     "reactive_kvar": (-HIGHEST_KW, HIGHEST_KW),
     "peak_alert": (0.0, 1.0),
 }
 _NAMES = ("timestamp", *_RANGES)
-_MAY_BE_BLANK = ("dr_price", "dr_target_kw", "grid_kw", "peak_alert")
+_MAY_BE_BLANK = ("dr_price", "dr_target_kw", "dr_share", "grid_kw", "peak_alert")
 _SWITCHES = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "是"], "1"),
     **dict.fromkeys(["false", "no", "falsch", "faux", "falso", "否"], "0"),
@@ -71,7 +72,9 @@ def match_columns(table: Table, required: Collection[str]) -> tuple[dict[str, Co
             unknown.append(column)
     # A column like grid_kwh is often there for other uses, and is no reason to refuse the file.
     absent = [
-        name for name in _RANGES if name not in columns and name not in ("grid_kw", "reactive_kvar", "peak_alert")
+        name
+        for name in _RANGES
+        if name not in columns and name not in ("grid_kw", "reactive_kvar", "peak_alert", "dr_share")
     ]
     for column in unknown:
         if meant := _misspelling_of(column, absent):
@@ -167,4 +170,4 @@ def _fits(unit: Unit, name: str) -> bool:
         return unit.factor == 1 and unit.kind in ("price", "other")
     if name == "reactive_kvar":
         return unit.name.casefold() == "kvar"
-    return name in ("working_day", "peak_alert") or unit.name == ("C" if name == "outdoor_c" else "kW")
+    return name in ("working_day", "peak_alert", "dr_share") or unit.name == ("C" if name == "outdoor_c" else "kW")

@@ -26,6 +26,11 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
     if "production_kw" not in given:
         given["production_kw"] = _load_behind_meter(path, utc_s, given, zone, "production_kw" in may_be_blank)
         notes.append(f"{path.name} has no production_kw, so the load is what its grid_kw leaves beside any PV.")
+    if "dr_share" in given and (empty := (given["dr_share"] == 0) & (given.get("dr_price", 0.0) > 0)).any():
+        raise InputError(
+            f"{path}: dr_share is 0 at {format_stamps(utc_s[empty][:1], zone)[0]}, where dr_price marks an event. "
+            "Write the share of the step that the event covers, or leave the cell empty for all of it."
+        )
     if "working_day" in given:
         working = given["working_day"] > 0
     else:
@@ -49,6 +54,7 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
         notes=tuple(notes),
         reactive_kvar=given.get("reactive_kvar"),
         peak_alert=np.nan_to_num(given["peak_alert"]) if "peak_alert" in given else None,
+        dr_share=given.get("dr_share"),
     )
 
 

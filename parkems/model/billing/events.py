@@ -8,6 +8,7 @@ import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints
 from parkems.config.demand_response import DemandResponse
+from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
 from parkems.model.billing.pay import paid_kw
 from parkems.model.billing.periods import Frame
@@ -68,14 +69,13 @@ class Events:
 
     @cached_property
     def price(self) -> Floats:
-        """Per paid kWh. A month's capacity price is spread over all its events, so only hindsight knows it."""
+        """Per kWh of a whole step. A month's capacity price is spread over all its events, which needs hindsight."""
         site, dr = self.frame.site, self.dr
         if dr.price_per_kw_month:
-            month = site.month - site.month[0]
-            return np.asarray(
-                self.called * dr.price_per_kw_month / (np.bincount(month, self.called).clip(1) * site.dt_h)[month]
-            )
-        return event_price(dr, site.dr_price)
+            month, share = site.month - site.month[0], site.event_share
+            event_h = np.bincount(month, share)[month] * site.dt_h
+            return np.asarray(share * dr.price_per_kw_month / np.where(self.called, event_h, 1.0))
+        return event_price(dr, site)
 
     @cached_property
     def retainer(self) -> Floats:
@@ -85,6 +85,11 @@ class Events:
             return np.zeros(len(site))
         quiet = np.isin(site.month % 12 + 1, dr.capacity_months) & ~np.isin(site.month, site.month[self.called])
         return np.asarray(quiet * dr.price_per_kw_month * dr.target_kw / self.frame.steps("month"))
+
+    def weights(self, rows: Ints, group: Ints) -> Floats:
+        """Of each of `rows` in the mean of the span that it is settled in: by the time that its event covers."""
+        share = self.frame.site.event_share[rows]
+        return np.asarray(share / np.bincount(group, share)[group])
 
     def groups(self, rows: Ints) -> Ints:
         """For rising rows of events, the span that each is settled in, counted from 0."""
@@ -186,10 +191,12 @@ class Events:
         baseline_kw = self.baselines_kw(grid_kw, frame.start, frame.stop)
         rows = frame.start + np.flatnonzero(~np.isnan(baseline_kw[frame.start : frame.stop]))
         group, value = self.groups(rows), self.price[rows] * frame.site.dt_h
+        weight = self.weights(rows, group)
 
         def pay(against_kw: Floats) -> Floats:
             response_kw, target_kw = (
-                np.bincount(group, kw) / np.bincount(group) for kw in (against_kw - grid_kw[rows], self.target_kw[rows])
+                np.bincount(group, kw * weight).astype(np.float64)
+                for kw in (against_kw - grid_kw[rows], self.target_kw[rows])
             )
             return value * paid_kw(self.dr, response_kw, target_kw)[group]
 
@@ -202,6 +209,9 @@ class Events:
         return settled
 
 
-def event_price(dr: DemandResponse, marked: Floats) -> Floats:
-    """The programme's own price per kWh where the site file marks an event, or else the file's."""
-    return np.maximum(marked, 0.0) if dr.price_per_kwh is None else np.where(marked > 0, dr.price_per_kwh, 0.0)
+def event_price(dr: DemandResponse, site: Site) -> Floats:
+    """The programme's own price per kWh where the site file marks an event, or else the file's.
+
+    Either is cut to the share of the step that the event covers.
+    """
+    return np.maximum(site.dr_price, 0.0) if dr.price_per_kwh is None else dr.price_per_kwh * site.event_share

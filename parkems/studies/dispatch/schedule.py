@@ -61,12 +61,12 @@ class Dispatch:
         price, target_kw = scenario.dr_price[scenario.rows], scenario.dr_target_kw[scenario.rows]
         paid_kw = possible_paid_kw(scenario.settings.dr, steps.dr_response_kw, self.response_spread_kw, target_kw)
         paid_kw = paid_kw * (self.result.controller != "no-storage")
-        times = self.times()
+        times, share = self.times(), scenario.site.event_share[scenario.rows]
         return [
             {
                 "start": times[first],
                 "end": times[last],
-                "dr_price": float(price[first:last].mean()),
+                "dr_price": float(price[first:last].sum() / share[first:last].sum()),
                 "target_kw": float(target_kw[first:last].mean()),
                 "response_kw": float(steps.dr_response_kw[first:last].mean()),
                 "response_spread_kw": float(self.response_spread_kw[first:last].mean()),

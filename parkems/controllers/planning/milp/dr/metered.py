@@ -44,7 +44,8 @@ def add_metered_response(
     if hindsight and events:
         _add_own_baselines(program, scenario, events, hindsight, horizon, flows, grid, at, lost, exact=not margin)
 
-    count, weight = int(group[-1]) + 1, 1 / np.bincount(group)[group]
+    count = int(group[-1]) + 1
+    weight = events.weights(hindsight.start + at, group) if hindsight and events else np.ones(len(at))
 
     def mean(values: Floats) -> Floats:
         return np.bincount(group, values * weight).astype(np.float64)[:, None]
