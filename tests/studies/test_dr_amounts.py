@@ -76,3 +76,25 @@ def test_longer_steps_keep_an_event_s_length_and_target():
 def test_an_event_that_covers_nothing_is_refused(cli):
     load_kw().to_frame().assign(dr_price=2, dr_share=0).to_csv("site.csv")
     assert "dr_share is 0 at 2025-07-01 00:00" in cli("bill", "--data", "site.csv", status=2).stderr
+
+
+CAPACITY = {"programme": "pge-cbp", "price_per_kw_month": 10, "capacity_months": [6, 7]}
+
+
+@pytest.mark.parametrize("hours", [range(24), range(16, 21)])
+def test_a_month_without_events_is_paid_on_the_file_s_target(cli, hours):
+    site = load_kw("2025-06-01", "2025-06-30").to_frame()
+    site.assign(dr_target_kw=np.where(site.index.hour.isin(hours), 250, np.nan)).to_csv("site.csv")
+    assert answer(cli, "bill", *sets(**CAPACITY))["dr_revenue"] == pytest.approx(2500)
+    days = ["--from", "2025-06-01", "--to", "2025-06-03", "--controller", "tou", *NO_DEVICES]
+    assert answer(cli, "evaluate", *days, *sets(**CAPACITY))["dr_revenue"] == pytest.approx(250)
+    overruled = answer(cli, "bill", *sets(**CAPACITY, target_kw=300))
+    assert any("is paid on 250 kW, from the dr_target_kw column" in note for note in overruled["notes"])
+
+
+def test_an_import_fixes_no_target_for_a_month_without_events(cli):
+    event = {"start": "2025-07-23 16:00", "end": "2025-07-23 18:00", "target_kw": 250}
+    import_events(cli, load_kw("2025-06-01"), event)
+    billed = answer(cli, "bill", "--month", "2025-06", *sets(**CAPACITY, target_kw=180))
+    assert billed["dr_revenue"] == pytest.approx(1800)
+    assert any("is paid on 180 kW, which is dr.target_kw" in note for note in billed["notes"])

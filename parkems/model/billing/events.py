@@ -1,5 +1,6 @@
 """DR on the meter: each event's baseline, from whatever the meter has recorded, and its settlement."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from parkems.config.demand_response import DemandResponse
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
 from parkems.model.billing.pay import paid_kw
-from parkems.model.billing.periods import Frame
+from parkems.model.billing.periods import Frame, month_name
 
 
 class Baseline(NamedTuple):
@@ -60,7 +61,7 @@ class Events:
 
     def forget(self) -> None:
         """After an event has been added to the site."""
-        for name in ("called", "edges", "price", "retainer"):
+        for name in ("called", "edges", "price", "retained_kw", "retainer"):
             vars(self).pop(name, None)
 
     def within(self, start: int, stop: int) -> list[Ints]:
@@ -78,13 +79,38 @@ class Events:
         return event_price(dr, site)
 
     @cached_property
+    def retained_kw(self) -> Floats:
+        """For each row of a month that is paid without an event, that month's commitment; else 0.
+
+        It is the mean of the month's figures in the site file, which may give them only for the programme's hours.
+        """
+        site, dr = self.frame.site, self.dr
+        quiet = np.isin(site.month % 12 + 1, dr.capacity_months) & ~np.isin(site.month, site.month[self.called])
+        given_kw = np.zeros(len(site)) if site.dr_target_kw is None else np.nan_to_num(site.dr_target_kw)
+        month = site.month - site.month[0]
+        total_kw, count = np.bincount(month, given_kw), np.bincount(month, given_kw > 0)
+        return np.asarray(quiet * np.where(count > 0, total_kw / count.clip(1), dr.target_kw)[month])
+
+    @cached_property
     def retainer(self) -> Floats:
         """For each row, its share of the capacity pay of a month without events."""
-        site, dr = self.frame.site, self.dr
-        if not dr.price_per_kw_month:
-            return np.zeros(len(site))
-        quiet = np.isin(site.month % 12 + 1, dr.capacity_months) & ~np.isin(site.month, site.month[self.called])
-        return np.asarray(quiet * dr.price_per_kw_month * dr.target_kw / self.frame.steps("month"))
+        if not self.dr.price_per_kw_month:
+            return np.zeros(len(self.frame.site))
+        return np.asarray(self.retained_kw * self.dr.price_per_kw_month / self.frame.steps("month"))
+
+    def retainer_notes(self) -> Iterator[str]:
+        """Where the site file and dr.target_kw disagree on what a month without events is paid for."""
+        site, target_kw = self.frame.site, self.dr.target_kw
+        if site.dr_target_kw is None:
+            return
+        given = site.dr_target_kw > 0
+        for row in (span.rows.start for span in self.frame.spans("month") if self.retained_kw[span.rows.start]):
+            paid = f"{month_name(int(site.month[row]))} has no event, and is paid on {self.retained_kw[row]:g} kW"
+            if not given[site.month == site.month[row]].any():
+                if (site.dr_target_kw[given] != target_kw).any():
+                    yield f"{paid}, which is dr.target_kw. For another commitment, set that or fill in dr_target_kw."
+            elif target_kw not in (self.retained_kw[row], DemandResponse().target_kw):
+                yield f"{paid}, from the dr_target_kw column. Empty it in that month to use dr.target_kw = {target_kw:g}."
 
     def weights(self, rows: Ints, group: Ints) -> Floats:
         """Of each of `rows` in the mean of the span that it is settled in: by the time that its event covers."""

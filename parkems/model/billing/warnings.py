@@ -58,6 +58,7 @@ def event_warnings(events: Events) -> Iterator[str]:
     dr, frame = events.dr, events.frame
     if dr.source:
         yield f"DR programme: {dr.source}"
+    yield from events.retainer_notes()
     months = Frame(frame.site, 0, len(frame.site)).spans("month") if dr.price_per_kw_month else []
     billed = frame.site.month[frame.start : frame.stop][events.called[frame.start : frame.stop]]
     if cut := [month.number for month in months if month.share < 0.999 and month.number in billed]:
