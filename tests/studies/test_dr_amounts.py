@@ -98,3 +98,14 @@ def test_an_import_fixes_no_target_for_a_month_without_events(cli):
     billed = answer(cli, "bill", "--month", "2025-06", *sets(**CAPACITY, target_kw=180))
     assert billed["dr_revenue"] == pytest.approx(1800)
     assert any("is paid on 180 kW, which is dr.target_kw" in note for note in billed["notes"])
+
+
+@pytest.mark.parametrize(("morning_kw", "factor", "revenue"), [(600, 1.2, 2 * 40), (220, 1.1, 2 * 20), (20, 0.8, 0)])
+def test_nyiso_s_adjustment_is_held_to_a_fifth(cli, morning_kw, factor, revenue):
+    site = load_kw(level_kw=200.0).to_frame().assign(dr_price=0)
+    site.loc["2025-07-23 10:00":"2025-07-23 11:00", "production_kw"] = morning_kw
+    site.loc["2025-07-23 14:00":"2025-07-23 15:00", "dr_price"] = 1
+    site.to_csv("site.csv")
+    billed = answer(cli, "bill", *sets(programme="nyiso"))
+    assert (billed["dr_events"][0]["adjustment"], billed["dr_revenue"]) == pytest.approx((factor, revenue))
+    assert any("not been confirmed" in note for note in billed["notes"])

@@ -110,7 +110,7 @@ class Events:
                 if (site.dr_target_kw[given] != target_kw).any():
                     yield f"{paid}, which is dr.target_kw. For another commitment, set that or fill in dr_target_kw."
             elif target_kw not in (self.retained_kw[row], DemandResponse().target_kw):
-                yield f"{paid}, from the dr_target_kw column. Empty it in that month to use dr.target_kw = {target_kw:g}."
+                yield f"{paid}, from the dr_target_kw column. Empty it there to use dr.target_kw = {target_kw:g}."
 
     def weights(self, rows: Ints, group: Ints) -> Floats:
         """Of each of `rows` in the mean of the span that it is settled in: by the time that its event covers."""
