@@ -157,16 +157,22 @@ def _money_notes(settings: Settings, site: Site, bill_only: bool = False) -> lis
         remedy = "Set them too, or empty their hours, as in tariff.critical_hours=[]."
         partly = f"The tariff is only partly your own. These are still Fujian's: {', '.join(left)}. {remedy}"
         return [partly] if 0 < len(left) < len(prices) else []
+    # Sessions are charged whether or not the one fleet battery is switched on.
+    has_sessions = site.sessions is not None
+    gives_back = site.sessions is not None and bool((site.sessions.v2g_kwh > 0).any())
     others = {
         "tariff.export_price": site.export_price is None and rates.export_price != "import",
         "tariff.demand_charge_per_kw": rates.demand_charge_per_kw > 0,
         "carbon.price_per_kg": True,
         "ess.price_per_kwh": settings.ess.enabled,
-        "ev.price_per_kwh": settings.ev.enabled,
+        "ev.price_per_kwh": settings.ev.enabled or gives_back,
         "penalty.discomfort_per_c_h": settings.hvac.enabled,
+        "penalty.ev_shortfall_per_kwh": settings.ev.enabled or has_sessions,
     }
     keys = prices + [key for key, used in others.items() if used and (key.startswith("tariff.") or not bill_only)]
     left = _at_default(keys, settings, load_settings(settings.preset))
+    if site.synthetic and not (settings.dr.price_per_kwh or settings.dr.price_per_kw_month):
+        left.append("the sample site's dr_price, which dr.price_per_kwh replaces")
     foreign = (
         f"Costs are labelled {settings.site.currency}, but these are still the defaults, which are in RMB and are not "
         f"converted: {', '.join(left)}. Set your own."

@@ -16,6 +16,7 @@ from parkems.importing.loading import load_site
 from parkems.learning.runs import Run, load_run
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
+from parkems.studies.currency import relabelled_notes
 
 _POINTERS = ("tariff.use", "dr.programme")
 
@@ -88,16 +89,23 @@ def prepare(
     if inherited and site.fingerprint() != loaded[0].record.data_sha256:
         changed = f"{site.name} has changed, or is read differently, since run {loaded[0].name} was trained."
         site = replace(site, notes=(*site.notes, changed))
-    if loaded:
-        site = replace(site, notes=(*site.notes, *inherited_notes(loaded[0], settings, layers)))
+    site = replace(site, notes=(*site.notes, *inherited_notes(loaded[0] if loaded else None, settings, layers, site)))
     return Study(settings, site, window, loaded, Path(data) if data else None, Path(config) if config else None)
 
 
-def inherited_notes(run: Run | None, settings: Settings, layers: list[Layer]) -> tuple[str, ...]:
+def inherited_notes(
+    run: Run | None, settings: Settings, layers: list[Layer], site: Site | None = None
+) -> tuple[str, ...]:
+    """What the settings take from the run, and which amounts come from a run or a file in another currency."""
+    taken = _taken_from(run, settings, layers) if run else ()
+    return (*taken, *relabelled_notes(run, settings, layers, site))
+
+
+def _taken_from(run: Run, settings: Settings, layers: list[Layer]) -> tuple[str, ...]:
     """A note of the settings that the user did not give in `layers`, and that differ because of the run."""
-    if run is None:
-        return ()
     given = given_keys(layers)
+    # A tariff brings its own currency.
+    given |= {"site.currency"} if settings.site.currency != run.record.settings.site.currency else set()
     # The preset's name stands for its values.
     usual = dict(flatten(load_settings(settings.preset).model_dump())) | {"preset": Settings().preset}
     # Those of training and of importing have done their work.

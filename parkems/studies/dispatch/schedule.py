@@ -158,7 +158,7 @@ def dispatch(
     given = {"ess_soc": ess_soc, "ev_soc": ev_soc, "indoor_c": indoor_c}
     planned = _schedule(history, settings, given, peak_kw, controller, run)
     files = tuple(Path(name) for name in (data, settings.mpc.forecast_file) if name)
-    return replace(planned, notes=(*inherited_notes(run, settings, layers), *planned.notes), files=files)
+    return replace(planned, notes=(*inherited_notes(run, settings, layers, history.site), *planned.notes), files=files)
 
 
 def _schedule(
