@@ -30,7 +30,7 @@ class Location(Section):
     currency: str = Field("RMB", min_length=1, max_length=20)
     """A label only: no price is converted."""
     import_limit_kw: float | None = Field(None, ge=0, le=1e8)
-    """The transformer's limit. Unset: none."""
+    """Highest import, such as what the transformer can carry. Unset: none."""
     export_limit_kw: float | None = Field(None, ge=0, le=1e8)
     """Highest export; 0 forbids it. Unset: none."""
     battery_export: bool = True
@@ -38,7 +38,7 @@ class Location(Section):
     curtail_at_negative_price: bool = False
     """On: nothing is exported at a negative export price, and the PV surplus is curtailed."""
     transformer_kva: float | None = Field(None, gt=0, le=1e8)
-    """For a tariff with charges or a threshold per kVA."""
+    """For charges or a threshold per kVA. Power above it gets a warning; only the two limits hold it back."""
     earlier_peaks_kw: Peak | tuple[tuple[YearMonth, Peak], ...] | None = None
     """Peaks before the window, for yearly charges and ratchets: one for every month, or [["2025-07", 420], ...]."""
     date_format: str | None = None

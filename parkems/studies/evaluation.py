@@ -21,6 +21,7 @@ from parkems.model.totals import Bill, add_up
 from parkems.progress import Progress, silent
 from parkems.studies import sessions
 from parkems.studies.study import Study
+from parkems.studies.transformer import overload_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,7 @@ def run_controller(name: str, regulator: Regulator, state: State | None = None, 
 
 def _given_up(scenario: Scenario, steps: Outcome, bill: Bill, session_kw: Floats | None) -> list[str]:
     limits = scenario.settings.site
-    notes = []
+    notes = overload_notes(scenario, steps.grid_kw)
     if bill.import_excess_kwh > 1e-3:
         notes.append(
             f"{bill.import_excess_kwh:,.1f} kWh were imported beyond the limit of {limits.import_limit_kw:g} kW, "

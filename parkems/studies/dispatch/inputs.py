@@ -68,8 +68,9 @@ def load_history(
     elif now < start - 1:
         notes.append(f"The measurements end at {_stamp(site, now + 1)}. The time since then is forecast too.")
     hidden = {name: np.where(later, 0.0, values) for name in SERIES if (values := getattr(site, name)) is not None}
-    if site.grid_kw is not None:
-        hidden["grid_kw"] = np.where(later, np.nan, site.grid_kw)
+    for name in ("grid_kw", "reactive_kvar"):
+        if (values := getattr(site, name)) is not None:
+            hidden[name] = np.where(later, np.nan, values)
     if now < 0 and "outdoor_c" in hidden:
         hidden["outdoor_c"][0] = np.nan_to_num(weather_c[0], nan=settings.hvac.initial_c)
     return History(replace(site, notes=tuple(notes), **hidden), max(now, 0), start, weather_c)  # type: ignore[arg-type]

@@ -55,6 +55,12 @@ def outcome_notes(sizes: Sequence[Size], years: Sequence[Year], without: Year) -
         )
         if amount_kwh >= 0.5
     ]
+    notes += [
+        f"{name}, site.transformer_kva is exceeded for {year.overloaded_h:,.0f} h a year. The saving allows for the "
+        "transformer only through site.import_limit_kw and site.export_limit_kw: set them to what it can carry."
+        for name, year in zip(names, [*years, without], strict=True)
+        if year.overloaded_h
+    ]
     if (avoided := without.paid_to_export - min(year.paid_to_export for year in years)) >= 0.5:
         notes.append(
             f"Up to {avoided:,.0f} a year of the saving is export avoided at negative prices. If the PV can be "

@@ -12,6 +12,7 @@ from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.studies.evaluation import Result, regulated, run_controller
 from parkems.studies.sizing import finance
+from parkems.studies.transformer import overloaded_h
 
 Pair = tuple[float, float]
 """A capacity in kWh and a rating in kW."""
@@ -66,6 +67,7 @@ class Year(NamedTuple):
     ev_shortfall_kwh: float
     import_excess_kwh: float
     paid_to_export: float
+    overloaded_h: float
 
     @property
     def cost(self) -> float:
@@ -108,6 +110,7 @@ def run_year(
         ev_shortfall_kwh=bill.ev_shortfall_kwh,
         import_excess_kwh=bill.import_excess_kwh,
         paid_to_export=float(export_kwh @ np.maximum(-scenario.export_price[scenario.rows], 0.0)),
+        overloaded_h=overloaded_h(scenario, result.steps.grid_kw),
     )
     return Year(*(value * windows_a_year(scenario) for value in totals)), notes
 
