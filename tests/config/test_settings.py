@@ -101,3 +101,32 @@ def test_the_template_changes_nothing_and_shows_the_true_defaults():
 def test_the_manual_holds_the_current_template():
     manual = (Path(__file__).parents[2] / "docs/settings.md").read_text(encoding="utf-8")
     assert settings_template() in manual, "run `make settings-doc`"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        ("cp1250", "Taryfa dla małych zakładów"),
+        ("cp1250", "Nízký tarif, spotřeba"),
+        ("cp1251", "Дневной тариф"),
+        ("cp1251", "Ночной"),
+        ("cp1252", "Tarifa eléctrica, año 2025"),
+        ("cp1253", "Ημερήσιο τιμολόγιο"),
+        ("cp1254", "Gündüz tarifesi, şebeke"),
+    ],
+)
+def test_a_code_page_is_told_by_its_words(tmp_path, encoding, name):
+    (file := tmp_path / "park.toml").write_bytes(f'[tariff]\nname = "{name}"\n'.encode(encoding))
+    assert load_settings(config=file).tariff.name == name
+
+
+@pytest.mark.parametrize(("written", "minutes"), [("60", 60), ("60 min", 60), ("15-minute", 15), ("0.5 h", 30)])
+def test_a_demand_interval_may_be_text(written, minutes):
+    settings = load_settings(overrides={"tariff.demand": [{"rate_per_kw": 10, "interval_min": written}]})
+    assert settings.tariff.demand[0].interval_min == minutes
+
+
+@pytest.mark.parametrize("written", ["45 min", "60 s", "hourly"])
+def test_a_demand_interval_that_no_meter_has(written):
+    with pytest.raises(InputError, match=r"interval_min = .*: it should be 5, 10, 15, 20, 30 or 60"):
+        load_settings(overrides={"tariff.demand": [{"rate_per_kw": 10, "interval_min": written}]})

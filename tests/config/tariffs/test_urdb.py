@@ -101,6 +101,17 @@ def test_ratchets(load, fields, billed_kw):
     assert cost(load(PLAIN | flat() | fields, **earlier)) == pytest.approx(10 * billed_kw)
 
 
+def test_a_tiers_name_changes_no_bill(load):
+    named = {"energyratestructure": [[{"name": "All day", "Description": "Flat", "rate": 0.1}]]}
+    assert cost(load(PLAIN | named)) == pytest.approx(7200)
+
+
+def test_a_code_page_is_guessed_and_said_to_be(load):
+    tariff = load(PLAIN | {"name": "工商业电价"}, "gbk").tariff
+    assert tariff.name == "工商业电价"
+    assert any("gb18030, is a guess" in warning for warning in tariff.warnings)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_the_bulk_downloads_spelling(load, encoding):
     record = {

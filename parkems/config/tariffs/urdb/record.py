@@ -7,11 +7,14 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from parkems.config.encodings import first_decoding
 from parkems.errors import InputError
 from parkems.files import read_bytes
 
 LIMIT_BYTES = 4 * 2**20
 _MOST_PERIODS, _MOST_TIERS = 100, 20
+# Any other unknown field of a tier may be a price.
+_TIER_REMARKS = {"name", "label", "title", "description", "comment", "comments", "note", "notes", "tiername"}
 # The bulk download's names, and older ones, as those of the web service.
 _ENDINGS = {"strux": "structure", "sched": "schedule", "keyvals": "attrs"}
 _ALIASES = {
@@ -36,7 +39,7 @@ class Record:
 
     def __init__(self, path: Path) -> None:
         self.path, self.warnings = path, list[str]()
-        self.fields = self._respelt(self._only_record(_parse(path)))
+        self.fields = self._respelt(self._only_record(self._parse()))
         self.unread = set(self.fields)
 
     def refuse(self, cause: str) -> InputError:
@@ -107,7 +110,7 @@ class Record:
             raise self.refuse(f"{place} must be a list of at most {_MOST_TIERS} tiers, each with a rate")
         tiers = []
         for tier in map(self._respelt, period):
-            if unknown := sorted(tier.keys() - {"max", "rate", "adj", "sell", "unit"}):
+            if unknown := sorted(tier.keys() - {"max", "rate", "adj", "sell", "unit"} - _TIER_REMARKS):
                 raise self.refuse(f"{place} has a tier with the unknown field {unknown[0][:40]}")
             limit, rate, adj, sell = (self._number(tier.get(k), f"{place}.{k}") for k in ("max", "rate", "adj", "sell"))
             price = None if rate is None and adj is None else round((rate or 0.0) + (adj or 0.0), 12)
@@ -126,6 +129,18 @@ class Record:
         if not math.isfinite(number):
             raise self.refuse(f"{place} holds {str(value)[:30]}, which is not a number")
         return number
+
+    def _parse(self) -> Any:
+        text, encoding = first_decoding(read_bytes(self.path, LIMIT_BYTES)) or ("", "utf")
+        if not encoding.startswith("utf"):
+            self.warn(f"It is not UTF-8, and its code page, {encoding}, is a guess. That affects names, never prices.")
+        try:
+            return json.loads(text, strict=False)
+        except (ValueError, RecursionError) as error:
+            cause = error if isinstance(error, ValueError) else "it is nested too deeply"
+            raise InputError(
+                f"{self.path}: not valid JSON: {cause}. Download the rate again, with format=json."
+            ) from None
 
     def _only_record(self, content: Any) -> dict[str, Any]:
         if isinstance(content, dict) and "error" in content:
@@ -171,15 +186,3 @@ def _unwrapped(value: Any) -> Any:
     while isinstance(value, dict) and len(value) == 1 and next(iter(value)).startswith("$"):
         value = next(iter(value.values()))
     return value
-
-
-def _parse(path: Path) -> Any:
-    data = read_bytes(path, LIMIT_BYTES)
-    try:
-        try:
-            return json.loads(data, strict=False)
-        except UnicodeDecodeError:
-            return json.loads(data.decode("cp1252", errors="replace"), strict=False)
-    except (ValueError, RecursionError) as error:
-        cause = error if isinstance(error, ValueError) else "it is nested too deeply"
-        raise InputError(f"{path}: not valid JSON: {cause}. Download the rate again, with format=json.") from None
