@@ -23,6 +23,7 @@ def import_command(
     pv: Annotated[list[Path] | None, _file("The PV output.")] = None,
     outdoor: Annotated[list[Path] | None, _file("The outdoor temperature: a table, or a weather file.")] = None,
     price: Annotated[list[Path] | None, _file("Import prices over time.")] = None,
+    reactive: Annotated[list[Path] | None, _file("The meter's kvar or kvarh. It may be the load's file.")] = None,
     events: Annotated[list[Path] | None, _file("DR events: start, end and, if known, price and target.")] = None,
     step: Annotated[
         str | None, Option(metavar="LENGTH", help="1min, 5min, 15min, 30min or 1h. Default: the production load's.")
@@ -37,7 +38,7 @@ def import_command(
     """Turn meter, inverter and weather exports into a site file.
 
     Where a file needs explaining, use --set SOURCE.KEY=VALUE, as in production.stamp=end.
-    The keys: column, unit, stamp, cumulative, scale, where, sheet, date_format, timezone, start.
+    The keys: column, unit, stamp, cumulative, scale, where, sheet, date_format, timezone, start, year.
     Repeat an option to join monthly files; with pv.combine=add, files are added up instead.
     For a utility meter behind which the PV feeds in, add production.net_of_pv=true.
     """
@@ -55,6 +56,7 @@ def import_command(
         pv=pv or None,
         outdoor=outdoor or None,
         price=price or None,
+        reactive=reactive or None,
         events=events[0] if events else None,
         settings=settings,
         window=parse_window(inputs.month, inputs.first_day, inputs.last_day),

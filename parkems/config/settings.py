@@ -10,7 +10,7 @@ from parkems.config.market import Carbon, Location, Penalty
 from parkems.config.planning import Control, Mpc, Solver
 from parkems.config.section import Section
 from parkems.config.sessions import SessionSource
-from parkems.config.sources import EventSource, ProductionSource, Source
+from parkems.config.sources import EventSource, ProductionSource, ReactiveSource, Source
 from parkems.config.tariff import Tariff
 
 # Both name the same keys, so that either fully replaces the other.
@@ -59,4 +59,5 @@ class Settings(Section):
     pv: Source = Source()
     outdoor: Source = Source()
     price: Source = Source()
+    reactive: ReactiveSource = ReactiveSource()
     events: EventSource = EventSource()

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from parkems.config.market import check_timezone
 from parkems.config.section import Section
 
-_UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F")
+_UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F", "var", "kvar", "Mvar", "varh", "kvarh", "Mvarh")
 
 Name = TypeVar("Name", bound=int | str)
 Columns = int | str | tuple[int | str, ...]
@@ -74,7 +74,9 @@ class Source(TableFile):
     """The values' column: a name, a number from 1, or a list of them to add up."""
     time_column: int | str | None = None
     """The timestamps' column, where there are several: a name, or a number from 1."""
-    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F"] | None = None
+    unit: (
+        Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F", "var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"] | None
+    ) = None
     """The values' unit; for a price, the energy that it is per."""
     stamp: Literal["start", "end"] | None = None
     """Whether a timestamp marks the start or the end of its interval."""
@@ -86,12 +88,14 @@ class Source(TableFile):
     """The time of the first row, such as 2025-01-01 00:00, in a file with no timestamps."""
     interval_min: float | None = Field(None, ge=1 / 60, le=1440)
     """The minutes from row to row in such a file. Unset: what makes a year of its rows, else --step, else 60."""
+    year: int | None = Field(None, ge=1950, le=2100)
+    """The year of the earliest row, where the dates name none."""
     combine: Literal["join", "add"] | None = None
     """Whether several files that cover the same time are one meter's, of which the later wins, or are added up."""
     typical_year: bool | None = None
     """Whether to lay the file over the load's year by month and day. For pv, outdoor and price."""
 
-    @field_validator("column", "export_column", check_fields=False)
+    @field_validator("column", "export_column", "reverse_column", check_fields=False)
     @classmethod
     def _names_a_column(cls, columns: Columns | None) -> Columns | None:
         if columns == ():
@@ -116,7 +120,10 @@ class Source(TableFile):
     def _any_case(cls, unit: Any) -> Any:
         # A small m would be milli.
         spellings = {each.lower(): each for each in _UNITS if each[0] != "M"}
-        return spellings.get(unit.lower().lstrip("°"), unit) if isinstance(unit, str) else unit
+        spellings |= {"M" + each[1:].lower(): each for each in _UNITS if each[0] == "M"}
+        if not isinstance(unit, str):
+            return unit
+        return spellings.get(unit[:1] + unit[1:].lower()) or spellings.get(unit.lower().lstrip("°"), unit)
 
     @field_validator("scale")
     @classmethod
@@ -124,6 +131,11 @@ class Source(TableFile):
         if scale == 0:
             raise ValueError("a multiplier of 0 would erase the values")
         return scale
+
+    @property
+    def opposite(self) -> tuple[str, Columns | None]:
+        """The key that names the columns of the meter's other direction, and what it is set to."""
+        return "export_column", None
 
 
 class ProductionSource(Source):
@@ -137,6 +149,21 @@ class ProductionSource(Source):
     @property
     def is_net(self) -> bool:
         return bool(self.net_of_pv) or self.export_column is not None
+
+    @property
+    def opposite(self) -> tuple[str, Columns | None]:
+        return "export_column", self.export_column
+
+
+class ReactiveSource(Source):
+    """The grid meter's reactive power. In the load's own file, what is unset is as for production."""
+
+    reverse_column: Columns | None = None
+    """The column in which it leads, or a list of them, where the header does not tell."""
+
+    @property
+    def opposite(self) -> tuple[str, Columns | None]:
+        return "reverse_column", self.reverse_column
 
 
 class EventSource(TableFile):

@@ -13,6 +13,9 @@ from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.files import protect_inputs, write_atomic
 from parkems.importing import events as event_list
+from parkems.importing.checks.daylight import check_daylight
+from parkems.importing.checks.power_factor import check_power_factor
+from parkems.importing.checks.span import check_span
 from parkems.importing.layouts.selection import options_for, select_rows, select_table
 from parkems.importing.report import Log, SourceReport
 from parkems.importing.result import ImportResult
@@ -20,10 +23,11 @@ from parkems.importing.roles import LOADS, ROLES
 from parkems.importing.sources.combining import Meter, added
 from parkems.importing.sources.files import read_source
 from parkems.importing.sources.series import LONGEST_INTERPOLATED_S
-from parkems.importing.sources.source import Measured, check_span
+from parkems.importing.sources.source import Measured
 from parkems.importing.steps import gaps
 from parkems.importing.steps.ahead import AHEAD_SOURCES, carried_on, edges_ahead_s
 from parkems.importing.steps.net_meter import check_net_settings, net_kw, own_load_kw
+from parkems.importing.steps.reactive import like_the_load, reactive_kvar
 from parkems.importing.steps.span import choose_steps, parse_step_s
 from parkems.importing.steps.typical_year import for_load, laid_over
 from parkems.tables.table import read_grids
@@ -40,6 +44,7 @@ def import_meters(
     pv: Files | None = None,
     outdoor: Files | None = None,
     price: Files | None = None,
+    reactive: Files | None = None,
     events: File | None = None,
     settings: Settings | None = None,
     window: Window | None = None,
@@ -64,6 +69,7 @@ def import_meters(
         "pv": pv,
         "outdoor": outdoor,
         "price": price,
+        "reactive": reactive,
         "events": events,
     }
     paths = {key: _paths(key, files) for key, files in given.items() if files is not None}
@@ -81,6 +87,9 @@ def import_meters(
     ]
 
     logs = {key: Log(key, files[0], settings.site.timezone, others=files[1:]) for key, files in paths.items()}
+    if reactive is not None and _resolved(paths["reactive"]) == _resolved(paths["production"]):
+        described = like_the_load(settings.reactive, settings.production, logs["reactive"])
+        settings = settings.model_copy(update={"reactive": described})
     sources = {key: read_source(getattr(settings, key), log, step_s) for key, log in logs.items() if key in ROLES}
     load_s = sources["production"][0].own.covers_s
     sources = {
@@ -101,6 +110,9 @@ def import_meters(
             values[key] = own_load_kw(values[key], exported_kw, values["pv"], edges_s, settings.production, logs[key])
         elif exported_kw is not None:
             values[key] = net_kw(values[key], exported_kw, logs[key])
+    if reactive is not None:
+        step_h = (edges_s[1] - edges_s[0]) / 3600
+        check_power_factor(values["reactive"], values["production"] + values.get("office", 0), step_h, logs["reactive"])
     listed = _read_events(logs["events"], settings) if events is not None else None
 
     known = {key: measured[key] for key in AHEAD_SOURCES if key in measured}
@@ -141,6 +153,10 @@ def _paths(key: str, files: Files) -> tuple[Path, ...]:
     return paths
 
 
+def _resolved(paths: tuple[Path, ...]) -> set[Path]:
+    return {path.resolve() for path in paths}
+
+
 def _check_output(out: Path, inputs: list[Path], force: bool) -> None:
     try:
         protect_inputs(out, *inputs)
@@ -169,14 +185,18 @@ def _on_steps(meters: list[Meter], edges_s: Floats, fill: bool, country: str, lo
         check_span(measured, *span_s)
         return gaps.on_steps(measured, edges_s, fill, country)
 
-    values = np.sum([stepped(meter.own) for meter in meters], axis=0)
-    exports = [stepped(meter.export) for meter in meters if meter.export]
+    if log.source == "reactive":
+        other, values, exports = "reverse", np.sum([reactive_kvar(meter, stepped) for meter in meters], axis=0), []
+    else:
+        other, values = "export", np.sum([stepped(meter.own) for meter in meters], axis=0)
+        exports = [stepped(meter.export) for meter in meters if meter.export]
     for meter in meters:
+        check_daylight(meter.own)
         if meter.export:
-            meter.own.log.read_as["export"] = ", ".join(
+            meter.own.log.read_as[other] = ", ".join(
                 filter(None, map(meter.export.log.read_as.get, ("rows", "values", "unit")))
             )
-            meter.own.log.add_findings("its export", meter.export.log)
+            meter.own.log.add_findings(f"its {other}", meter.export.log)
     log.absorb({f"{number}. {meter.own.log.path.name}": meter.own.log for number, meter in enumerate(meters, 1)})
     return values, np.sum(exports, axis=0) if exports else None
 
@@ -209,6 +229,9 @@ def _report(
             f"min_{unit}": float(values.min()),
             f"max_{unit}": float(values.max()),
         }
+    elif log.source == "reactive":
+        kvarh = float(np.abs(values).sum() * (edges_s[1] - edges_s[0]) / 3600)
+        figures = {"reactive_kvarh": round(kvarh, 6), "peak_kvar": float(np.abs(values).max())}
     else:
         energies = dict(zip(("energy_kwh", "import_kwh", "export_kwh"), (values, *(flows_kw or ())), strict=False))
         figures = {

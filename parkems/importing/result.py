@@ -58,6 +58,7 @@ class ImportResult:
             price=columns.get("price"),
             dr_target_kw=columns.get("dr_target_kw"),
             dr_share=columns.get("dr_share"),
+            reactive_kvar=columns.get("reactive_kvar"),
             notes=warnings,
         )
 

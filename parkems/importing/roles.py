@@ -7,7 +7,9 @@ from parkems.tables.units import Kind
 from parkems.tables.words import Words
 
 LOADS = ("production", "office")
-ADDED_UP = (*LOADS, "pv")
+# A meter keeps its own dates and weekdays. These may come from another year.
+TYPICAL = ("pv", "outdoor", "price")
+ADDED_UP = (*LOADS, "pv", "reactive")
 
 
 @dataclass(frozen=True)
@@ -28,4 +30,5 @@ ROLES = {
     "pv": Role("pv_kw", _ELECTRIC, (words.PV, words.POWER, words.ENERGY), (words.LOAD, words.EXPORT, words.OFFICE)),
     "outdoor": Role("outdoor_c", ("temperature",), (words.TEMPERATURE,), (words.NOT_OUTDOOR,)),
     "price": Role("price", ("price",), (words.PRICE,), (words.NOT_IMPORT_PRICE,)),
+    "reactive": Role("reactive_kvar", ("reactive power", "reactive energy"), (words.REACTIVE,), (words.APPARENT,)),
 }

@@ -6,6 +6,15 @@ from parkems.tables.words import Words
 
 # OBIS codes of active energy, such as 1-1:1.29.0 and 2.8.1.
 _OBIS_IN, _OBIS_OUT = (rf" (?<!\d){way}+(?:8|29)+\d(?!\d)" for way in (1, 2))
+_OBIS_REACTIVE, _OBIS_LEADING = (rf" (?<!\d){ways}+(?:8|29)+\d(?!\d)" for ways in ("[3-8]", "[478]"))
+
+
+def _signed(letters: str, signs: str) -> str:
+    """Meters name a direction by its sign: A+ and +P are drawn, A- and -P fed in, R- and -Q leading."""
+    return rf"(?<![^\W_])(?:(?:{letters})[{signs}]|(?<![)\]])[{signs}](?=[A-Z](?![A-Za-z]))(?:{letters}))(?![^\W_])"
+
+
+_ACTIVE_IN, _ACTIVE_OUT = (_signed("[AEP]|Ea|[kM]?Wh?", signs) for signs in ("+", "-−–"))
 
 PV = Words(
     "pv solar* photovolt* generat* produced yield inverter erzeug* ertrag produzione producao produccion opwek* "
@@ -13,26 +22,47 @@ PV = Words(
 )
 LOAD = Words(
     "load consum* consomm* usage used demand import* purchas* supply verbrauch* bezug* netzbezug* last "
-    "lastgang verbruik delivered offtake afname levering prelev* soutir* 负荷 用电 购电 正向 負荷" + _OBIS_IN
+    "lastgang verbruik delivered offtake afname levering prelev* soutir* 负荷 用电 购电 正向 負荷" + _OBIS_IN,
+    _ACTIVE_IN,
 )
 OFFICE = Words("office* buro* 办公")
 FACTORY = Words("production factory plant process workshop 生产 车间")
 EXPORT = Words(
     "export* feed+in feedin grid+feed* injec* inyec* einspeis* netzeinspeis* teruglever* received returned surplus* "
-    "excedente* vertid* immess* to+grid 上网 反向 馈" + _OBIS_OUT
+    "excedente* vertid* immess* to+grid 上网 反向 馈" + _OBIS_OUT,
+    _ACTIVE_OUT,
 )
 # Only what a grid meter draws is called so. A consumption may also be the load itself.
 IMPORT = Words(
     "import* purchas* bezug* netzbezug* delivered offtake afname levering prelev* soutir* from+grid grid+supply "
-    "下网 购电 正向" + _OBIS_IN
+    "下网 购电 正向" + _OBIS_IN,
+    _ACTIVE_IN,
 )
 GROSS_LOAD = Words("load demand last self* own overall eigen* gesamt* direkt* autoconsum* 负荷 負荷 自用")
 NOT_EXPORT = Words("limit* mould* mold* machine* pump*")
 NET = Words("net netto saldo 净")
-REACTIVE = Words("reactive* reactief inducti* capaciti* blind* reativa reactiva apparent kvar* kva kvah 无功 视在")
+ACTIVE = Words("activ* actief attiva ativa wirk* 有功")
+REACTIVE = Words(
+    "reactiv* reactief reattiva inducti* capacitiv* capacitief induktiv* kapazitiv* blind* reativa kvar* mvar* varh "
+    "lagging leading 无功" + _OBIS_REACTIVE,
+    _signed("[QR]|R[ic]|Er", "-−–+"),
+)
+LEADING = Words(
+    "lead leading capacitiv* capacitief kapazitiv* reverse q3 q4 qiii qiv quadrant+[34] 容性 超前 [三四34]象限"
+    + _OBIS_LEADING,
+    _signed("[QR]|R[ic]|Er|[kM]?(?i:varh?)", "-−–"),
+)
+APPARENT = Words("apparent* aparente schein* kva kvah mva mvah 视在")
+NOT_A_FLOW = Words("factor pf cos* tan tg price* max* minimum 因数 电费 电价 最大 最小")
+SUM = Words("total* sum summe gesamt* somme suma totaal 合计 总计 合計 日电量 总电量 итого")
+PHASE = re.compile(r"\b(?:(?:phase|fase|ph) ?[abc123rst]|l[123]|[abc] phase)\b|[abc]相")
+# Phases, or just as well three halls.
+LETTER = re.compile(r"\b[abc]\b")
+QUADRANT = re.compile(r"\b(?:q[1-4]|qi{1,3}|qiv|quadrant [1-4]|[5-8] (?:8|29) 0)\b|[一二三四1-4]象限")
 TARIFF_PERIOD = re.compile(
     r"\b(?:(?:super |off|on|mid) ?peak|peak|shoulder|day|night|normal|high|low|dag|nacht|normaal|laag|hoog|dal|piek|"
-    r"tag|jour|nuit|ht|nt|hp|hc|ponta|cheias?|vazio|punta|llano|valle|[tpf]\d|(?:tariff?|tarief|rate) ?\d)\b|[尖峰平谷]"
+    r"tag|jour|nuit|ht|nt|hp|hc|ponta|cheias?|vazio|punta|llano|valle|[tpf]\d|(?:tariff?|tarief|rate) ?\d|"
+    r"(?<=\b[12] 8 )[1-4])\b|[尖峰平谷]"
 )
 NOTHING_USED = Words(
     "^no+consumption$ ^geen+verbruik$ ^pas+de+consommation$ ^aucune+consommation$ ^kein+verbrauch$ ^no+usage$"

@@ -43,6 +43,8 @@ class Options:
     """The order of day and month that the file's format has, for dates that allow both."""
     takes_start: bool = False
     """Whether a setting can stand in for timestamps."""
+    year: int | None = None
+    """Of the earliest row, where the dates name none."""
     adjustable: bool = True
     """Whether the file has `sheet` and `decimal` settings for a message to point to."""
 
@@ -124,6 +126,7 @@ class Table:
         name = plain(str(wanted))
         for same in (
             lambda label: label == wanted,
+            lambda label: re.sub(r"[(\[（].*", "", label).strip() == wanted and re.search("[-+]", label),
             lambda label: plain(label) == name,
             lambda label: plain(re.sub(r"[(\[（].*", "", label)) == name,
         ):

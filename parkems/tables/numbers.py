@@ -22,6 +22,8 @@ _NUMBER = re.compile(
     r"(?P<exponent>[eE][-+]?\d{1,3})? ?(?P<suffix>[^\d\s.,:+-][^\d]{0,11})?"
 )
 _BOOKED_NEGATIVE = re.compile(r"\(([$€£]?\d+[.,][\d.,]+)\)|(\d+[.,][\d.,]+)-")
+# A header such as 1.8.0 names a meter's register.
+_OBIS_CODE = re.compile(r"\d\d?\.\d\d?\.\d")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?"),
@@ -107,7 +109,7 @@ def _split(cell: str) -> tuple[str, str, str, Unit | None] | None:
     elif cell[:1] in "$€£¥" and cell[1:2] == "-":
         cell = f"-{cell[2:]}"
     match = _NUMBER.fullmatch(cell)
-    if not match:
+    if not match or _OBIS_CODE.fullmatch(match["digits"]):
         return None
     unit = unit_in(match["suffix"]) if match["suffix"] else None
     if match["suffix"] and unit is None:
@@ -151,6 +153,6 @@ def _value(parts: tuple[str, str, str, Unit | None], marks: list[str], unit: Uni
             if own is None or unit is None or own == unit:
                 return value
             # Some displays switch between 950 W and 1.2 kW.
-            convertible = own.kind == unit.kind and own.kind in ("power", "energy")
+            convertible = own.kind == unit.kind and (own.is_power or own.is_energy)
             return value * own.factor / unit.factor if convertible else np.nan
     return np.nan

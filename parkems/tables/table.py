@@ -14,6 +14,7 @@ from parkems.tables.files.delimited import read_delimited
 from parkems.tables.grid import Grid
 from parkems.tables.layout import HEAD_ROWS, Layout, find_layout, footer_of, with_joined_date
 from parkems.tables.numbers import is_number
+from parkems.tables.times.yearless import with_year, yearless_column
 
 __all__ = ["Column", "Options", "Table", "find_tables", "grids_in", "listed", "read_grids", "shown"]
 
@@ -43,6 +44,7 @@ def grids_in(data: bytes, path: Path, options: Options) -> dict[str, Grid]:
 
 def find_tables(path: Path, grids: dict[str, Grid], options: Options) -> dict[str, Table]:
     """The sheets that hold a table of dated rows; at least one."""
+    grids = _with_years(path, grids, options)
     for dates_required in (True, False):
         tables = {}
         for name, grid in grids.items():
@@ -59,6 +61,24 @@ def find_tables(path: Path, grids: dict[str, Grid], options: Options) -> dict[st
         "Give each row a timestamp, such as 2025-09-01 00:15, in a column named timestamp."
         + (f" Or say when its first row is, as in --set {options.key}.start=2025-01-01." if options.takes_start else "")
     )
+
+
+def _with_years(path: Path, grids: dict[str, Grid], options: Options) -> dict[str, Grid]:
+    yearless = {name: index for name, grid in grids.items() if (index := yearless_column(grid)) is not None}
+    if options.year is not None:
+        if not yearless:
+            raise InputError(f"{path}: {options.key}.year is for dates that name no year. Remove the setting.")
+        return grids | {name: with_year(grids[name], index, options.year) for name, index in yearless.items()}
+    if yearless and not any(find_layout(grid.head(HEAD_ROWS)) for name, grid in grids.items() if name not in yearless):
+        name, index = next(iter(yearless.items()))
+        cells = grids[name].columns[index]
+        example = next(filter(str.strip, cells[len(cells) // 2 :]))
+        remedy = f"Give that of the earliest row, as in --set {options.key}.year=2025."
+        raise InputError(
+            f"{path}, column {index + 1}: dates such as {shown(example)} name no year. "
+            + (remedy if options.takes_start else "Write the year in each date.")
+        )
+    return grids
 
 
 def _table(path: Path, options: Options, grid: Grid, head: list[list[str]], layout: Layout) -> Table:

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["power", "energy", "temperature", "price", "other"]
+Kind = Literal["power", "energy", "reactive power", "reactive energy", "apparent", "temperature", "price", "other"]
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,15 @@ class Unit:
     name: str
     kind: Kind
     factor: float = 1.0
-    """To kW, kWh or a price per kWh."""
+    """To kW, kWh, kvar, kvarh or a price per kWh."""
+
+    @property
+    def is_power(self) -> bool:
+        return self.kind in ("power", "reactive power")
+
+    @property
+    def is_energy(self) -> bool:
+        return self.kind in ("energy", "reactive energy")
 
 
 _KNOWN: tuple[tuple[Unit, str], ...] = (
@@ -28,7 +36,20 @@ _KNOWN: tuple[tuple[Unit, str], ...] = (
     (Unit("kW", "power"), "kw|千瓦|квт"),
     (Unit("F", "temperature"), "° ?f|deg ?f|fahrenheit|华氏度?"),
     (Unit("C", "temperature"), "° ?c|deg ?c|celsius|摄氏度?"),
-    (Unit("kvar", "other"), "[km]?var ?h?|[km]?vah?|千乏时?"),
+    (Unit("万kvarh", "reactive energy", 1e4), "万kvar ?h|万千乏时"),
+    (Unit("万kvar", "reactive power", 1e4), "万kvar|万千乏"),
+    (Unit("Mvarh", "reactive energy", 1e3), "m ?var ?h|兆乏时|мвар ?ч"),
+    (Unit("kvarh", "reactive energy"), "k ?var ?h(?:rs?|ours?)?|kvrh|千乏时|квар ?ч"),
+    (Unit("varh", "reactive energy", 1e-3), "var ?h"),
+    (Unit("Mvar", "reactive power", 1e3), "m ?var|兆乏|мвар"),
+    (Unit("kvar", "reactive power"), "k ?var|千乏|квар"),
+    (Unit("var", "reactive power", 1e-3), r"var(?! ?\d)"),
+    (Unit("kVAh", "apparent"), "kvah"),
+    (Unit("kVA", "apparent"), "kva|千伏安"),
+    (Unit("MVAh", "apparent"), "mvah"),
+    (Unit("MVA", "apparent"), "mva"),
+    (Unit("VAh", "apparent"), "vah"),
+    (Unit("VA", "apparent"), "va"),
 )
 # Too short to trust anywhere but in brackets, alone, or at the end of a name.
 _SHORT = {
@@ -44,7 +65,7 @@ _OTHER = re.compile(
     r"v|kv|a|ma|hz|%|ohm|°|k|m|mm|cm|hpa|kpa|pa|mbar|m/s|km/h|mph|m3|kg|t|t?co2|k?wh?/(?:m2|kwp)|[kmg]j"
     r"|twh|kcal|(?:k|mm)?btu|therms?|ccf|kelvin|p ?u|pulses?"
 )
-_ELECTRIC = r"(?<![a-z])(?:[kmg]?wh?)(?![a-z])"
+_ELECTRIC = r"(?<![a-z])(?:[kmg]?wh?|[km]?varh?)(?![a-z])"
 # Per interval says no more than the unit alone. Per anything else is another quantity.
 _RATIO = re.compile(
     rf"{_ELECTRIC} ?(?:/|per ) ?"
@@ -57,12 +78,23 @@ _SCALED = re.compile(
 _PATTERNS = [(unit, re.compile(f"(?<![a-z])(?:{spelling})(?![a-z])")) for unit, spelling in _KNOWN]
 _CENTS = re.compile(r"(?<![a-z])(?:ct|cents?|c|p|pence|rp|ore|øre|öre|¢|分) ?(?:/|per)")
 _MONEY = re.compile(r"[$€£¥元]|(?<![a-z])(?:eur|euro|usd|gbp|chf|rmb|cny|yuan|aud|dkk|nok|sek|pln|zar)(?![a-z])")
+_PHASE = re.compile(r"[(\[][ABCRST][)\]]", re.IGNORECASE)
 UNITS = {unit.name: unit for unit in [*(unit for unit, _ in _KNOWN), *_SHORT.values()]}
 
 
 def unit_in(label: str) -> Unit | None:
     """The unit that a header or a cell's suffix names, if any."""
-    label = re.sub(r"(?<=[a-z]{2})(?=kW|MW|K[Ww]|Wh)", " ", unicodedata.normalize("NFKC", label.replace("º", "°")))
+    label = unicodedata.normalize("NFKC", label.replace("º", "°"))
+    # Beside an electrical unit, (A) and (C) are phases. A figure like 50 kW is a rating, and no unit.
+    if _PHASE.search(label) and not re.search(r"\d ?[kKM]?[WV]", label):
+        unit = _written_unit(_PHASE.sub("", label))
+        if unit and (unit.is_power or unit.is_energy or unit.kind == "apparent"):
+            return unit
+    return _written_unit(label)
+
+
+def _written_unit(label: str) -> Unit | None:
+    label = re.sub(r"(?<=[a-z]{2})(?=kW|MW|K[Ww]|Wh|[kKM]VA|K[Vv]ar)", " ", label)
     text = re.sub(r"[_·*⋅.\-\s]+", " ", label.casefold()).strip()
     text = re.sub(r"(?<![a-z])(k|m|kilo|mega) ?w(?:att)?s?( ?h(?:ours?)?)?(?![a-z])", _joined, text)
     if milli := re.search(r"(?<![A-Za-z])mWh?(?![A-Za-z])", label):

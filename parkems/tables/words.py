@@ -13,10 +13,11 @@ def plain(label: str) -> str:
 class Words:
     """A vocabulary. Latin entries match whole words, or with `*` their start; others match anywhere.
 
-    A `+` stands for a space.
+    A `+` stands for a space. `signed` is a pattern for the label as it is written, where punctuation matters.
     """
 
-    def __init__(self, entries: str) -> None:
+    def __init__(self, entries: str, signed: str | None = None) -> None:
+        self._signed = re.compile(signed) if signed else None
         patterns = [
             f"(?<![a-z]){word[:-1] if word.endswith('*') else word + '(?![a-z])'}" if word.isascii() else word
             for word in entries.split()
@@ -25,6 +26,8 @@ class Words:
 
     def __contains__(self, label: str) -> bool:
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", label)  # camelCase
+        if self._signed and self._signed.search(label[:1000]):
+            return True
         return any(self._pattern.search(plain(each)) for each in {label, spaced})
 
 

@@ -169,5 +169,5 @@ def _fits(unit: Unit, name: str) -> bool:
     if name.endswith("price"):
         return unit.factor == 1 and unit.kind in ("price", "other")
     if name == "reactive_kvar":
-        return unit.name.casefold() == "kvar"
+        return unit.name == "kvar"
     return name in ("working_day", "peak_alert", "dr_share") or unit.name == ("C" if name == "outdoor_c" else "kW")

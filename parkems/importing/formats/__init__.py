@@ -7,11 +7,15 @@ from parkems.config.sources import Source
 from parkems.errors import InputError
 from parkems.importing.formats import (
     aemo,
+    dwd,
     entsoe,
     epw,
     green_button_csv,
     green_button_xml,
+    meteostat,
+    mscons,
     nem12,
+    noaa_lcd,
     nsrdb,
     pvgis,
     pvwatts,
@@ -33,16 +37,26 @@ _DOCUMENTS = (
 # Each returns None for a grid of another format.
 _GRIDS = (epw.read, tmy3.read, nsrdb.read, pvgis.read, pvwatts.read, nem12.read)
 # Ordinary tables, of which the format tells what the file does not.
-_TABLES = (green_button_csv.describe, entsoe.describe, aemo.describe)
+_TABLES = (
+    green_button_csv.describe,
+    entsoe.describe,
+    aemo.describe,
+    dwd.describe,
+    meteostat.describe,
+    noaa_lcd.describe,
+)
 
 
 def in_document(data: bytes, path: Path, options: Options) -> Recording | None:
-    if not is_markup(data):
+    edifact = mscons.MARK.match(data[:4096].replace(b"\0", b"").decode("ascii", "ignore"))
+    if not edifact and not is_markup(data):
         return None
     text = decode(data, path, options.encoding)[0]
     read = next((read for mark, read in _DOCUMENTS if mark.search(text, 0, 2**20)), None)
-    if read and options.sheet is not None:
+    if (read or edifact) and options.sheet is not None:
         raise InputError(f"{path}: {options.key}.sheet is set, but this is not a workbook. Remove the setting.")
+    if edifact:
+        return mscons.read(text, path)
     return read(read_tree(text, path), path) if read else None
 
 
@@ -63,6 +77,7 @@ def with_known_settings(table: Table, source: Source, log: Log) -> tuple[Table, 
         return table, source
     log.read_as["format"] = f"{known.format}; {log.read_as['format']}"
     settings = {key: value for key, value in known.settings.items() if getattr(source, key) is None}
+    table = known.table or table
     return replace(table, options=replace(table.options, usual_order=known.date_order)), source.model_copy(
         update=settings
     )

@@ -8,19 +8,24 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from parkems.config.sources import Source, as_tuple
+from parkems.config.sources import Source
 from parkems.errors import InputError
 from parkems.importing.formats.known import Known, by_name
 from parkems.importing.report import Log
 from parkems.importing.sources.channels import Channel, Recording
 from parkems.tables import limits
 from parkems.tables.files.xml_tree import text_in
+from parkems.tables.numbers import is_number
 from parkems.tables.table import Table, shown
 from parkems.tables.units import Unit, unit_in
 
 MARK = re.compile(r"<(?:\w{1,20}:)?(?:Publication|Acknowledgement)_MarketDocument\b")
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _UNTIL_IT_CHANGES = "A03"
+_ONLY_LATER = (
+    "It has only {}, a separate auction whose prices differ from the day-ahead price that contracts follow. "
+    "Unless yours follows this one, export the days again with sequence 1."
+)
 
 
 def describe(table: Table, source: Source, log: Log) -> Known | None:
@@ -33,17 +38,20 @@ def describe(table: Table, source: Source, log: Log) -> Known | None:
         settings["column"] = prices[0].number
         if source.column is None and not (prices[0].unit and "per" in prices[0].unit.name):
             settings["unit"] = "MWh"
-    # Some areas hold a second auction. The first is the coupled European one.
-    sequences = sorted(set(columns["sequence"].cells)) if "sequence" in columns else []
-    first = [each for each in sequences if re.search(r"\b1$", each.strip())]
-    if (
-        first
-        and len([each for each in sequences if re.search(r"\d$", each.strip())]) > 1
-        and not as_tuple(source.where)
+    if "sequence" not in columns or any(
+        table.column(name, "where") is columns["sequence"] for name in source.conditions
     ):
-        settings["where"] = tuple(f"Sequence={each}" for each in sequences if each in first or "ithout" in each)
-        log.assume(f"Of its auctions, {shown(first[0])} is meant.", "where")
-    return Known("ENTSO-E", "dmy", settings)
+        return Known("ENTSO-E", "dmy", settings)
+    # Some areas hold a second auction. The first, or the one without a number, is the coupled European one.
+    later = np.array([bool(re.search(r"\b[2-9]$", cell.strip())) for cell in columns["sequence"].cells], dtype=bool)
+    if not later.any():
+        return Known("ENTSO-E", "dmy", settings)
+    name = shown(columns["sequence"].cells[np.argmax(later)])
+    if not any(is_number(cell) for column in prices for cell in column.cells[~later]):
+        log.assumptions.append(_ONLY_LATER.format(name))
+        return Known("ENTSO-E", "dmy", settings)
+    log.assume(f"Of its auctions the first is meant, so the rows of {name} are left out.", "where")
+    return Known("ENTSO-E", "dmy", settings, table.take(~later))
 
 
 def read(root: Element, path: Path) -> Recording:
@@ -73,7 +81,8 @@ def read(root: Element, path: Path) -> Recording:
                 f"sequence {sequence}", unit, "price" if first else None, found[:, 0], found[:, 1], found[:, 2], area
             )
         )
-    return Recording("ENTSO-E XML", channels, 0, absolute=True)
+    notes = [_ONLY_LATER.format(each.name) for each in channels if each.use and each.name != "sequence 1"]
+    return Recording("ENTSO-E XML", channels, 0, absolute=True, notes=notes[:1])
 
 
 def _without_overlap(parts: list[np.ndarray]) -> np.ndarray:

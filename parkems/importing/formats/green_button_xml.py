@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from parkems.data.stamps import DAY_S
 from parkems.errors import InputError
 from parkems.importing.sources.channels import Channel, Recording, Use
 from parkems.importing.sources.counters import counter_evidence
@@ -16,8 +17,23 @@ from parkems.tables.table import shown
 from parkems.tables.units import UNITS, Unit
 
 MARK = re.compile(r"naesb\.org/espi|<(?:\w{1,20}:)?Interval(?:Block|Reading)\b")
-_UNITS = {"72": UNITS["Wh"], "38": UNITS["W"]}
-_FLOWS = {"": "forward", "0": "forward", "1": "forward", "19": "reverse", "4": "net", "20": "total"}
+_UNITS = {"72": UNITS["Wh"], "38": UNITS["W"], "73": UNITS["varh"], "63": UNITS["var"]}
+_FLOWS = {
+    "": "forward",
+    "0": "forward",
+    "1": "forward",
+    "19": "reverse",
+    "4": "net",
+    "20": "total",
+    "2": "lagging",
+    "3": "leading",
+}
+_ENDINGS = {"power": "demand", "reactive energy": "reactive", "reactive power": "reactive demand"}
+_OPOWER = "Opower ESPI Third Party Batch Feed"
+_REACTIVE_USES: dict[str, Use] = {
+    "forward": "lagging", "reverse": "leading", "lagging": "lagging", "leading": "leading", "net": "lagging",
+    "total": "lagging",
+}  # fmt: skip
 _ELECTRICITY = ("", "0", "1", "2")
 _INTERVAL_DATA = "4"
 _ESTIMATES = {"8", "9", "12"}
@@ -65,7 +81,33 @@ def read(root: Element, path: Path) -> Recording:
         raise InputError(f"{path}: a Green Button file without interval readings. Download the usage, not the bills.")
     offset = text_in(next(root.iter("LocalTimeParameters"), None), "tzOffset")
     place_s = int(offset) if re.fullmatch(r"-?[0-4]?\d{1,4}", offset) else None
-    return Recording("Green Button XML", _with_uses(_merged(channels)), 0, place_s, absolute=True)
+    recording = Recording("Green Button XML", _with_uses(_merged(channels)), 0, place_s, absolute=True)
+    in_thousands = all(text_in(kind.content, "powerOfTenMultiplier") == "3" for _, kind in rows if kind)
+    return _mended(recording, in_thousands and bool(types) and text_in(root, "title").startswith(_OPOWER))
+
+
+def _mended(recording: Recording, like_con_edison: bool) -> Recording:
+    """Opower's feed for Con Edison gives Wh a multiplier of 1,000, as gbdata's README notes, and local times as UTC."""
+    own = recording.channels[0]
+    # Downloads are of whole days at the meter's place.
+    utc_days = own.start_s.min() % DAY_S == 0 and (own.start_s + own.width_s).max() % DAY_S == 0
+    doubts = {}
+    if like_con_edison:
+        doubts["scale"] = "Its values are Wh, though Opower's feed gives them a multiplier of 1,000.", "scale=1"
+        recording = replace(recording, scale=1e-3)
+    if like_con_edison and own.start_s.min() % DAY_S == 0:
+        doubts["timezone"] = (
+            "Its times are the site's wall clock, which Opower's feed writes as if it were UTC.",
+            "timezone=UTC",
+        )
+        recording = replace(recording, offset_s=None, summer_time=True)
+    elif like_con_edison or (utc_days and recording.place_offset_s):
+        doubts["timezone"] = (
+            "Its times are UTC, though feeds like it may write the wall clock so.",
+            "timezone to the site's",
+        )
+        recording = replace(recording, summer_time=True)
+    return replace(recording, doubts=doubts)
 
 
 def _entries(root: Element) -> list[_Entry]:
@@ -128,7 +170,7 @@ def _channel(meter: str, kind: _Entry | None, rows: np.ndarray) -> Channel:
         unit = Unit("register readings", "other")
     name = _name(kind)
     if unit and unit.kind != "energy":
-        name += " demand" if unit.kind == "power" else f" {unit.name}"
+        name += f" {_ENDINGS.get(unit.kind, unit.name)}"
     name += " totals" * bool(np.median(width_s) > 3600)
     return Channel(name, unit, None, start_s, width_s, values * 10.0 ** int(power or 0), meter, estimated=estimated > 0)
 
@@ -165,5 +207,11 @@ def _with_uses(channels: list[Channel]) -> list[Channel]:
             else:
                 uses[meter, forward], uses[meter, reverse] = "import", "export"
             if names & {forward, reverse, net}:
+                break
+        for ending in (" reactive", " reactive demand"):
+            if found := [flow for flow in _REACTIVE_USES if flow + ending in names]:
+                # The net or the total counts only where the directions are not given apart.
+                apart = [flow for flow in found if flow not in ("net", "total")]
+                uses |= {(meter, flow + ending): _REACTIVE_USES[flow] for flow in apart[:2] or found[:1]}
                 break
     return [replace(channel, use=uses.get((channel.meter, channel.name))) for channel in channels]

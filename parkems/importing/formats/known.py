@@ -11,6 +11,8 @@ class Known:
     format: str
     date_order: str | None = None
     settings: dict[str, object] = field(default_factory=dict)
+    table: Table | None = None
+    """The rows that count, where the format has others among them."""
 
 
 def by_name(table: Table) -> dict[str, Column]:

@@ -22,7 +22,7 @@ _NMI, _SUFFIX, _UNIT, _MINUTES = 1, 4, 7, 8
 _MARKET_S, _WESTERN_S = 10 * 3600, 8 * 3600
 _WESTERN_NMI = re.compile(r"80[0-2]\d{7}|WAAA")
 # A suffix's letter, best first: the main meter's, the mean of main and check meter, and the net.
-_LETTERS: dict[Use, str] = {"import": "EDN", "export": "BA"}
+_LETTERS: dict[Use, str] = {"import": "EDN", "export": "BA", "lagging": "QP", "leading": "KJ"}
 
 
 @dataclass

@@ -6,9 +6,11 @@ import pandas as pd
 from parkems.arrays import Floats
 from parkems.config.sources import Source
 from parkems.importing import vocabulary as words
+from parkems.importing.layouts.meter_parts import are_one_meters
+from parkems.importing.layouts.reactive_columns import is_reactive, leads
 from parkems.importing.layouts.readings import Frame
 from parkems.importing.layouts.selection import some
-from parkems.importing.layouts.value_columns import are_tariff_periods, may_net
+from parkems.importing.layouts.value_columns import may_net
 from parkems.importing.report import Log
 from parkems.importing.roles import ADDED_UP, LOADS
 from parkems.tables.table import Column, Table, shown
@@ -28,19 +30,20 @@ def split_registers(frame: Frame, source: Source, log: Log) -> tuple[Registers, 
         labels = list(pd.unique(column.cells[dated]))
         if len(labels) < 2 or (len(labels) > _MOST_REGISTERS and column not in chosen):
             continue
-        fed = [label for label in labels if is_export(label) and log.source in LOADS]
+        fed = [label for label in labels if _is_opposite(label, log)]
         own = [label for label in labels if label not in fed]
         if column in chosen and not own:
             own, fed = fed, []
         elif column not in chosen:
-            own, fed = ([label for label in each if label not in words.REACTIVE] for each in (own, fed))
-            if log.source not in LOADS or not own or not _are_one_meter(own, fed):
+            own, fed = (_of_quantity(each, labels, log) for each in (own, fed))
+            if log.source == "pv" or not own or not _are_one_meter(own, fed, log):
                 continue
         groups = [_in_turns(frame, column, each) for each in (own, fed if may_net(source) else [])]
         if len(groups[0]) == 1 and len(own) == len(labels):
             continue
         said = f"Of the rows, those with {shown(column.name)} = {some(own)} are the values"
-        said += f"; those with {some(fed)} are export, and are taken off" if groups[1] else ""
+        opposite = "are reverse" if log.source == "reactive" else "are export, and are taken off"
+        said += f"; those with {some(fed)} {opposite}" if groups[1] else ""
         if unused := [label for label in labels if label not in own and (label not in fed or not groups[1])]:
             said += f"; those with {some(unused)} are left out"
         log.assume(f"{said}.", "where")
@@ -55,11 +58,23 @@ def is_export(label: str) -> bool:
     return label in words.EXPORT and label not in words.IMPORT
 
 
-def _are_one_meter(own: list[str], fed: list[str]) -> bool:
-    """Whether these labels are directions and tariff periods, rather than meters or quantities."""
-    if not all(label in words.LOAD or label in words.IMPORT for label in own):
+def _is_opposite(label: str, log: Log) -> bool:
+    return leads(label) if log.source == "reactive" else is_export(label) and log.source in LOADS
+
+
+def _of_quantity(some_labels: list[str], labels: list[str], log: Log) -> list[str]:
+    """Those of active power, or of reactive power. Where no label names the latter, they are directions of it."""
+    if log.source != "reactive":
+        return [label for label in some_labels if label not in words.REACTIVE and label not in words.APPARENT]
+    return list(filter(is_reactive, some_labels)) if any(map(is_reactive, labels)) else some_labels
+
+
+def _are_one_meter(own: list[str], fed: list[str], log: Log) -> bool:
+    """Whether these labels are directions, phases and tariff periods, rather than meters or quantities."""
+    drawn = (words.LOAD, words.IMPORT, *[words.REACTIVE] * (log.source == "reactive"))
+    if not all(any(label in each for each in drawn) for label in own):
         return False
-    return all(len(each) < 2 or are_tariff_periods(each) for each in (own, fed))
+    return all(len(each) < 2 or are_one_meters(each) for each in (own, fed))
 
 
 def _in_turns(frame: Frame, column: Column, labels: list[str]) -> list[list[str]]:

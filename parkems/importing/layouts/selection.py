@@ -28,6 +28,7 @@ def options_for(key: str, source: TableFile) -> Options:
         decimal={"point": ".", "comma": ",", None: None}[source.decimal],
         encoding=source.encoding,
         words=tuple(part.strip() for label in labels if isinstance(label, str) for part in label.split(",")),
+        year=source.year if isinstance(source, Source) else None,
         takes_start=isinstance(source, Source),
     )
 

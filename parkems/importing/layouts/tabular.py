@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from parkems.config.sources import ProductionSource, Source
+from parkems.config.sources import Source
 from parkems.errors import InputError
 from parkems.importing.layouts.blocks import split_blocks
 from parkems.importing.layouts.readings import Frame, read_frame
@@ -89,7 +89,15 @@ def _parts(table: Table, source: Source, log: Log) -> tuple[Parts, Parts]:
         return {listed(frame.points.columns[:1]): measure(frame, frame.points.columns, source, log.part())}, {}
     columns, exported_columns = select_columns(table, frame.taken, source, log)
     check_one_meter(table, frame.timeline.columns + columns + exported_columns, frame.times_s, log)
+    if not columns:
+        # Only the reverse direction of reactive power is there.
+        return {name: _leading(part) for name, part in _measured(frame, exported_columns, source, log).items()}, {}
     return _measured(frame, columns, source, log), _measured(frame, exported_columns, source, log, columns[0])
+
+
+def _leading(part: Measured) -> Measured:
+    whole = part.whole
+    return replace(part, series=replace(whole, values=-abs(whole.values)), totals=None)
 
 
 def _measured(frame: Frame, columns: list[Column], source: Source, log: Log, like: Column | None = None) -> Parts:
@@ -99,20 +107,20 @@ def _measured(frame: Frame, columns: list[Column], source: Source, log: Log, lik
     counters = [part for part in (first, *parts.values()) if part and part.counts_kwh is not None]
     for column in columns:
         name = listed([column])
-        if counters and parts[name].counts_kwh is None and not (column.unit and column.unit.kind == "power"):
+        if counters and parts[name].counts_kwh is None and not (column.unit and column.unit.is_power):
             parts[name] = measure(frame, [column], source.model_copy(update={"cumulative": True}), log.part())
     units = {part.log.read_as["unit"] for part in (first, *parts.values()) if part and "unit" in part.log.read_as}
     if len(units) > 1 and (bare := [column for column in (like, *columns) if column and column.unit is None]):
+        energy, power = ("kvarh", "kvar") if log.source == "reactive" else ("kWh", "kW")
         raise InputError(
             f"{frame.table.path}: {shown(bare[0].name)} has no unit, and goes with columns that seem to be in "
-            f"another. Name the unit of all with --set {log.source}.unit=kWh or --set {log.source}.unit=kW."
+            f"another. Name the unit of all with --set {log.source}.unit={energy} or --set {log.source}.unit={power}."
         )
     return parts
 
 
 def _check_no_columns(frame: Frame, source: Source, log: Log) -> None:
-    exported = source.export_column if isinstance(source, ProductionSource) else None
-    for key, setting in (("column", source.column), ("export_column", exported)):
+    for key, setting in (("column", source.column), source.opposite):
         if setting is not None:
             raise InputError(
                 f"{frame.table.path}: it has a row a day and a column for each interval, so "

@@ -21,6 +21,7 @@ from parkems.tables.layout import HEAD_ROWS
 from parkems.tables.numbers import is_blank, is_number
 from parkems.tables.table import Column, Table, shown
 from parkems.tables.times import dates
+from parkems.tables.times.yearless import days_of_year, yearless_column
 from parkems.tables.times.zones import parse_zone
 from parkems.tables.words import TOTAL
 
@@ -31,7 +32,7 @@ _ROWS_A_DAY = {days * rows: rows for days in (365, 366) for rows in (24, 48, 96,
 def read_unstamped(grids: dict[str, Grid], source: Source, log: Log, step_s: int | None) -> Meter:
     """Rows follow each other in elapsed time, straight through any clock change."""
     key = log.source
-    for name in ("date_format", "time_column"):
+    for name in ("date_format", "time_column", "year"):
         if getattr(source, name) is not None:
             raise InputError(f"{log.path}: {key}.start is for a file with no timestamps. Remove {key}.{name}, or it.")
     filled = {name: grid for name, grid in grids.items() if len(grid) > 1}
@@ -44,6 +45,7 @@ def read_unstamped(grids: dict[str, Grid], source: Source, log: Log, step_s: int
     positions = _without_spacing(grid, np.arange(first, stop), log)
     interval_s = _interval_s(len(positions), source, step_s, log)
     start = datetime.fromisoformat(str(source.start))
+    _check_own_dates(grid, positions, start, interval_s, log)
     zone = (parse_zone(source.timezone) if source.timezone else None) or ZoneInfo(log.timezone)
     start_s = start.replace(tzinfo=start.tzinfo or zone).timestamp()
     utc = (start_s + interval_s * np.arange(len(positions))).astype(np.int64).astype("datetime64[s]")
@@ -68,6 +70,20 @@ def read_unstamped(grids: dict[str, Grid], source: Source, log: Log, step_s: int
         {"format": grid.form, "times": f"counted from {source.start} in row {rows[0]}", "time zone": str(zone)}
     )
     return meter
+
+
+def _check_own_dates(grid: Grid, positions: Ints, start: datetime, interval_s: int, log: Log) -> None:
+    """Dates without a year may be passed over only if counting the rows comes to the same days."""
+    if (index := yearless_column(grid)) is None:
+        return
+    days = days_of_year(grid.columns[index][positions])
+    days = days[np.isfinite(days)]
+    counted = (start.hour * 3600 + start.minute * 60 + interval_s * (len(positions) - 1)) // DAY_S
+    if len(days) and (days[-1] < days[0] or abs(days[-1] - days[0] - counted) > 1):
+        raise InputError(
+            f"{log.path}: its rows have dates without a year, which counting from {log.source}.start contradicts. "
+            f"Remove that setting, and add --set {log.source}.year={start.year}."
+        )
 
 
 def _with_decimal_commas(grid: Grid, source: Source, log: Log) -> Grid:

@@ -1,10 +1,19 @@
 """Which columns hold a source's values: those to add up, and those of export. Where it is open, the user is asked."""
 
-import numpy as np
-
 from parkems.config.sources import Columns, ProductionSource, Source, as_tuple
 from parkems.errors import InputError
 from parkems.importing import vocabulary as words
+from parkems.importing.checks.left_out import check_left_out, check_pauses
+from parkems.importing.checks.totals import sum_among
+from parkems.importing.layouts.meter_parts import (
+    are_one_meters,
+    differ_only_in,
+    fills_pauses,
+    numbers_of,
+    siblings,
+    take_turns,
+)
+from parkems.importing.layouts.reactive_columns import by_direction, other_direction, reactive_columns
 from parkems.importing.layouts.selection import holds_numbers, listed_in
 from parkems.importing.report import Log
 from parkems.importing.roles import ADDED_UP, LOADS, ROLES, Role
@@ -16,8 +25,10 @@ from parkems.tables.words import TIME, Words, plain
 def select_columns(table: Table, taken: list[Column], source: Source, log: Log) -> tuple[list[Column], list[Column]]:
     """The columns whose sum is the source, and those whose sum is its export."""
     numeric = [c for c in table.columns if c not in taken and holds_numbers(c) and not holds_dates(c)]
-    setting = source.export_column if isinstance(source, ProductionSource) else None
-    exported = _named(table, setting, "export_column", taken, log)
+    key, setting = source.opposite
+    exported = _named(table, setting, key, taken, log)
+    if log.source == "reactive":
+        return _of_reactive(table, _named(table, source.column, "column", taken, log), exported, numeric, log)
     own = _named(table, source.column, "column", taken, log) or _found(
         table, [column for column in numeric if column not in exported or column.title in words.IMPORT] or numeric, log
     )
@@ -30,18 +41,33 @@ def select_columns(table: Table, taken: list[Column], source: Source, log: Log) 
         raise InputError(f"{table.path}: temperatures cannot be added up. Name one column in outdoor.column.")
     if not exported and log.source in LOADS and may_net(source):
         exported = _of_export(table, own, numeric, source, log)
+    others = [column for column in numeric if column not in own + exported]
+    check_left_out(table, own, others, source.column is not None, log)
+    if log.source in LOADS and not any(column.title in words.EXPORT for column in numeric) and not exported:
+        check_pauses(table, own, others, log)
     return own, exported
+
+
+def _of_reactive(
+    table: Table, named: list[Column], reverse: list[Column], numeric: list[Column], log: Log
+) -> tuple[list[Column], list[Column]]:
+    """The forward columns, of which there may be none, and the reverse ones."""
+    rest = [column for column in numeric if column not in reverse]
+    chosen = [column for column in named or reactive_columns(table, rest) if column not in reverse]
+    forward, reverse = (chosen, reverse) if reverse else by_direction(chosen)
+    others = [column for column in numeric if column not in forward + reverse]
+    check_left_out(table, forward or reverse, others, bool(named), log)
+    if not (forward and reverse) and (missed := other_direction(chosen, others)):
+        log.assumptions.append(
+            f"Left out: {listed(missed)}, of the other direction. "
+            f"To count both, use --set reactive.column={numbers_of(chosen + missed[:1])}."
+        )
+    return forward, reverse
 
 
 def may_net(source: Source) -> bool:
     """Whether an export that the file shows is to be taken off."""
     return not isinstance(source, ProductionSource) or source.net_of_pv is not False
-
-
-def are_tariff_periods(labels: list[str]) -> bool:
-    """Whether the labels differ only as Import Day and Import Night do."""
-    bare = [words.TARIFF_PERIOD.subn("", plain(label)) for label in labels]
-    return all(count for _, count in bare) and len({" ".join(rest.split()) for rest, _ in bare}) == 1
 
 
 def _named(table: Table, setting: Columns | None, key: str, taken: list[Column], log: Log) -> list[Column]:
@@ -77,11 +103,30 @@ def _found(table: Table, numeric: list[Column], log: Log) -> list[Column]:
         )
     if len(fitting) > 1 and log.source in LOADS:
         periods = [column for column in fitting if column.title in words.LOAD] or fitting
-        if len(periods) > 1 and _take_turns(table, periods):
+        if (
+            len(periods) > 1
+            and differ_only_in(words.TARIFF_PERIOD, [c.name for c in periods])
+            and take_turns(table, periods)
+        ):
             log.assume(f"The columns {listed(periods)} are one meter's tariff periods, and are added up.", "column")
             return periods
+    phases = max((siblings(column, fitting, words.PHASE) for column in fitting[:40]), key=len)
+    if len(phases) == 3 and log.source in ADDED_UP:
+        if len(fitting) == 3:
+            log.assume(f"The columns {listed(phases)} are one meter's phases, and are added up.", "column")
+            return phases
+        if len(fitting) == 4 and (total := sum_among(table, fitting, phases)):
+            log.assume(
+                f"{shown(total.name)} is the sum of the phases in {listed(phases)}, and is read alone.", "column"
+            )
+            return [total]
+        raise InputError(
+            f"{table.path}: several columns could be the {log.source} values: {listed(fitting)}. List one meter's "
+            f"phases, as in --set {log.source}.column={numbers_of(phases)}, or choose one column by name or number."
+        )
     if len(fitting) > 1:
-        adding = f", or list those to add up, as in --set {log.source}.column={fitting[0].number},{fitting[1].number}"
+        parts = max(phases, siblings(fitting[0], fitting, words.LETTER), fitting[:2], key=len)
+        adding = f", or list those to add up, as in --set {log.source}.column={numbers_of(parts)}"
         raise InputError(
             f"{table.path}: several columns could be the {log.source} values: {listed(fitting)}. "
             f"Choose one by name or number, as in --set {log.source}.column={fitting[0].number}"
@@ -90,19 +135,6 @@ def _found(table: Table, numeric: list[Column], log: Log) -> list[Column]:
     if len(numeric) > 1 and not exact:
         log.assume(f"Of {len(numeric)} columns of numbers, {shown(fitting[0].name)} is the one that fits.", "column")
     return fitting
-
-
-def _take_turns(table: Table, columns: list[Column]) -> bool:
-    """Whether these are named as tariff periods, and hardly ever count at the same time."""
-    if not are_tariff_periods([column.name for column in columns]):
-        return False
-    active = np.zeros(len(table))
-    for column in columns:
-        values = table.numbers(column).values
-        moves = np.nan_to_num(np.diff(values, prepend=np.nan))
-        counts_up = np.isfinite(values).mean() > 0.9 and min((moves < 0).mean(), (moves > 0).mean()) < 0.002
-        active += moves != 0 if counts_up and np.nanmin(values) > 0 else np.nan_to_num(values) != 0
-    return bool(active.any() and (active > 1).mean() <= 0.1)
 
 
 def _of_export(table: Table, own: list[Column], numeric: list[Column], source: Source, log: Log) -> list[Column]:
@@ -123,22 +155,20 @@ def _of_export(table: Table, own: list[Column], numeric: list[Column], source: S
     found = [column for column in found if column.unit == own[0].unit] or found
     beside_pv = any(column.title in words.PV for column in others if column not in found)
     title = own[0].title
-    if title not in words.IMPORT and (beside_pv or title not in words.LOAD or title in words.GROSS_LOAD):
+    gross = title not in words.IMPORT and (beside_pv or title not in words.LOAD or title in words.GROSS_LOAD)
+    # Whatever it is called, a column that stands still during the export is the meter's import.
+    if gross and not any(fills_pauses(table, column, own) for column in found[:6]):
         return []
-    clear = len(found) == 1 or are_tariff_periods([column.name for column in found])
+    clear = len(found) == 1 or are_one_meters([column.name for column in found])
     if source.column is None and clear:
-        log.assume(f"The export in {listed(found)} is taken off, which gives the net.", f"column={_numbers(own)}")
+        log.assume(f"The export in {listed(found)} is taken off, which gives the net.", f"column={numbers_of(own)}")
         return found
     if log.source == "production":
         log.assumptions.append(
             f"The export in {listed(found)} is not taken off. For the net, set "
-            f"production.export_column={_numbers(found if clear else found[:1])}."
+            f"production.export_column={numbers_of(found if clear else found[:1])}."
         )
     return []
-
-
-def _numbers(columns: list[Column]) -> str:
-    return ",".join(str(column.number) for column in columns)
 
 
 def _fitting(numeric: list[Column], role: Role) -> list[Column]:
@@ -158,6 +188,7 @@ def _fitting(numeric: list[Column], role: Role) -> list[Column]:
 
     fitting = [c for c in numeric if not is_label(c) and (c.unit is None or c.unit.kind in role.kinds)]
     if "power" in role.kinds:
+        fitting = [c for c in fitting if c.unit or c.title not in words.REACTIVE]
         fitting = [c for c in fitting if c.title not in words.NOT_A_LOAD or (c.unit and len(fitting) == 1)] or [
             c for c in fitting if c.unit
         ]

@@ -1,14 +1,14 @@
 """What a named format gives, channels of intervals with their units, and the source chosen from them."""
 
 from dataclasses import dataclass, field, replace
-from datetime import timedelta, timezone
+from datetime import timedelta, timezone, tzinfo
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from parkems.arrays import Bools, Floats
-from parkems.config.sources import Columns, ProductionSource, Source, as_tuple
+from parkems.config.sources import Columns, Source, as_tuple
 from parkems.errors import InputError
 from parkems.importing.layouts.selection import listed_in, matching, some
 from parkems.importing.layouts.value_columns import may_net
@@ -19,12 +19,13 @@ from parkems.importing.sources.quantities import settled_unit
 from parkems.importing.sources.series import Series, duration
 from parkems.importing.sources.source import Measured, in_site_units
 from parkems.tables.table import shown
-from parkems.tables.times.zones import offset_name, parse_zone, standard_offset_s
+from parkems.tables.times.zones import offset_name, parse_zone, standard_offset_s, to_instants
 from parkems.tables.units import Unit
 from parkems.tables.words import plain
 
-Use = Literal["import", "export", "pv", "outdoor", "price"]
-_FIXED_BY_FORMAT = ("time_column", "date_format", "decimal", "start")
+Use = Literal["import", "export", "pv", "outdoor", "price", "lagging", "leading"]
+_FIXED_BY_FORMAT = ("time_column", "date_format", "decimal", "start", "year")
+_OPTIONS = {"import": "production", "export": "production", "lagging": "reactive", "leading": "reactive"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +54,16 @@ class Recording:
     """The standard time of the place that it is from, if it says."""
     absolute: bool = False
     """Whether its times are instants, which no setting can move."""
+    summer_time: bool = False
+    """Whether the site's clock, or the one that the settings name, applies as it is on the wall."""
+    scale: float = 1.0
+    """A multiplier that mends a known fault of the file, unless the settings give one."""
     stamp: str = "start"
     typical: bool = False
     modelled: bool = False
     notes: list[str] = field(default_factory=list)
+    doubts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """By the setting that ends it: what is assumed, and what to set otherwise."""
 
 
 def read_recording(recording: Recording, source: Source, log: Log) -> Meter:
@@ -64,20 +71,31 @@ def read_recording(recording: Recording, source: Source, log: Log) -> Meter:
     log.read_as["format"] = recording.format
     log.assumptions += recording.notes
     channels = _of_meters(recording, source, log)
-    setting = source.export_column if isinstance(source, ProductionSource) else None
-    own, exported = _named(channels, source.column, "column", log), _named(channels, setting, "export_column", log)
+    for key, (assumption, otherwise) in recording.doubts.items():
+        if getattr(source, key) is None:
+            log.assume(assumption, otherwise)
+    if source.scale is None:
+        source = source.model_copy(update={"scale": recording.scale})
+    key, setting = source.opposite
+    own, exported = _named(channels, source.column, "column", log), _named(channels, setting, key, log)
     if not own:
         own = _usual(recording, channels, log)
-        if log.source in LOADS and may_net(source):
-            exported = exported or [channel for channel in channels if channel.use == "export"]
+        opposite = "leading" if log.source == "reactive" else "export" if log.source in LOADS else None
+        if opposite and may_net(source):
+            exported = exported or [each for each in channels if each.use == opposite and each not in own]
+    elif log.source == "reactive" and not exported and any(each.use != "leading" for each in own):
+        own, exported = ([each for each in own if (each.use == "leading") == way] for way in (False, True))
     if set(own) & set(exported) or (log.source == "outdoor" and len(own) > 1):
         raise InputError(f"{log.path}: {_listed(own)} cannot be used together so. Name one in {log.source}.column.")
+    if log.source == "reactive" and all(each.use == "leading" for each in own):
+        own = [replace(each, values=-np.abs(each.values)) for each in own]
+        channels = [each for each in channels if each.use != "leading"]
     if not recording.modelled and (unused := [each for each in channels if each not in own + exported]):
         log.assumptions.append(f"Left out: {_listed(unused)}. {log.source}.column chooses channels.")
-    offset_s = _offset_s(recording, float(own[0].start_s[0]), source, log)
+    zone = _zone(recording, float(own[0].start_s[0]), source, log)
 
     def total(chosen: list[Channel], into: Log) -> Measured:
-        parts = {name: _measured(each, offset_s, source, log.part()) for name, each in _by_name(chosen).items()}
+        parts = {name: _measured(each, zone, source, log.part()) for name, each in _by_name(chosen).items()}
         into.absorb({name: part.log for name, part in parts.items()})
         whole = added(list(parts.values()), into, own_spans=True)
         return replace(whole, typical=recording.typical, modelled=recording.modelled)
@@ -139,12 +157,14 @@ def _usual(recording: Recording, channels: list[Channel], log: Log) -> list[Chan
     def used_as(use: str) -> list[Channel]:
         return [channel for channel in channels if channel.use == use]
 
-    if found := used_as("import" if log.source in LOADS else log.source):
+    if found := used_as("import" if log.source in LOADS else "lagging" if log.source == "reactive" else log.source):
         return found
+    if log.source == "reactive" and used_as("leading"):
+        return used_as("leading")
     if log.source == "pv" and used_as("export"):
         log.assumptions.append("Its export is taken as the PV output, which holds only if the PV has this meter alone.")
         return used_as("export")
-    options = dict.fromkeys(f"--{'production' if c.use in ('import', 'export') else c.use}" for c in channels if c.use)
+    options = dict.fromkeys(f"--{_OPTIONS.get(c.use, c.use)}" for c in channels if c.use)
     fitting = [c for c in channels if c.unit is None or c.unit.kind in ROLES[log.source].kinds]
     remedies = [f"give it as {' or '.join(options)}"] if options and f"--{log.source}" not in options else []
     remedies += [f"choose with {log.source}.column among {_listed(fitting)}"] if fitting else []
@@ -154,10 +174,13 @@ def _usual(recording: Recording, channels: list[Channel], log: Log) -> list[Chan
     )
 
 
-def _offset_s(recording: Recording, first_s: float, source: Source, log: Log) -> float:
+def _zone(recording: Recording, first_s: float, source: Source, log: Log) -> tzinfo:
     site_s = standard_offset_s(ZoneInfo(log.timezone), first_s)
     offset_s = site_s if recording.offset_s is None else recording.offset_s
     place_s, zone = recording.place_offset_s, parse_zone(source.timezone) if source.timezone else None
+    if recording.summer_time and (zone or recording.offset_s is None):
+        log.read_as["time zone"] = str(zone or log.timezone)
+        return zone or ZoneInfo(log.timezone)
     if zone and recording.absolute:
         log.assumptions.append(f"Its times are in UTC by its format, which wins over {log.source}.timezone.")
     elif zone:
@@ -171,21 +194,26 @@ def _offset_s(recording: Recording, first_s: float, source: Source, log: Log) ->
             f"{offset_name(site_s)}. If the site is there, correct site.timezone."
         )
     log.read_as["time zone"] = f"UTC, shown in {log.timezone}" if not offset_s else f"{offset_name(offset_s)} all year"
-    return offset_s
+    return timezone(timedelta(seconds=offset_s))
 
 
-def _measured(channel: Channel, offset_s: float, source: Source, log: Log) -> Measured:
+def _measured(channel: Channel, zone: tzinfo, source: Source, log: Log) -> Measured:
     unit = settled_unit(channel.unit, shown(channel.name), source, log)
     if unit is None:
         raise InputError(
             f"{log.path}: it gives no unit for {shown(channel.name)}. Name it with --set {log.source}.unit=."
         )
     scale = source.scale if isinstance(source.scale, float) else 1.0
-    log.read_as.update(values=shown(channel.name), unit=unit.name + " per interval" * (unit.kind == "energy"))
+    log.read_as.update(values=shown(channel.name), unit=unit.name + " per interval" * unit.is_energy)
     log.read_as.update({"multiplier": f"{scale:g}"} if scale != 1 else {})
-    read = np.flatnonzero(np.isfinite(channel.values))
-    read = read[np.argsort(channel.start_s[read], kind="stable")]
-    start_s, width_s = channel.start_s[read] - offset_s, channel.width_s[read]
+    utc_s = to_instants(channel.start_s, np.full(len(channel.start_s), np.nan), zone, channel.values).utc_s
+    if skipped := int((np.isnan(utc_s) & (np.nan_to_num(channel.values) != 0)).sum()):
+        log.assume(f"The clocks of {zone} skip the times of {skipped:,} × reading, which is dropped.", "timezone")
+    read = np.flatnonzero(np.isfinite(channel.values) & np.isfinite(utc_s))
+    if not len(read):
+        raise InputError(f"{log.path}: no reading has a time that exists in {zone}. Check {log.source}.timezone.")
+    read = read[np.argsort(utc_s[read], kind="stable")]
+    start_s, width_s = utc_s[read], channel.width_s[read]
     if np.median(width_s) > 3600 and log.source in ADDED_UP:
         raise InputError(
             f"{log.path}: its readings each cover {duration(np.median(width_s))}, too coarse to dispatch on. "
@@ -202,7 +230,7 @@ def _measured(channel: Channel, offset_s: float, source: Source, log: Log) -> Me
     log.fault("conflict", "conflicting duplicate, of which the later one was kept", start_s[differs])
     start_s, width_s, values = start_s[last], width_s[last], values[last]
     series = Series(start_s, np.minimum(start_s + width_s, np.append(start_s[1:], np.inf)), values)
-    return Measured(log, series, zone=timezone(timedelta(seconds=offset_s)))
+    return Measured(log, series, zone=zone)
 
 
 def _by_name(channels: list[Channel]) -> dict[str, Channel]:

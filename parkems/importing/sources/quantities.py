@@ -7,16 +7,21 @@ import numpy as np
 from parkems.config.sources import Source
 from parkems.errors import InputError
 from parkems.importing import vocabulary as words
-from parkems.importing.layouts.readings import Readings
+from parkems.importing.layouts.readings import Frame, Readings
 from parkems.importing.report import Log
-from parkems.importing.roles import LOADS, ROLES
+from parkems.importing.roles import ROLES, TYPICAL
 from parkems.importing.sources.counters import counter_evidence, mostly_falls
 from parkems.tables.remarks import lines_around, statements
 from parkems.tables.table import Table, shown
+from parkems.tables.times import dates
 from parkems.tables.units import UNITS, Unit, is_unit, unit_in
 from parkems.tables.words import TOTAL, plain
 
-_SETTABLE = {"outdoor": ("C", "F"), "price": ("Wh", "kWh", "MWh")}
+_SETTABLE = {
+    "outdoor": ("C", "F"),
+    "price": ("Wh", "kWh", "MWh"),
+    "reactive": ("var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"),
+}
 _ELECTRIC = ("W", "kW", "MW", "Wh", "kWh", "MWh")
 _DEAREST_KWH = 10
 
@@ -25,24 +30,25 @@ def check_settings(key: str, source: Source) -> None:
     allowed = _SETTABLE.get(key, _ELECTRIC)
     if source.unit is not None and source.unit not in allowed:
         raise InputError(f"{key}.unit = {source.unit} does not fit {key}. Use one of: {', '.join(allowed)}.")
-    if source.cumulative and key in _SETTABLE:
+    if source.cumulative and key in ("outdoor", "price"):
         raise InputError(f"{key}.cumulative: only energy is counted up. Remove the setting.")
-    if source.typical_year and key in LOADS:
+    if source.typical_year and key not in TYPICAL:
         raise InputError(f"{key}.typical_year: a load keeps its own dates and weekdays. Remove the setting.")
     if source.combine == "add" and key == "outdoor":
         raise InputError("outdoor.combine = add: temperatures cannot be added up. Remove the setting.")
     if source.interval_min is not None and source.start is None:
         raise InputError(f"{key}.interval_min is for a file with no timestamps. Remove it, or set {key}.start too.")
-    if source.cumulative and source.unit in ("W", "kW", "MW"):
-        raise InputError(
-            f"{key}.cumulative with {key}.unit = {source.unit}: a counter counts energy. Use Wh, kWh or MWh."
-        )
+    if source.cumulative and source.unit and UNITS[source.unit].is_power:
+        energies = ", ".join(name for name in allowed if UNITS[name].is_energy)
+        raise InputError(f"{key}.cumulative with {key}.unit = {source.unit}: a counter counts energy. Use {energies}.")
 
 
 def stated_unit(table: Table, readings: Readings, source: Source, log: Log) -> Unit | None:
     """From the setting, the cells, the header, a column of units or the titles, in that order."""
     kinds = ROLES[log.source].kinds
     written = readings.cell_unit or readings.columns[0].unit
+    if log.source == "reactive":
+        _check_not_apparent(table, readings, log)
     unit = settled_unit(written, shown(readings.columns[0].name), source, log)
     if unit and (log.source != "price" or "per" in unit.name):
         return unit
@@ -51,6 +57,8 @@ def stated_unit(table: Table, readings: Readings, source: Source, log: Log) -> U
 
 def settled_unit(written: Unit | None, name: str, source: Source, log: Log) -> Unit | None:
     """The setting's unit, or else the one that is written if it fits the source."""
+    if log.source == "reactive" and written and written.kind == "apparent":
+        raise _apparent_error(name, log)
     if log.source == "price" and written and written.kind == "energy":
         written = Unit(f"per {written.name}", "price", 1 / written.factor)
     if source.unit:
@@ -79,14 +87,14 @@ def is_counter(table: Table, readings: Readings, unit: Unit | None, source: Sour
             f"{table.path}: {key}.cumulative is set, but {shown(readings.columns[0].name)} goes down about "
             f"as often as up, as no counter does. Remove the setting, or choose another {key}.column."
         )
-    if source.cumulative and unit and unit.kind == "power":
+    if source.cumulative and unit and unit.is_power:
         raise InputError(
             f"{table.path}: {key}.cumulative is set, but the values are in {unit.name}, and a counter counts "
             f"energy. Choose another {key}.column, or set {key}.unit."
         )
     if source.cumulative is not None:
         return source.cumulative
-    if evidence == "none" or (unit.kind == "power" if unit else title in words.POWER):
+    if evidence == "none" or (unit.is_power if unit else title in words.POWER):
         return False
     if evidence == "some" and title not in words.COUNTER:
         raise InputError(
@@ -97,7 +105,8 @@ def is_counter(table: Table, readings: Readings, unit: Unit | None, source: Sour
     return True
 
 
-def assumed_unit(table: Table, readings: Readings, counter: bool, log: Log) -> Unit:
+def assumed_unit(frame: Frame, readings: Readings, counter: bool, log: Log) -> Unit:
+    table = frame.table
     if log.source == "price":
         if np.nanmedian(np.abs(readings.values * readings.scale)) > _DEAREST_KWH:
             raise InputError(
@@ -114,12 +123,50 @@ def assumed_unit(table: Table, readings: Readings, counter: bool, log: Log) -> U
             )
         log.assume("No unit is given, so the values are °C.", "unit=F")
         return UNITS["C"]
-    title = readings.columns[0].title
-    if len(readings.columns) > 1:
-        title = " ".join([*(cell for row in table.preamble for cell in row), *_constants(table), title])
+    title = described_as(table, readings)
     energy = counter or (title in words.ENERGY and title not in words.POWER)
-    log.assume(f"No unit is given, so the values are {'kWh' if energy else 'kW'}.", "unit")
-    return UNITS["kWh" if energy else "kW"]
+    power_unit, energy_unit = ("kvar", "kvarh") if log.source == "reactive" else ("kW", "kWh")
+    if not energy and title not in words.POWER and (log.source == "reactive" or _may_be_energies(frame)):
+        raise InputError(
+            f"{table.path}: no unit is given, and the values may be the energy of each interval or its mean power. "
+            f"Add --set {log.source}.unit={energy_unit} or --set {log.source}.unit={power_unit}."
+        )
+    unit = energy_unit if energy else power_unit
+    log.assume(
+        f"No unit is given, so the values are {unit}.",
+        "unit" if counter else f"unit={power_unit if energy else energy_unit}",
+    )
+    return UNITS[unit]
+
+
+def described_as(table: Table, readings: Readings) -> str:
+    """The values' header. A day's cells have only times there, and are described around them."""
+    if len(readings.columns) == 1:
+        return readings.columns[0].title
+    return " ".join([*(cell for row in table.preamble for cell in row), *_constants(table), readings.columns[0].title])
+
+
+def _may_be_energies(frame: Frame) -> bool:
+    """Settlement data come as a row a day, in half hours or under ranges of time, and mostly hold energy."""
+    points = frame.points
+    if points is None or points.clock_s[1] - points.clock_s[0] == 3600:
+        return False
+    return len(points.columns) in (48, 50) or any(dates.split_range(label) for label in points.columns[0].labels)
+
+
+def _check_not_apparent(table: Table, readings: Readings, log: Log) -> None:
+    """By its name, or by a label that all its rows have."""
+    column = readings.columns[0]
+    labels = [column.title] if column.title in words.REACTIVE else [column.title, *_constants(table)]
+    if any(label in words.APPARENT and label not in words.REACTIVE for label in labels):
+        raise _apparent_error(shown(column.name), log)
+
+
+def _apparent_error(name: str, log: Log) -> InputError:
+    return InputError(
+        f"{log.path}: {name} is apparent power, in kVA or kVAh, which is not reactive power. "
+        "Choose kvar or kvarh with reactive.column or reactive.where, or export them from the meter."
+    )
 
 
 def _constants(table: Table) -> list[str]:

@@ -10,19 +10,19 @@ from parkems.config.sources import Source
 from parkems.data.site_file.columns import HIGHEST_KW, HIGHEST_PRICE, OUTDOOR_RANGE_C
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.errors import InputError
+from parkems.importing import vocabulary as words
+from parkems.importing.checks.totals import unit_by_total
 from parkems.importing.layouts.readings import LONGEST_STEP_S, Frame, Readings, read_readings
 from parkems.importing.report import Log
+from parkems.importing.roles import LOADS
 from parkems.importing.sources.counters import counter_power
-from parkems.importing.sources.quantities import assumed_unit, is_counter, stated_unit
+from parkems.importing.sources.quantities import assumed_unit, described_as, is_counter, stated_unit
 from parkems.importing.sources.series import LONGEST_INTERPOLATED_S, Series, duration, subdivide
 from parkems.importing.times.intervals import intervals, is_regular, without_jitter
 from parkems.tables.table import Column
-from parkems.tables.times.zones import offset_name, standard_offset_s
 from parkems.tables.units import Unit
 
 _RANGES = {"outdoor": OUTDOOR_RANGE_C, "price": (-HIGHEST_PRICE, HIGHEST_PRICE)}
-_SPIKE_RATIO = 3
-_SPIKE_C = 10
 
 
 def _nothing() -> Floats:
@@ -71,7 +71,9 @@ def measure(frame: Frame, columns: list[Column], source: Source, log: Log) -> Me
         return Measured(log, Series(*np.empty((3, 0))))
     unit = stated_unit(table, readings, source, log)
     counter = log.source not in _RANGES and is_counter(table, readings, unit, source, log)
-    unit = unit or assumed_unit(table, readings, counter, log)
+    if frame.points and log.source not in _RANGES and not counter:
+        unit = unit_by_total(table, columns, unit, described_as(table, readings) in words.POWER, log)
+    unit = unit or assumed_unit(frame, readings, counter, log)
     # An absurd value may overflow; it is then dropped as out of range.
     with np.errstate(over="ignore", invalid="ignore"):
         series, totals = (
@@ -88,7 +90,7 @@ def measure(frame: Frame, columns: list[Column], source: Source, log: Log) -> Me
 def in_site_units(values: Floats, unit: Unit, width_s: Floats) -> Floats:
     """As kW, °C or a price per kWh."""
     values = values * unit.factor
-    if unit.kind == "energy":
+    if unit.is_energy:
         return values * 3600 / width_s
     return (values - 32) / 1.8 if unit.name == "F" else values
 
@@ -99,44 +101,13 @@ def finished(measured: Measured, net: bool) -> Measured:
     log.read_as["step"] = duration(series.usual_width_s()) + ("" if is_regular(series.width_s) else ", uneven")
     if log.source == "pv":
         series = _with_nights(_without_negatives(series, log), log)
-    elif log.source not in _RANGES and not net:
+    elif log.source in LOADS and not net:
         log.fault("negative", "negative load, kept", series.start_s[series.values < 0])
     measured = replace(measured, series=series)
     first_s, last_s = measured.covers_s
     if max(first_s - measured.stamps_s[0], measured.stamps_s[1] - last_s) > 60:
         log.assumptions.append(f"Its rows hold no usable readings outside {log.between(first_s, last_s)}.")
     return measured
-
-
-def check_span(measured: Measured, first_s: int, last_s: int) -> None:
-    """Faults that no repair can mend block an import only inside its span."""
-    log, key = measured.log, measured.log.source
-    skipped_s, conflicts_s = (s[(s >= first_s) & (s < last_s)] for s in (measured.skipped_s, measured.conflicts_s))
-    standard = offset_name(standard_offset_s(measured.zone, first_s))
-    advice = f"If the meter keeps standard time all year, add --set {key}.timezone={standard}"
-    if len(skipped_s):
-        raise InputError(
-            f"{log.files}: it has readings in the hour that the clocks skipped before "
-            f"{log.when(skipped_s[0])} in {measured.zone}, and in the hour after it. {advice}; for a meter on "
-            f"UTC, {key}.timezone=UTC. Otherwise correct site.timezone."
-        )
-    if len(measured.skipped_s):
-        log.assumptions.append(f"Outside the span it has readings at times that the clocks skipped. {advice}.")
-    inside = measured.series.touching(first_s, last_s)
-    if len(conflicts_s) > max(100, len(inside) / 4) or len(conflicts_s) > max(8, 0.6 * len(inside)):
-        raise InputError(
-            f"{log.files}: {len(conflicts_s):,} timestamps from {log.when(conflicts_s[0])} on are repeated "
-            "with different values, as if it held several meters. Keep one with --set "
-            f"{key}.where=COLUMN=VALUE."
-        )
-    if key != "price" and len(inside):
-        _report_spikes(inside, log)
-    if key == "pv" and len(inside):
-        energy = inside.values * inside.width_s
-        if energy[_at_night(inside, log)].sum() > 0.05 * energy.sum():
-            log.assumptions.append(
-                "Over 5% of the PV energy falls between 22:00 and 03:00. Check pv.timezone and pv.column."
-            )
 
 
 def _of_counter(readings: Readings, unit: Unit, source: Source, log: Log) -> tuple[Series, Series]:
@@ -152,7 +123,7 @@ def _of_counter(readings: Readings, unit: Unit, source: Source, log: Log) -> tup
 
 
 def _of_intervals(readings: Readings, unit: Unit, source: Source, log: Log) -> Series:
-    log.read_as["unit"] = unit.name + {"energy": " per interval"}.get(unit.kind, "")
+    log.read_as["unit"] = unit.name + " per interval" * unit.is_energy
     log.read_as["stamps"] = f"at the {readings.mark} of each interval"
     if readings.numbered:
         log.read_as["stamps"] = "whole intervals"
@@ -200,14 +171,14 @@ def _without_negatives(series: Series, log: Log) -> Series:
     return replace(series, values=np.maximum(series.values, 0))
 
 
-def _at_night(series: Series, log: Log) -> np.ndarray:
+def at_night(series: Series, log: Log) -> np.ndarray:
     hour = wall_clock_s(series.start_s.astype(np.int64), log.timezone) % DAY_S / 3600
     return (hour >= 22) | (hour < 3)
 
 
 def _with_nights(series: Series, log: Log) -> Series:
     """Many inverters log nothing while they are off. That is no gap, if they never log at night."""
-    if _at_night(series, log).mean() > 0.02:
+    if at_night(series, log).mean() > 0.02:
         return series
     first_s, last_s = series.covers_s
     local_s = wall_clock_s(np.array([first_s, last_s], dtype=np.int64), log.timezone)
@@ -220,16 +191,3 @@ def _with_nights(series: Series, log: Log) -> Series:
     log.fault("night", "night without readings, taken as 0", start_s[night], end_s[night])
     parts = subdivide(start_s[night], end_s[night], np.full(night.sum(), max(series.usual_width_s(), 300)))
     return series.plus(Series(*parts, np.zeros(len(parts[0]))))
-
-
-def _report_spikes(series: Series, log: Log) -> None:
-    """Spikes may be real, and a real one sets the demand charge, so they are kept."""
-    if log.source == "outdoor":
-        jumps = np.diff(series.values)
-        spike = np.pad((jumps[:-1] * jumps[1:] < 0) & (np.minimum(abs(jumps[:-1]), abs(jumps[1:])) > _SPIKE_C), 1)
-        what = f"spike of over {_SPIKE_C} °C against both neighbours, kept"
-        log.fault("spike", what, series.start_s[spike[: len(series)]])
-    elif (size := np.abs(series.values)).any():
-        high_kw = float(np.quantile(size[size > 0], 0.98, method="lower"))
-        what = f"spike of up to {size.max():,.6g} kW, where 98% of readings stay within {high_kw:,.4g} kW, kept"
-        log.fault("spike", what, series.start_s[size > _SPIKE_RATIO * high_kw])

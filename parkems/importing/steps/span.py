@@ -10,7 +10,7 @@ from parkems.data.site import STEP_MINUTES
 from parkems.data.stamps import DAY_S, instant_s, wall_clock_s
 from parkems.data.window import Window
 from parkems.errors import InputError
-from parkems.importing.roles import LOADS
+from parkems.importing.roles import TYPICAL
 from parkems.importing.sources.series import LONGEST_INTERPOLATED_S, duration
 from parkems.importing.sources.source import Measured
 from parkems.importing.steps.gaps import SIMILAR_WITHIN_DAYS, long_gaps_error
@@ -93,7 +93,7 @@ def _span_s(sources: list[Measured], window: Window | None, notes: list[str]) ->
 
 
 def _other_year(sources: list[Measured]) -> str:
-    keys = dict.fromkeys(source.log.source for source in sources if source.log.source not in LOADS)
+    keys = dict.fromkeys(source.log.source for source in sources if source.log.source in TYPICAL)
     settings = " or ".join(f"--set {key}.typical_year=true" for key in keys)
     return f" To lay another year's values over the load's days, add {settings}." if keys else ""
 

@@ -119,14 +119,16 @@ def _with_skipped_hour(
     return Placed(Instants(utc_s, instants.repeated), bool(early_s), moved)
 
 
-def _faults(utc_s: Floats, values: Floats) -> int:
-    """Times that do not exist, hours without a reading, and different readings at one instant."""
-    exists = np.isfinite(utc_s)
+def _faults(utc_s: Floats, values: Floats) -> float:
+    """Readings at times that do not exist, hours without a row, and different readings at one instant."""
+    exists, read = np.isfinite(utc_s), np.isfinite(values)
     distinct_s = np.unique(utc_s[exists])
-    readings = np.unique(np.column_stack([utc_s, np.nan_to_num(values)])[exists], axis=0)
+    readings = np.unique(np.column_stack([utc_s, values])[exists & read], axis=0)
+    # Meters fill a time that the clocks skip with a blank, and some with a zero.
+    skipped = np.where(values == 0, 0.5, read)[~exists].sum()
     steps_s = np.diff(distinct_s)
     holes = (steps_s >= 3600) & (steps_s > steps_s.min(initial=np.inf))
-    return int((~exists).sum() + holes.sum()) + len(readings) - len(distinct_s)
+    return float(skipped + holes.sum() + len(readings) - len(np.unique(readings[:, 0])))
 
 
 def runs_to_midnight(wall_s: Floats, utc_s: Floats, timezone: str) -> bool:

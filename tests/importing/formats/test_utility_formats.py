@@ -1,5 +1,6 @@
 """Green Button, NEM12 and the markets' price files."""
 
+import re
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -104,6 +105,43 @@ def stream(number, values, flow=1, uom=72, power=0, seconds=3600, meter="A"):
 def feed(*streams):
     blocks, kinds = zip(*streams, strict=True)
     return f'<?xml version="1.0"?>\n<feed xmlns:e="http://naesb.org/espi">{"".join(blocks + kinds[::-1])}</feed>'
+
+
+def opower(text):
+    return text.replace("<entry>", "<title>Opower ESPI Third Party Batch Feed v1</title><entry>", 1)
+
+
+def from_utc_midnight(text):
+    return re.sub(r"(?<=<e:start>)\d+", lambda found: str(int(found[0]) - 4 * 3600), text)
+
+
+def test_con_edisons_feed_has_wh_on_the_wall_clock(run):
+    text = opower(from_utc_midnight(feed(stream(1, [4000, 18_000, 6000], power=3))))
+    result = run(text, NEW_YORK)
+    assert (first_stamp(result), kw(result)) == ("2025-09-15 00:00", [4, 18, 6])
+    as_written = run(text, NEW_YORK, *re.findall(r"If not, set (\S+)\.", said(result)))
+    assert (first_stamp(as_written), kw(as_written)) == ("2025-09-14 20:00", [4000, 18_000, 6000])
+    assert kw(run(text, NEW_YORK, "production.scale=0.001")) == [4, 18, 6]
+
+
+def test_other_feeds_of_opower_are_read_as_written(run):
+    result = run(opower(feed(stream(1, [4000, 18_000, 6000]))), NEW_YORK)
+    assert (first_stamp(result), kw(result)) == ("2025-09-15 00:00", [4, 18, 6])
+    assert "Opower" not in said(result)
+
+
+def test_a_feed_of_utc_days_may_be_on_the_wall_clock(run):
+    place = "<e:LocalTimeParameters><e:tzOffset>-18000</e:tzOffset></e:LocalTimeParameters></feed>"
+    text = from_utc_midnight(feed(stream(1, [1000] * 24))).replace("</feed>", place)
+    assert "set production.timezone" in said(run(text, NEW_YORK))
+    assert first_stamp(run(text, NEW_YORK, "production.timezone=America/New_York")) == "2025-09-15 00:00"
+
+
+def test_reactive_channels(run):
+    text = nem12(channel("E1", 10), channel("Q1", 4, unit="KVARH"), channel("K1", 1, unit="KVARH"))
+    assert set(run(text, BRISBANE, reactive=text).site.reactive_kvar) == {10}
+    text = feed(stream(1, [9000, 9000]), stream(2, [3000, 0], uom=73), stream(3, [1000, 2000], uom=73, flow=19))
+    assert run(text, NEW_YORK, reactive=text).site.reactive_kvar.tolist() == [4, -2]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -211,6 +249,26 @@ def test_entsoe_is_on_central_european_time_and_day_first(run):
     for prices in day("Without Sequence", 0), day("Sequence 2", 50) + day("Sequence 1", 0):
         result = run(load, "site.timezone=Europe/Helsinki", price=ENTSOE + prices)
         assert result.site.price.tolist() == pytest.approx([hour / 1000 for hour in range(20)])
+
+
+def auctions(*named):
+    stamps = [(f"{t:%d/%m/%Y %T}", f"{t + HOUR:%d/%m/%Y %T}") for t in times(24)]
+    return ENTSOE + "".join(entsoe_row(*ends, price, name) for ends in stamps for name, price in named)
+
+
+@pytest.mark.parametrize("pairs", [(), ("price.where=Area=BZN|DE-LU",)])
+def test_entsoe_s_second_auction_is_left_out(run, pairs):
+    prices = auctions(("Without Sequence", 70), ("Sequence Sequence 2", 60))
+    assert set(run(table([1] * 24), BERLIN, *pairs, price=prices).site.price) == {0.07}
+    assert set(run(table([1] * 24), BERLIN, "price.where=Sequence=Sequence Sequence 2", price=prices).site.price) == {
+        0.06
+    }
+
+
+def test_entsoe_s_second_auction_alone_gets_a_warning(run):
+    assert "only Sequence 2, a separate auction" in said(
+        run(table([1] * 24), BERLIN, price=auctions(("Sequence 2", 60)))
+    )
 
 
 def test_entsoe_labels_the_hour_that_comes_twice(run):

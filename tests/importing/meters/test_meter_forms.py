@@ -128,7 +128,7 @@ FORMS = {
     "year, month and day apart": lines("Year,Month,Day,Hour,Minute,kW", lambda t, v: f"2025,9,{t.day},{t.hour},0,{v}"),
     "p1 to p24": wide([f"p{k}" for k in range(1, 25)]),
     "P1 to P96": wide([f"P{k}" for k in range(1, 97)], "户号,日期", "0042,{:%Y%m%d}", 4),
-    "1 to 48, and a total": wide(range(1, 49), repeat=2, after="Total"),
+    "1 to 48, and a total": "Power\n" + wide(range(1, 49), repeat=2, after="Total"),
     "H0 to H23": wide([f"H{k}" for k in range(24)]),
     "1时 to 24时": wide([f"{k}时" for k in range(1, 25)], "日期"),
     "T0000 to T2345": wide(quarters("T{:02}{:02}"), repeat=4),

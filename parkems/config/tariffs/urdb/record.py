@@ -132,7 +132,7 @@ class Record:
 
     def _parse(self) -> Any:
         text, encoding = first_decoding(read_bytes(self.path, LIMIT_BYTES)) or ("", "utf")
-        if not encoding.startswith("utf"):
+        if not encoding.startswith(("utf", "cp1252")):
             self.warn(f"It is not UTF-8, and its code page, {encoding}, is a guess. That affects names, never prices.")
         try:
             return json.loads(text, strict=False)
