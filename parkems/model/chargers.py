@@ -10,6 +10,7 @@ from parkems.arrays import Bools, Floats, Ints, Rows
 from parkems.config import Settings
 from parkems.data.sessions import Sessions
 from parkems.data.site import Site
+from parkems.model.shared_limit import Flow, Pieces, is_inside
 
 # Smaller shortfalls are the rounding of a charge that was aimed exactly at what is owed.
 _TOLERANCE_KWH = 1e-6
@@ -133,6 +134,11 @@ class Chargers:
         plugged_h = np.minimum(self.departure_h[stay], opens_h + self.dt_h) - np.maximum(self.arrival_h[stay], opens_h)
         return np.asarray(self.max_kw[stay] * np.maximum(plugged_h, 0.0) / self.dt_h)
 
+    def plugged_span(self, stay: Ints, row: Rows) -> tuple[Floats, Floats]:
+        """From when until when each stay is plugged in, in shares of the step."""
+        opens, closes = ((hours[stay] / self.dt_h - row).clip(0.0, 1.0) for hours in (self.arrival_h, self.departure_h))
+        return opens, closes
+
     def drawable_kwh(self, stay: Ints, charged_kwh: Floats) -> Floats:
         """What each may give back at the plug. Without v2g that is nothing, however much it has had."""
         least_kwh = self.least_kwh[stay]
@@ -155,21 +161,47 @@ class Chargers:
     def possible_kw(self, row: Rows, charged_kwh: Floats, asked_kw: Floats | None) -> tuple[Floats, Floats]:
         """What each slot may be given: its whole range, or just what a planner asked for it."""
         lowest_kw, highest_kw = self.range_kw(row, charged_kwh)
-        if asked_kw is None:
-            return lowest_kw, highest_kw
-        asked_kw = np.minimum(np.maximum(asked_kw, lowest_kw), highest_kw)
-        return np.minimum(asked_kw, 0.0), np.maximum(asked_kw, 0.0)
+        if asked_kw is not None:
+            asked_kw = np.minimum(np.maximum(asked_kw, lowest_kw), highest_kw)
+            lowest_kw, highest_kw = np.minimum(asked_kw, 0.0), np.maximum(asked_kw, 0.0)
+        if self.limit_kw < np.inf:
+            laxity_h = self.laxity_h(row, charged_kwh)
+            (highest_kw,) = self.within_limit(row, laxity_h, highest_kw)
+            if lowest_kw.any():
+                lowest_kw = -self.within_limit(row, -laxity_h, -lowest_kw)[0]
+        return lowest_kw, highest_kw
+
+    def within_limit(self, row: Rows, rank: Floats, *wanted_kw: Floats) -> list[Floats]:
+        """What the slots can have in a step in which some come or go. Other steps need only their total limited.
+
+        The lowest `rank` is served first, and all of one array of `wanted_kw` before any of the next.
+        """
+        if self.limit_kw == np.inf:
+            return list(wanted_kw)
+        stay = self.stay[row]
+        opens, closes = self.plugged_span(stay, _column(row))
+        is_cut = (is_inside(opens) | is_inside(closes)).any(axis=-1)
+        if not is_cut.any():
+            return list(wanted_kw)
+        stay, opens, closes = (np.broadcast_to(each, wanted_kw[0].shape) for each in (stay, opens, closes))
+        order = np.argsort(rank, kind="stable")
+        turns = np.concatenate([order + turn * self.slots for turn in range(len(wanted_kw))], axis=1)
+        all_kw = np.concatenate(wanted_kw, axis=1)
+        served_kw = np.where(np.reshape(is_cut, (-1, 1)), _in_turn(all_kw, turns, np.array([self.limit_kw])), all_kw)
+        # Most often the limit holds even if each draws evenly, and all at the same moment.
+        together_kw = (served_kw / np.tile(np.maximum(closes - opens, 1e-12), len(wanted_kw))).sum(axis=1)
+        for park in np.flatnonzero(is_cut & (together_kw > self.limit_kw + 1e-9)).tolist():
+            flow = Flow(Pieces.of(opens[park], closes[park]), self.max_kw[stay[park]], self.limit_kw)
+            queue = turns[park][all_kw[park, turns[park]] > 0]
+            served_kw[park, queue] = list(map(flow.serve, (queue % self.slots).tolist(), all_kw[park, queue].tolist()))
+        return np.split(served_kw, len(wanted_kw), axis=1)
 
     def share_out(self, row: Rows, charged_kwh: Floats, total_kw: Floats, most_kw: Floats, least_first: bool) -> Floats:
         """A total among the slots, up to `most_kw` each, in order of laxity."""
         if np.all((total_kw <= 0) | (total_kw >= most_kw.sum(axis=1))):
             return np.asarray(most_kw * (total_kw > 0)[:, None])
         laxity_h = self.laxity_h(row, charged_kwh)
-        order = np.arange(len(total_kw))[:, None], np.argsort(laxity_h if least_first else -laxity_h, kind="stable")
-        queued_kw, shares_kw = most_kw[order], np.empty_like(most_kw)
-        left_kw = total_kw[:, None] - np.cumsum(queued_kw, axis=1) + queued_kw
-        shares_kw[order] = np.minimum(np.maximum(left_kw, 0.0), queued_kw)
-        return shares_kw
+        return _in_turn(most_kw, np.argsort(laxity_h if least_first else -laxity_h, kind="stable"), total_kw)
 
     def after(self, row: Rows, charged_kwh: Floats, power_kw: Floats) -> Floats:
         """Each slot's energy at the step's end. What is taken out has to be put back with both losses."""
@@ -189,6 +221,15 @@ class Chargers:
 
 def _column(row: Rows) -> Rows:
     return row[:, None] if isinstance(row, np.ndarray) else row
+
+
+def _in_turn(most_kw: Floats, turns: Ints, total_kw: Floats) -> Floats:
+    """Each takes all that it can of what those before it have left."""
+    order = np.arange(len(most_kw))[:, None], turns
+    queued_kw, shares_kw = most_kw[order], np.empty_like(most_kw)
+    left_kw = total_kw[:, None] - np.cumsum(queued_kw, axis=1) + queued_kw
+    shares_kw[order] = np.minimum(np.maximum(left_kw, 0.0), queued_kw)
+    return shares_kw
 
 
 def _slots(first_row: Ints, last_row: Ints) -> Ints:

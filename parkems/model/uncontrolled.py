@@ -17,7 +17,7 @@ def uncontrolled(scenario: Scenario, row: Rows, state: State) -> Action:
     mode = 1.0 * (state.indoor_c < scenario.comfort_min_c[row]) - (state.indoor_c > scenario.comfort_max_c[row])
     hvac_kw = mode * (hvac.rated_kw if hvac.enabled else 0.0)
     if chargers := scenario.chargers:
-        wanted_kw = chargers.range_kw(row, state.charged_kwh)[1].sum(axis=1)
+        wanted_kw = chargers.possible_kw(row, state.charged_kwh, None)[1].sum(axis=1)
         return Action(0.0, np.minimum(wanted_kw, chargers.limit_kw), hvac_kw, 1.0)
     needed_kw = power_to_reach_kw(ev, state.ev_soc, ev.departure_soc, scenario.dt_h)
     # What rounding leaves of a finished charge must not count as running, which stops standby loss.

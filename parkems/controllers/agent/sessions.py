@@ -43,7 +43,11 @@ class Plugged:
         if chargers.least_kwh.any():
             room_kw = np.minimum(-short_kw, (charged_kwh - chargers.least_kwh[stay]) / dt_h)
             giving_kw = clip(room_kw * chargers.round_trip, 0.0, rating_kw) * (left_h > 0)
-        return Needs(must_kw, most_kw - must_kw, giving_kw, left_h - missing_kwh / np.maximum(max_kw, 1e-9))
+        laxity_h = left_h - missing_kwh / np.maximum(max_kw, 1e-9)
+        must_kw, spare_kw = chargers.within_limit(rows, laxity_h, must_kw, most_kw - must_kw)
+        if giving_kw.any():
+            (giving_kw,) = chargers.within_limit(rows, -laxity_h, giving_kw)
+        return Needs(must_kw, spare_kw, giving_kw, laxity_h)
 
     def range_kw(self, rows: Rows, charged_kwh: Floats) -> tuple[Floats, Floats, Floats]:
         """The lowest and highest safe total, and the one below which cars give energy back."""

@@ -18,10 +18,12 @@ _SOONER = 1e-3
 
 
 class _Wants(NamedTuple):
-    """A row a stay, and for the first two a column a step."""
+    """A row a stay, and for the first four a column a step."""
 
     rating_kw: Floats
     risk_per_kwh: Floats
+    opens: Floats
+    closes: Floats
     owed_kwh: Floats
     room_kwh: Floats
     least_kwh: Floats
@@ -53,6 +55,9 @@ class Vehicles:
         to_come = _Wants(
             together @ each.rating_kw,
             each.risk_per_kwh[first],
+            # Their minutes are not known, so each is spread over its steps.
+            np.zeros(each.opens[first].shape),
+            np.ones(each.opens[first].shape),
             together @ each.owed_kwh,
             together @ each.room_kwh,
             np.zeros(len(first)),
@@ -80,13 +85,19 @@ class Vehicles:
         risk = self._lost_per_kwh * risk + _SOONER * self._price * (middle_h - edges_h[0])
         least_kwh = np.minimum(chargers.least_kwh[stay] - charged_kwh, -1e-9) * (chargers.least_kwh[stay] < 0)
         owed_kwh = np.maximum(room_kwh - max_kw * np.maximum(until_h - edges_h[-1], 0.0), least_kwh)
-        return _Wants(rating_kw, risk, owed_kwh, room_kwh, least_kwh, np.full(len(stay), -1))
+        # Under the chargers' limit, one that stays on until it is full may need the rest of the step for that.
+        gone_h = np.where(until_h > chargers.stated_h[stay] + shift_h, np.inf, until_h)
+        opens, closes = (
+            ((at_h[:, None] - edges_h[:-1]) / np.diff(edges_h)).clip(0.0, 1.0) for at_h in (from_h, gone_h)
+        )
+        return _Wants(rating_kw, risk, opens, closes, owed_kwh, room_kwh, least_kwh, np.full(len(stay), -1))
 
 
 def _as_sessions(wants: _Wants) -> PlannedSessions:
     active = (wants.room_kwh > 1e-9) | (wants.least_kwh < 0)
-    rating_kw, risk_per_kwh = wants.rating_kw[active], wants.risk_per_kwh[active]
-    stay, step = np.nonzero(rating_kw > 0)
+    stay, step = np.nonzero(wants.rating_kw[active] > 0)
     owed_kwh, room_kwh, least_kwh = (kwh[active] for kwh in (wants.owed_kwh, wants.room_kwh, wants.least_kwh))
-    by_step = rating_kw[stay, step], risk_per_kwh[stay, step]
-    return PlannedSessions(stay, step, *by_step, owed_kwh, room_kwh, least_kwh, wants.slot[active])
+    rating_kw, risk_per_kwh, opens, closes = (values[active][stay, step] for values in wants[:4])
+    return PlannedSessions(
+        stay, step, rating_kw, risk_per_kwh, opens, closes, owed_kwh, room_kwh, least_kwh, wants.slot[active]
+    )

@@ -8,16 +8,20 @@ from parkems.arrays import Floats, Ints
 from parkems.controllers.planning.milp.devices import BatteryColumns
 from parkems.controllers.planning.milp.program import Program
 from parkems.model.chargers import Chargers
+from parkems.model.shared_limit import Pieces, is_inside
 
 
 class PlannedSessions(NamedTuple):
-    """The first four have a value for each step of each stay, in that order. The rest have one a stay."""
+    """The first six have a value for each step of each stay, in that order. The rest have one a stay."""
 
     stay: Ints
     step: Ints
     rating_kw: Floats
     risk_per_kwh: Floats
     """What it costs to leave a kWh until that step."""
+    opens: Floats
+    closes: Floats
+    """From when until when it is plugged in, in shares of the step."""
     owed_kwh: Floats
     """Like the next two, counted from what it has as the plan begins."""
     room_kwh: Floats
@@ -43,7 +47,8 @@ class PlannedSessions(NamedTuple):
         floor_kwh = (least_kwh - most_kwh) * (least_kwh < 0)
         room_kwh = np.maximum(energy_kwh - fewest_kwh, 0.0)
         rating_kw = chargers.rating_kw(which[stay], rows)
-        return cls(stay, rows - start, rating_kw, np.zeros(len(stay)), owed_kwh, room_kwh, floor_kwh, slot)
+        span = chargers.plugged_span(which[stay], rows)
+        return cls(stay, rows - start, rating_kw, np.zeros(len(stay)), *span, owed_kwh, room_kwh, floor_kwh, slot)
 
 
 class SessionColumns(NamedTuple):
@@ -111,7 +116,33 @@ def add_sessions(
         at_least=0.0,
         at_most=0.0,
     )
+    if chargers.limit_kw < np.inf:
+        _limit_within_steps(program, planned, chargers.limit_kw, np.arange(len(hours)), charge)
+        _limit_within_steps(program, planned, chargers.limit_kw, giving, discharge)
     possible_kwh = np.bincount(planned.stay, planned.rating_kw * hours, len(shortfall))
     unavoidable_kwh = np.maximum(planned.owed_kwh - possible_kwh, 0.0)
     together = BatteryColumns(taken, given, program.add(count, 0.0), np.full(count, -1), program.add(1, 0.0))
     return together, SessionColumns(planned, charge, giving, discharge, shortfall, unavoidable_kwh)
+
+
+def _limit_within_steps(program: Program, planned: PlannedSessions, limit_kw: float, at: Ints, power: Ints) -> None:
+    """Where vehicles come or go, each one's power is split among the step's pieces. `power` is that of `at`."""
+    column, max_kw = np.full(len(planned.step), -1), np.zeros(len(planned.step))
+    column[at], max_kw[at] = power, (planned.rating_kw / np.maximum(planned.closes - planned.opens, 1e-12))[at]
+    is_cut = np.bincount(planned.step, is_inside(planned.opens) | is_inside(planned.closes)) > 0
+    by_step = np.argsort(planned.step, kind="stable")
+    in_step = np.split(by_step, np.cumsum(np.bincount(planned.step)))
+    for step in np.flatnonzero(is_cut & (np.bincount(planned.step, max_kw) > limit_kw)).tolist():
+        here = in_step[step]
+        pieces = Pieces.of(planned.opens[here], planned.closes[here])
+        most_kw, room_kw = max_kw[here, None] * pieces.plugged, limit_kw * pieces.length
+        crowded = most_kw.sum(axis=0) > room_kw
+        if not crowded.any():
+            continue
+        limited = most_kw[:, crowded].any(axis=1)
+        free_kw, most_kw = most_kw[limited][:, ~crowded].sum(axis=1), most_kw[limited][:, crowded]
+        stay, piece = np.nonzero(most_kw)
+        part = program.add(len(stay), most_kw[stay, piece])
+        whole = np.arange(len(free_kw)), column[here[limited]], 1.0
+        program.sum_up(len(free_kw), whole, (stay, part, -1.0), at_most=free_kw)
+        program.sum_up(int(crowded.sum()), (piece, part, 1.0), at_most=room_kw[crowded])
