@@ -13,7 +13,7 @@ import numpy as np
 from parkems.arrays import Bools, Floats
 
 # A busier step is cut at only some of its times, which keeps the optimum's programme small.
-_MOST_CUTS = 15
+_FEWEST_CUTS, _MOST_CUTS, _CUTS_BY_VEHICLES = 3, 15, 600
 _ROUNDING = 1e-9
 
 
@@ -26,8 +26,10 @@ class Pieces(NamedTuple):
     def of(cls, opens: Floats, closes: Floats) -> "Pieces":
         times = np.concatenate([opens, closes])
         cuts = np.unique(times[is_inside(times)].round(12))
-        if len(cuts) > _MOST_CUTS:
-            cuts = cuts[np.linspace(0, len(cuts) - 1, _MOST_CUTS).round().astype(int)]
+        vehicles = max(np.count_nonzero(closes - opens > _ROUNDING), 1)
+        most = min(max(_CUTS_BY_VEHICLES // vehicles, _FEWEST_CUTS), _MOST_CUTS)
+        if len(cuts) > most:
+            cuts = cuts[np.linspace(0, len(cuts) - 1, most).round().astype(int)]
         edges = np.concatenate([[0.0], cuts, [1.0]])
         plugged = np.minimum(closes[:, None], edges[1:]) - np.maximum(opens[:, None], edges[:-1])
         return cls(np.diff(edges), np.maximum(plugged, 0.0))
@@ -50,8 +52,8 @@ class Flow:
 
     def serve(self, vehicle: int, wanted_kw: float) -> float:
         """As much of it as can be had."""
-        left_kw = wanted_kw
-        while left_kw > _ROUNDING and (moves := self._way_to_room(vehicle)):
+        left_kw = self._take_room(vehicle, wanted_kw)
+        while left_kw > _ROUNDING and self._open and (moves := self._way_to_room(vehicle)):
             last = moves[0][2]
             kw = min(left_kw, self._room_kw[last])
             for each, out_of, into in moves:
@@ -62,6 +64,21 @@ class Flow:
                     self._add(each, out_of, -kw)
             left_kw -= kw
         return wanted_kw - left_kw
+
+    def _take_room(self, vehicle: int, left_kw: float) -> float:
+        """What it still lacks once it has the room that is there without a move."""
+        room_kw, spare_kw, taken_kw = self._room_kw, self._spare_kw[vehicle], {}
+        for piece in self._open:
+            if (kw := min(left_kw, room_kw[piece], spare_kw[piece])) > 0:
+                room_kw[piece] -= kw
+                spare_kw[piece] -= kw
+                left_kw -= kw
+                taken_kw[piece] = kw
+        # One that draws its highest power throughout can never move, so no search need look at it.
+        if taken_kw and max(spare_kw) > _ROUNDING:
+            for piece, kw in taken_kw.items():
+                self._served_kw[piece][vehicle] = self._served_kw[piece].get(vehicle, 0.0) + kw
+        return left_kw
 
     def _add(self, vehicle: int, piece: int, kw: float) -> None:
         self._room_kw[piece] -= kw

@@ -70,8 +70,10 @@ def least_cap_kw(chargers: Chargers, start: int, stop: int) -> float | None:
     caps_kw = np.geomspace(1 / 30, 1, _CANDIDATES) * highest_kw
     charged_kwh, given_kwh = np.zeros((_CANDIDATES, chargers.slots)), np.zeros(_CANDIDATES)
     for row in (start + np.flatnonzero(ratings_kw)).tolist():
-        most_kw = chargers.possible_kw(row, charged_kwh, None)[1]
-        charged_kwh = chargers.after(row, charged_kwh, chargers.share_out(row, charged_kwh, caps_kw, most_kw, True))
+        power_kw = chargers.share_out(row, charged_kwh, caps_kw, chargers.range_kw(row, charged_kwh)[1], True)
+        if chargers.limit_kw < np.inf:
+            power_kw = chargers.possible_kw(row, charged_kwh, power_kw)[1]
+        charged_kwh = chargers.after(row, charged_kwh, power_kw)
         leaves = chargers.leaves(row)
         given_kwh += charged_kwh[:, leaves].sum(axis=1)
         charged_kwh[:, leaves] = 0.0
