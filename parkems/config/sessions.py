@@ -55,10 +55,12 @@ class SessionSource(TableFile):
     """s, min or h; in 1:30, that of the 1. Unset: as the header says."""
     max_kw: float | None = Field(None, ge=0.1, le=5000)
     """The highest power of a stay that has none of its own. Unset: 7, or the stay's mean power if that is more."""
+    in_load: bool | None = None
+    """Whether the site's load holds the file's sessions, which are then taken off it. Unset: no, with a warning."""
     use_stated_departures: bool = True
     """Off: controllers know each true departure from the arrival on."""
     limit_kw: float | None = Field(None, gt=0, le=1e7)
-    """Most that the chargers draw together. Unset: no limit."""
+    """Most that the chargers draw together, at any moment. Unset: no limit."""
     llf_cap_kw: float | None = Field(None, gt=0, le=1e7)
     """Most that the rule llf lets them draw together. Unset: the least that served the four weeks before."""
     vehicles: int | None = Field(None, ge=1, le=MOST_AT_ONCE)

@@ -29,6 +29,8 @@ class Sessions:
     notes: tuple[str, ...] = ()
     since_s: Floats | None = None
     """Of vehicles now plugged in, whose sessions are counted from now: the true arrival, or NaN."""
+    in_load: bool = False
+    """Whether the site's load still holds their charging."""
 
     def __len__(self) -> int:
         return len(self.number)

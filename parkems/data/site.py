@@ -42,6 +42,10 @@ class Site:
     """At the meter; negative where it leads."""
     peak_alert: Floats | None = None
     """The announced probability that a coincident peak falls in the step."""
+    charging_kw: Floats | None = None
+    """What was taken off the file's load, because that held the sessions."""
+    fingerprint_as_read: str | None = None
+    """From before that."""
     dr_share: Floats | None = None
     """The share of the step that its DR event covers, by which dr_price is already cut. NaN for all of it."""
 
@@ -109,6 +113,8 @@ class Site:
 
     def fingerprint(self) -> str:
         """SHA-256 of the values, which saving the file in another format leaves unchanged."""
+        if self.fingerprint_as_read:
+            return self.fingerprint_as_read
         digest = hashlib.sha256()
         for name, values in (self._arrays() | (self.sessions.arrays() if self.sessions else {})).items():
             digest.update(name.encode() + (values.astype("<f8") + 0.0).tobytes())

@@ -18,6 +18,7 @@ from parkems.model.billing.marginal_prices import marginal_prices
 from parkems.model.billing.periods import Frame
 from parkems.model.billing.when import Clock
 from parkems.model.chargers import Chargers
+from parkems.model.charging_in_load import without_charging
 from parkems.model.grid import export_limit_kw
 from parkems.model.scenario import Scenario
 from parkems.model.uncontrolled import uncontrolled_grid_kw
@@ -27,6 +28,7 @@ from parkems.model.warnings import scenario_warnings
 def build_scenario(
     settings: Settings, site: Site, start: int = 0, stop: int | None = None, goes_on: bool = False
 ) -> Scenario:
+    site = without_charging(site, settings)
     scenario = _without_dr(settings, site, start, len(site) if stop is None else stop, goes_on)
     dr, charges, stop = settings.dr, scenario.charges, scenario.stop
     metered = dr.basis == "meter" and bool((site.dr_price > 0).any() or dr.capacity_months)

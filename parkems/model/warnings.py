@@ -107,6 +107,11 @@ def _session_notes(scenario: Scenario) -> list[str]:
     notes = list(site.sessions.notes)
     if chargers is None or not len(stays := chargers.within(scenario.start, scenario.stop)):
         return [*notes, f"{site.sessions.name} has no session within the window, so no vehicle is charged."]
+    if settings.sessions.file and settings.sessions.in_load is None and not site.synthetic:
+        notes.append(
+            f"The sessions of {site.sessions.name} are added to the load of {site.name}. If that already holds the "
+            "chargers, they count twice: take them off it with --set sessions.in_load=true. If not, set it to false."
+        )
     whole_h = dict(zip(site.sessions.number, (site.sessions.departure_s - site.sessions.arrival_s) / 3600, strict=True))
     inside_h = (chargers.departure_h - chargers.arrival_h)[stays]
     if cut := int(np.sum(inside_h < np.array([whole_h[each] for each in chargers.number[stays]]) - 1e-6)):

@@ -26,7 +26,7 @@ def with_sessions(site: Site, settings: Settings, until_s: float | None = None) 
     """The site with the sessions that the settings name, if any. `until_s` keeps those that had ended by then."""
     source = settings.sessions
     if source.file is not None:
-        sessions = read_sessions(Path(source.file), settings, until_s)
+        sessions = replace(read_sessions(Path(source.file), settings, until_s), in_load=bool(source.in_load))
     elif source.vehicles is not None:
         sessions = generate_sessions(site, source)
         sessions = sessions if until_s is None else sessions.take(sessions.departure_s <= until_s)

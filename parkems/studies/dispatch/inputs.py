@@ -22,6 +22,7 @@ from parkems.importing.sessions.reading import read_plugged_in, with_sessions
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.energy import first_tier_price, overridden
 from parkems.model.billing.periods import Frame
+from parkems.model.charging_in_load import without_charging
 
 SCHEDULE_H = 24
 _LONGEST_GAP_DAYS = 7
@@ -109,9 +110,12 @@ def _has_own_prices(tariff: Tariff) -> bool:
 def _with_vehicles(site: Site, settings: Settings, start: int, plugged_in: Path | None) -> Site:
     """The stays that have ended, to forecast from, and those under way, from now on."""
     at_s = float(site.utc_s[start])
-    log = with_sessions(site, settings, np.inf if plugged_in is None else at_s).sessions
+    site = without_charging(with_sessions(site, settings, np.inf if plugged_in is None else at_s), settings)
+    log = site.sessions
     if plugged_in is not None:
         here = read_plugged_in(plugged_in, settings, at_s)
+        kept = "sessions.in_load takes off only the ended stays of a log. What these vehicles had stays in the load."
+        here = replace(here, notes=here.notes + (kept,) * bool(settings.sessions.in_load and len(here)))
     elif log is None:
         return site
     else:

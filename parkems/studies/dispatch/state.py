@@ -77,7 +77,7 @@ def _ledger(scenario: Scenario, peak_kw: PeakKw, notes: list[str]) -> Ledger:
     charges, highest_kw = open_charges(scenario), given.pop("", None)
     names = {column: name for name, column in charges.items()}
     own_kw = {_column(name, charges): kw for name, kw in given.items()}
-    meter_kw = scenario.net_load_kw
+    meter_kw = scenario.net_load_kw + (0.0 if site.charging_kw is None else site.charging_kw)
     if site.grid_kw is not None:
         meter_kw = np.where(np.isnan(site.grid_kw), meter_kw, site.grid_kw)
     meter_kw = np.where(np.arange(len(site)) < start, meter_kw, 0.0)
