@@ -26,7 +26,7 @@ class Pieces(NamedTuple):
     def of(cls, opens: Floats, closes: Floats) -> "Pieces":
         times = np.concatenate([opens, closes])
         cuts = np.unique(times[is_inside(times)].round(12))
-        vehicles = max(np.count_nonzero(closes - opens > _ROUNDING), 1)
+        vehicles = max(int(np.count_nonzero(closes - opens > _ROUNDING)), 1)
         most = min(max(_CUTS_BY_VEHICLES // vehicles, _FEWEST_CUTS), _MOST_CUTS)
         if len(cuts) > most:
             cuts = cuts[np.linspace(0, len(cuts) - 1, most).round().astype(int)]

@@ -158,7 +158,7 @@ def _day_numbers(
             # A year of four digits in front, or a month's name, leaves no doubt.
             if day.orders == ("ymd",) and order != "ydm" and (day.fields[0] > 99 or not forced):
                 return day.number("ymd")
-            if order == "ydm" and day.fields[2] > 99:
+            if order == "ydm" and day.fields[2] > 99 and max(day.fields[:2]) > 12:
                 # A spreadsheet that swaps day and month leaves a date as text if its day is above 12.
                 return day.number("dmy") or day.number("mdy")
             return day.number(order) if forced or order in day.orders else None
