@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from parkems.arrays import Bools, Ints
+from parkems.arrays import Bools, Floats, Ints
 from parkems.errors import InputError
 from parkems.tables.grid import Texts
 from parkems.tables.numbers import AmbiguousNumberError, Numbers, is_number, parse_numbers, proven_marks
@@ -159,6 +159,13 @@ class Table:
                 "thousands separator. "
                 f"{remedy if self.options.adjustable else 'Save the file without thousands separators.'}"
             ) from None
+
+    def rough_values(self, column: Column, cells: Texts | None = None) -> Floats:
+        """For a column that is only looked at, whose unclear decimal mark must not refuse the file."""
+        try:
+            return self.numbers(column, cells).values
+        except InputError:
+            return parse_numbers(column.cells if cells is None else cells, self.separator, ".").values
 
     def stamp_readings(self, column: Column, cells: Texts | None = None) -> list[Stamps]:
         """Every way to read the column's dates, the likeliest first."""

@@ -44,11 +44,10 @@ def grids_in(data: bytes, path: Path, options: Options) -> dict[str, Grid]:
 
 def find_tables(path: Path, grids: dict[str, Grid], options: Options) -> dict[str, Table]:
     """The sheets that hold a table of dated rows; at least one."""
-    grids = _with_years(path, grids, options)
+    grids = _with_years(path, {name: with_joined_date(grid) for name, grid in grids.items()}, options)
     for dates_required in (True, False):
         tables = {}
         for name, grid in grids.items():
-            grid = with_joined_date(grid)
             head = grid.head(HEAD_ROWS)
             if layout := find_layout(head, dates_required):
                 tables[name] = _table(path, options, grid, head, layout)
@@ -66,7 +65,7 @@ def find_tables(path: Path, grids: dict[str, Grid], options: Options) -> dict[st
 def _with_years(path: Path, grids: dict[str, Grid], options: Options) -> dict[str, Grid]:
     yearless = {name: index for name, grid in grids.items() if (index := yearless_column(grid)) is not None}
     if options.year is not None:
-        if not yearless:
+        if not yearless and any(len(grid) > 1 for grid in grids.values()):
             raise InputError(f"{path}: {options.key}.year is for dates that name no year. Remove the setting.")
         return grids | {name: with_year(grids[name], index, options.year) for name, index in yearless.items()}
     if yearless and not any(find_layout(grid.head(HEAD_ROWS)) for name, grid in grids.items() if name not in yearless):

@@ -113,8 +113,12 @@ def read_values(table: Table, name: str, column: Column, notes: list[str], may_b
         notes.append(f"{table.path}, {name}: the mark in {numbers.assumed} was read as the decimal mark.")
 
     values = numbers.values
+    # Rows that reach past the load, for `dispatch`, have no reactive power either.
+    load = next((each for each in table.columns if _known_as(each) == "production_kw"), None)
     for position in np.flatnonzero(np.isnan(values)).tolist():
         cell = shown(cells[position])
+        if name == "reactive_kvar" and load and not (cell or load.cells[position].strip()):
+            continue
         if cell or not (may_be_blank or name in _MAY_BE_BLANK):
             remedy = "Write 1 or 0" if name == "working_day" else "Write a number, or let `parkems import` fill the gap"
             cause = f"{cell} is not a finite number" if cell else "the cell is empty"

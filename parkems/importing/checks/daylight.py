@@ -12,6 +12,7 @@ from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.importing.report import Log
 from parkems.importing.sources.series import Series
 from parkems.importing.sources.source import Measured, at_night
+from parkems.importing.times.clock import OWN_OFFSETS
 from parkems.tables.times.zones import offset_name, standard_offset_s
 
 # Hours after solar noon in the zone's main city: earliest, usual and latest. Zones reach further west than east.
@@ -57,6 +58,8 @@ def _doubt(noon_s: Floats, hours: Floats, zone: tzinfo, log: Log) -> str | None:
             log.when(round(noon_s[0] / _SLOT_S + 4 * each) * _SLOT_S)[11:16] for each in (centre_h, usual_h)
         )
         remedy = as_utc if on_utc else f"If it keeps another clock, name that in {key}.timezone"
+        if log.read_as.get("time zone", "").startswith(OWN_OFFSETS):
+            remedy = "If its stamps' offsets are wrong, remove them from the file"
         return (
             f"{what} {found}, where the sun in {log.timezone} suggests about {expected}. {remedy}. "
             "If the site is elsewhere, correct site.timezone."

@@ -5,6 +5,7 @@ import numpy as np
 from parkems.arrays import Bools, Floats
 from parkems.data.stamps import DAY_S
 from parkems.importing import vocabulary as words
+from parkems.importing.layouts.readings import Readings
 from parkems.importing.layouts.selection import holds_numbers
 from parkems.importing.report import Log
 from parkems.tables.table import Column, Table, shown
@@ -18,23 +19,29 @@ _POWERS = {"Wh": "W", "kWh": "kW", "MWh": "MW", "varh": "var", "kvarh": "kvar", 
 def sum_among(table: Table, columns: list[Column], parts: list[Column]) -> Column | None:
     """The column that states the sum of `parts` in each row."""
     sums = _sums(table, parts)
-    return next((c for c in columns if c not in parts and _mostly(table.numbers(c).values, sums)), None)
+    return next((c for c in columns if c not in parts and _mostly(table.rough_values(c), sums)), None)
 
 
-def unit_by_total(table: Table, points: list[Column], stated: Unit | None, called_power: bool, log: Log) -> Unit | None:
+def unit_by_total(table: Table, readings: Readings, stated: Unit | None, called_power: bool, log: Log) -> Unit | None:
     """The unit of a day's cells, if their total shows it: energies add up to it, and powers do once times the step.
 
     A `stated` unit stands, with a warning if the totals contradict it. So does any row that misses its total.
     A spreadsheet adds up anything, so a bare total does not outweigh a title in which the cells are `called_power`.
     """
-    total = next((c for c in table.columns if c not in points and c.title in words.SUM and holds_numbers(c)), None)
+    points = readings.columns
+    named = (c for c in table.columns if c not in points and c.title in words.SUM and c.title not in words.NOT_A_FLOW)
+    total = next((c for c in named if holds_numbers(c) and (c.unit is None or c.unit.kind != "price")), None)
     if total is None:
         return stated
-    totals, sums, step_h = table.numbers(total).values, _sums(table, points), DAY_S / 3600 / _a_day(points)
+    totals, sums, step_h = table.rough_values(total), _sums(table, points), DAY_S / 3600 / _a_day(points)
     unit = total.unit or UNITS["kvarh" if log.source == "reactive" else "kWh"]
     name = shown(total.name)
     # The two may be written in different multiples, such as Wh and kWh.
     ratio = stated.factor / unit.factor if stated and total.unit else 1.0
+    # A total may have the meter's multiplier in it already.
+    multiplied = ratio * float(np.median(readings.scale))
+    if _mostly(totals, sums * multiplied) or _mostly(totals, sums * multiplied * step_h):
+        ratio = multiplied
     of_energy, of_power = _mostly(totals, sums * ratio), _mostly(totals, sums * ratio * step_h)
     if not (of_energy or of_power):
         if np.nan_to_num(totals).any():
@@ -70,7 +77,7 @@ def _a_day(points: list[Column]) -> int:
 def _sums(table: Table, columns: list[Column]) -> Floats:
     """NaN in a row that has none of them."""
     cells = np.stack([column.cells for column in columns], axis=1)
-    values = table.numbers(columns[0], cells.ravel()).values.reshape(cells.shape)
+    values = table.rough_values(columns[0], cells.ravel()).reshape(cells.shape)
     return np.where(np.isfinite(values).any(axis=1), np.nansum(values, axis=1), np.nan)
 
 

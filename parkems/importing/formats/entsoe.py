@@ -30,7 +30,7 @@ _ONLY_LATER = (
 
 def describe(table: Table, source: Source, log: Log) -> Known | None:
     columns = by_name(table)
-    if not table.dates.name.startswith("MTU"):
+    if not table.dates.name.upper().startswith("MTU"):
         return None
     settings: dict[str, object] = {}
     prices = [column for name, column in columns.items() if name.startswith(("day ahead", "price"))]

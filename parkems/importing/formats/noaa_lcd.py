@@ -22,7 +22,7 @@ _SUSPECT = "s"
 
 
 def describe(table: Table, source: Source, log: Log) -> Known | None:
-    columns = by_name(table)
+    columns = {name.replace(" ", ""): column for name, column in by_name(table).items()}
     name = next((name for name in _DRY_BULB if name in columns), None)
     if name is None or "date" not in columns or log.source != "outdoor":
         return None

@@ -35,7 +35,7 @@ def siblings(column: Column, columns: list[Column], part: re.Pattern[str]) -> li
 
 def flowing(table: Table, column: Column) -> Bools:
     """The rows in which a column has a flow: a value other than 0, or a counter's rise."""
-    values = table.numbers(column).values
+    values = table.rough_values(column)
     moves = np.nan_to_num(np.diff(values, prepend=np.nan))
     counts_up = np.isfinite(values).mean() > 0.9 and min((moves < 0).mean(), (moves > 0).mean()) < 0.002
     return np.asarray(moves != 0 if counts_up and np.nanmin(values) > 0 else np.nan_to_num(values) != 0)

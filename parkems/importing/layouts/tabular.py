@@ -91,13 +91,11 @@ def _parts(table: Table, source: Source, log: Log) -> tuple[Parts, Parts]:
     check_one_meter(table, frame.timeline.columns + columns + exported_columns, frame.times_s, log)
     if not columns:
         # Only the reverse direction of reactive power is there.
-        return {name: _leading(part) for name, part in _measured(frame, exported_columns, source, log).items()}, {}
-    return _measured(frame, columns, source, log), _measured(frame, exported_columns, source, log, columns[0])
-
-
-def _leading(part: Measured) -> Measured:
-    whole = part.whole
-    return replace(part, series=replace(whole, values=-abs(whole.values)), totals=None)
+        parts = _measured(frame, exported_columns, source, log)
+        return {name: part.mapped(lambda values: -abs(values)) for name, part in parts.items()}, {}
+    # Of reactive power, either direction's register may be the one that stands still.
+    like = exported_columns[0] if exported_columns and log.source == "reactive" else None
+    return _measured(frame, columns, source, log, like), _measured(frame, exported_columns, source, log, columns[0])
 
 
 def _measured(frame: Frame, columns: list[Column], source: Source, log: Log, like: Column | None = None) -> Parts:

@@ -79,7 +79,7 @@ def _check_own_dates(grid: Grid, positions: Ints, start: datetime, interval_s: i
     days = days_of_year(grid.columns[index][positions])
     days = days[np.isfinite(days)]
     counted = (start.hour * 3600 + start.minute * 60 + interval_s * (len(positions) - 1)) // DAY_S
-    if len(days) and (days[-1] < days[0] or abs(days[-1] - days[0] - counted) > 1):
+    if len(set(days)) > 1 and (days[-1] < days[0] or abs(days[-1] - days[0] - counted) > 1):
         raise InputError(
             f"{log.path}: its rows have dates without a year, which counting from {log.source}.start contradicts. "
             f"Remove that setting, and add --set {log.source}.year={start.year}."

@@ -3,7 +3,7 @@
 from parkems.config.sources import Columns, ProductionSource, Source, as_tuple
 from parkems.errors import InputError
 from parkems.importing import vocabulary as words
-from parkems.importing.checks.left_out import check_left_out, check_pauses
+from parkems.importing.checks.left_out import check_left_out, check_pauses, check_two_directions
 from parkems.importing.checks.totals import sum_among
 from parkems.importing.layouts.meter_parts import (
     are_one_meters,
@@ -124,6 +124,8 @@ def _found(table: Table, numeric: list[Column], log: Log) -> list[Column]:
             f"{table.path}: several columns could be the {log.source} values: {listed(fitting)}. List one meter's "
             f"phases, as in --set {log.source}.column={numbers_of(phases)}, or choose one column by name or number."
         )
+    if len(fitting) == 2 and log.source == "production":
+        check_two_directions(table, fitting)
     if len(fitting) > 1:
         parts = max(phases, siblings(fitting[0], fitting, words.LETTER), fitting[:2], key=len)
         adding = f", or list those to add up, as in --set {log.source}.column={numbers_of(parts)}"

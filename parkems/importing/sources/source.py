@@ -1,5 +1,6 @@
 """One source file as a series of kW, °C or prices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 
@@ -54,6 +55,11 @@ class Measured:
         """With a counter's long gaps, at their mean."""
         return self.series.plus(self.totals) if self.totals else self.series
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Measured":
+        """With other values at the same times."""
+        totals = self.totals and replace(self.totals, values=change(self.totals.values))
+        return replace(self, series=replace(self.series, values=change(self.series.values)), totals=totals)
+
     @property
     def covers_s(self) -> tuple[float, float]:
         """A few empty rows at either end are a gap. More are time before or after the measuring."""
@@ -72,7 +78,7 @@ def measure(frame: Frame, columns: list[Column], source: Source, log: Log) -> Me
     unit = stated_unit(table, readings, source, log)
     counter = log.source not in _RANGES and is_counter(table, readings, unit, source, log)
     if frame.points and log.source not in _RANGES and not counter:
-        unit = unit_by_total(table, columns, unit, described_as(table, readings) in words.POWER, log)
+        unit = unit_by_total(table, readings, unit, described_as(table, readings) in words.POWER, log)
     unit = unit or assumed_unit(frame, readings, counter, log)
     # An absurd value may overflow; it is then dropped as out of range.
     with np.errstate(over="ignore", invalid="ignore"):

@@ -35,8 +35,9 @@ def reactive_kvar(meter: Meter, stepped: Callable[[Measured], Floats]) -> Floats
     net = stepped(meter.own)
     lagging, leading = net, np.zeros(len(net))
     if (meter.own.whole.values < 0).any():
-        series = replace(meter.own.series, values=np.maximum(-meter.own.series.values, 0))
-        leading = stepped(replace(meter.own, series=series, log=meter.own.log.part()))
+        negative_part = meter.own.mapped(lambda values: np.maximum(-values, 0))
+        # Its gaps have been reported already.
+        leading = stepped(replace(negative_part, log=meter.own.log.part()))
         lagging = net + leading
     if meter.export:
         leading = leading + stepped(meter.export)

@@ -15,6 +15,8 @@ from parkems.tables.table import Column, Table
 from parkems.tables.times.timestamps import Stamps
 from parkems.tables.times.zones import Instants, parse_zone, runs_backwards, standard_offset_s, to_instants
 
+OWN_OFFSETS = "the stamps' own offsets"
+
 
 @dataclass(frozen=True, eq=False)
 class Placed:
@@ -39,7 +41,7 @@ def zone_of(table: Table, column: Column, source: TableFile, wall_s: Floats, off
                 f"correct site.timezone; if the file is not, set {log.source}.timezone."
             )
     if np.isfinite(offset_s).mean() > 0.5:
-        log.read_as["time zone"] = f"the stamps' own offsets, shown in {log.timezone}"
+        log.read_as["time zone"] = f"{OWN_OFFSETS}, shown in {log.timezone}"
         if source.timezone:
             log.assumptions.append(f"The stamps carry offsets, which win over {log.source}.timezone.")
     return zone

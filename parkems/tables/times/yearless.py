@@ -8,7 +8,9 @@ import pandas as pd
 
 from parkems.arrays import Floats
 from parkems.tables.grid import Grid, Texts, texts
+from parkems.tables.layout import HEAD_ROWS, find_layout
 from parkems.tables.times import dates
+from parkems.tables.times.timestamps import is_numeric_date
 
 _LEAP_YEAR = 2000
 _SAMPLED_ROWS = 40
@@ -23,9 +25,11 @@ def yearless_column(grid: Grid) -> int | None:
     found = next(
         (i for i, cells in enumerate(samples) if 2 * sum(_day(c) is not None for c in cells) > len(cells)), None
     )
-    if found is None or any(2 * sum(map(dates.is_dated, cells)) > len(cells) for cells in samples):
-        return None
-    return found
+    if found is None or (layout := find_layout(grid.head(HEAD_ROWS))) is None:
+        return found
+    # A title's date is found too. Whole dates in the rows make these labels, such as 1-2.
+    cells = [cell for cell in map(str.strip, grid.columns[layout.date_column][middle]) if cell]
+    return None if 2 * sum(dates.is_dated(cell) or is_numeric_date(cell) for cell in cells) > len(cells) else found
 
 
 def days_of_year(cells: Texts) -> Floats:

@@ -66,6 +66,12 @@ def test_pv_in_utc_misses_noon(run, zone, utc_noon_h, noon):
     assert "daylight" not in said(mended)
 
 
+def test_no_zone_is_advised_for_stamps_with_offsets(run):
+    doubted = said(run(flat_load(), BERLIN, outdoor=weather(13).replace(":00,", ":00+02:00,")))
+    assert "offsets are wrong" in doubted
+    assert "outdoor.timezone" not in doubted
+
+
 def test_pv_on_a_clock_without_summer_time(run):
     start = datetime(2025, 3, 10)
     pv = "\n".join(row for row in sunshine(12.125, 40, start).splitlines() if "03-30 02:" not in row)
@@ -107,6 +113,16 @@ def test_a_hyphen_is_no_sign(run, name):
 def test_a_column_that_counts_in_the_loads_pauses(run, choice, energy_kwh):
     text = columns("time,Consumption (kWh),Generation (kWh)", DRAWN, FED)
     assert sum(kw(run(text, advice(run(text), choice)))) == energy_kwh
+
+
+@pytest.mark.parametrize(("choice", "energy_kwh"), [(0, 710), (1, 810)])
+def test_two_columns_that_take_turns_are_asked_about(advised, choice, energy_kwh):
+    assert sum(kw(advised(columns("time,Pobór (kWh),Oddanie (kWh)", DRAWN, FED), choice=choice))) == energy_kwh
+
+
+def test_an_unclear_number_in_an_unused_column_refuses_nothing(run):
+    text = columns("time,Main (kW),Other (kW)", [7, 8] * 24, ['"1,234"'] * 48)
+    assert kw(run(text, "production.column=2")) == [7, 8] * 24
 
 
 def test_pv_beside_the_load_is_no_export(run):
@@ -188,6 +204,11 @@ def test_one_row_that_misses_its_total(run):
     assert "1 × row, from row 3 on, the cells miss the total" in said(result)
 
 
+def test_a_total_may_include_the_multiplier(run):
+    result = run(day_rows(HALVES, 5, "Total (kWh)", [9600] * 3), "production.scale=40")
+    assert (set(kw(result)), "not the sum" in said(result)) == ({400}, False)
+
+
 def test_totals_that_no_row_meets(run):
     assert "not the sum" in said(run(day_rows(HALVES, 5, "Total", [9600] * 3), "production.unit=kWh"))
 
@@ -235,6 +256,14 @@ def test_dates_without_a_year(advised, row, newest_first):
 def test_the_year_is_that_of_the_earliest_row(run, newest_first):
     result = run(yearless("{t:%m/%d %H:%M},{v}", datetime(2023, 12, 31), newest_first), "production.year=2023")
     assert (kw(result), at(result, "2024-01-01 00:00", "production_kw")) == (KW, KW[24])
+
+
+def test_a_label_is_no_date_without_a_year(run):
+    assert kw(run(table(KW, "time,feeder,kW", row="{t:%Y%m%d%H%M},1-2,{v}"))) == KW
+
+
+def test_a_titles_date_gives_the_rows_no_year(advised):
+    assert kw(advised("Exported,2026-01-05\n" + yearless("{t:%m-%d %H:%M},{v}"))) == KW
 
 
 def test_a_start_must_agree_with_dates_that_have_no_year(run):

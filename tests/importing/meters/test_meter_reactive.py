@@ -61,6 +61,11 @@ def test_registers(run):
     assert kvar(run(LOAD, reactive=columns("time,Forward kvarh,Reverse kvarh", *counts))) == KVAR
 
 
+def test_a_forward_register_that_stands_still(run):
+    text = columns("time,Forward kvarh,Reverse kvarh", [700] * 97, range(50_000, 50_194, 2))
+    assert kvar(run(LOAD, reactive=text)) == [-8] * 96
+
+
 def test_a_row_for_each_register(run):
     series = {"A+,kWh": [10] * 96, "R+,kvarh": FORWARD, "R-,kvarh": REVERSE}
     text = "time,register,unit,value\n" + "".join(
@@ -70,7 +75,7 @@ def test_a_row_for_each_register(run):
     assert (kvar(result), set(result.site.production_kw)) == (KVAR, {40})
 
 
-def test_columns_that_do_not_name_their_direction(run, advised):
+def test_columns_that_do_not_name_their_direction(run):
     text = columns("time,one (kvarh),two (kvarh)", FORWARD, REVERSE)
     assert kvar(run(LOAD, "reactive.reverse_column=two", reactive=text)) == KVAR
     with pytest.raises(InputError, match=r"several columns.*reactive\.reverse_column"):
@@ -126,3 +131,10 @@ def test_a_site_file_takes_only_kvar(tmp_path, unit):
     (path := tmp_path / "site.csv").write_text(columns(f"timestamp,production_kw,reactive_kvar ({unit})", KVAR, KVAR))
     with pytest.raises(InputError, match=f"the unit {unit} does not fit reactive_kvar"):
         read_site(path, load_settings(overrides=["hvac.enabled=false"]))
+
+
+def test_rows_ahead_of_the_load_have_none(run, tmp_path):
+    prices = table([0.5] * 48, "time,price")
+    run(LOAD, reactive=table(KVAR, "time,kvar", 15), price=prices, ahead=True, out=tmp_path / "site.csv")
+    site = read_site(tmp_path / "site.csv", load_settings(overrides=["hvac.enabled=false"]), ["production_kw"])
+    assert site.reactive_kvar.tolist() == pytest.approx(KVAR + [float("nan")] * 96, nan_ok=True)
