@@ -85,5 +85,63 @@ def _tariffs(draw):
     return overrides
 
 
+@st.composite
+def _with_cycles(draw):
+    """The meter is read on a day around the month's end, so that bills, seasons and ratchets meet."""
+    overrides, read_day = draw(_tariffs()), draw(st.sampled_from((None, 1, 2, 31)))
+    if read_day:
+        overrides |= {"tariff__read_day": read_day, "tariff__season_peak": draw(st.sampled_from(("own", "cycle")))}
+    return overrides
+
+
+_TAX = st.fixed_dictionaries(
+    {"rate": _hundredths(-0.1, 0.3), "gross_up": st.booleans()},
+    optional={"on": _some(("energy", "demand", "fixed", "minimum", "reactive", "coincident"))},
+)
+_REACTIVE = st.sampled_from(
+    (
+        {"price_per_kvarh": 0.05},
+        {"price_per_kvarh": 0.3, "free_share": 0.6},
+        {"price_per_kvarh": 0.3, "free_share": 0.6, "period": "step"},
+        {"rate_per_kvar": 2},
+    )
+)
+_ROLLOVER = st.fixed_dictionaries(
+    {
+        "of": st.sampled_from(("kwh", "money")),
+        "true_up_month": st.sampled_from((8, 9, 12)),
+        "true_up_price": _hundredths(0, 0.3),
+    }
+)
+
+
+@st.composite
+def _with_riders(draw):
+    overrides = draw(_with_cycles()) | {"tariff__tax": draw(st.lists(_TAX, max_size=2))}
+    energy = overrides["tariff__energy"]
+    if any("tiers" in rule for rule in energy):
+        overrides["tariff__tiers_fill"] = draw(st.sampled_from(("in_order", "pro_rata", "own_period")))
+    if draw(st.booleans()):
+        overrides |= {"site__power_factor": 0.85, "tariff__reactive": draw(st.lists(_REACTIVE, max_size=1))}
+        overrides["tariff__power_factor_standard"] = draw(st.sampled_from((None, 0.9, 0.8)))
+        for rule in overrides["tariff__demand"]:
+            rule["unit"] = draw(st.sampled_from(("kw", "kva")))
+    if "tariff__threshold" not in overrides and draw(st.booleans()):
+        overrides["tariff__rollover"] = rollover = draw(_ROLLOVER)
+        if rollover["of"] == "kwh":
+            energy[:] = [rule for rule in energy if "direction" not in rule]
+        else:
+            rollover["from_next_bill"] = draw(st.booleans())
+    if draw(st.booleans()):
+        peaks = {"peak_ends": ["2025-08-31 17:00", "2025-09-01 12:00"], "interval_min": 60}
+        overrides["tariff__coincident"] = [
+            peaks | {"rate_per_kw": 0.5, "billed_from": draw(st.sampled_from(("2025-08", "2026-01")))}
+        ]
+    return overrides
+
+
 random_tariffs = _tariffs()
 """Use it as `@given(random_tariffs)`, then `make_scenario(site, **overrides)`."""
+random_tariffs_with_cycles = _with_cycles()
+random_whole_tariffs = _with_riders()
+"""With taxes, reactive power, a rollover and coincident peaks too. The site must hold 31 August and 1 September."""

@@ -1,7 +1,7 @@
 """Runs what the docs show, page by page.
 
-In an `sh` block, each `parkems` or `python` line is run. A `toml` or `python` block that begins with
-`# NAME.toml` or `# NAME.py` is saved under that name; any other `python` block is run.
+In an `sh` block, each `parkems` or `python` line is run. A `toml`, `csv` or `python` block that begins with
+`# NAME.toml`, `# NAME.csv` or `# NAME.py` is saved under that name; any other `python` block is run.
 """
 
 import re
@@ -19,7 +19,9 @@ NEED_METER_FILES = {"importing.md"}
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|toml|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(sh|toml|csv|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 def commands(text):
@@ -54,7 +56,7 @@ def test_the_page_s_commands_work(page, cli, request):
     if page.name == "README.md":
         write_exports(cli)
     for kind, text in blocks(page):
-        if name := re.match(r"# ([\w-]+\.(toml|py))\n", text):
+        if name := re.match(r"# ([\w-]+\.(toml|csv|py))\n", text):
             Path(name[1]).write_text(text, encoding="utf-8")
         elif kind == "python":
             exec(text, {})

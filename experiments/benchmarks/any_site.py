@@ -23,11 +23,21 @@ from parkems import evaluate, prepare
 ROOT = Path(__file__).parents[2]
 NO_HVAC = ["hvac.enabled=false", "carbon.price_per_kg=0"]
 BATTERY_ONLY = [*NO_HVAC, "ev.enabled=false"]
+RIDERS = [
+    "tariff.read_day=12",
+    "tariff.tax=[{rate=0.05}]",
+    "tariff.power_factor_standard=0.9",
+    "site.power_factor=0.87",
+    'tariff.rollover={of="kwh"}',
+    'tariff.coincident=[{rate_per_kw=4, peak_ends=["2018-06-27 17:00"], billed_from="2018-07"}]',
+]
 
 
 def tariffs(data):
     load, record = data / "loads/metal.csv", data / "tariffs/urdb/sce_tou8_d.json"
     report("bill process, a 15-minute year", 2, process("bill", "--data", load, "--tariff", record))
+    riders = [f"--set={each}" for each in RIDERS]
+    report("the same with every rider", 2, process("bill", "--data", load, "--tariff", record, *riders))
     study = prepare(load, month="2018-07", preset="realistic", tariff=record, overrides=BATTERY_ONLY)
     report("optimum, a 15-minute month, sce_tou8_d", 5, partial(evaluate, study, "optimum"))
 

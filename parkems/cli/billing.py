@@ -21,6 +21,10 @@ def bill_command(
         list[str] | None,
         Option(metavar="NAME|FILE", help="A bundled tariff, your own TOML, or a URDB record. Repeat it to compare."),
     ] = None,
+    paper: Annotated[
+        str | None,
+        Option(metavar="AMOUNT|FILE", help="Compare with the paper bill: its total, or a table of its lines."),
+    ] = None,
     target_kw: Annotated[
         str | None, Option(metavar="KW,KW", help="Also show what these DR commitments would have earned.")
     ] = None,
@@ -33,9 +37,11 @@ def bill_command(
     from parkems.views.exports.bill import bills_dict, bills_file
 
     _announce(out)
+    if out and paper:
+        protect_inputs(out, Path(paper))
     first, *others = [replace(inputs, tariff=name) for name in tariff or ()] or [inputs]
     study = first.study()
-    bills = [bill(study), *(bill(replace(study, settings=each.settings())) for each in others)]
+    bills = [bill(study, paper), *(bill(replace(study, settings=each.settings()), paper) for each in others)]
     commitments = None if target_kw is None else commitment(study, _targets(target_kw), None)
     warn(dict.fromkeys(note for each in (*bills, commitments) if each for note in each.notes))
     if out:
@@ -44,9 +50,11 @@ def bill_command(
     if as_json:
         print_json(bills_dict(bills, commitments))
         return
-    from parkems.views.tables.bill import bill_table, commitment_table, tariffs_table
+    from parkems.views.tables.bill import bill_table, commitment_table, paper_table, tariffs_table
 
     show(tariffs_table(bills) if others else bill_table(bills[0]))
+    for each in bills if paper else ():
+        show("", paper_table(each))
     if commitments:
         show("", commitment_table(commitments))
 

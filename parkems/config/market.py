@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from parkems.config.section import Section
 
 Peak = Annotated[float, Field(ge=0, le=1e9)]
+PowerFactor = Annotated[float, Field(ge=0.05, le=1)]
 YearMonth = Annotated[str, Field(pattern=r"^[12]\d{3}-(0[1-9]|1[0-2])$")]
 
 
@@ -41,6 +42,8 @@ class Location(Section):
     """For charges or a threshold per kVA. Power above it gets a warning; only the two limits hold it back."""
     earlier_peaks_kw: Peak | tuple[tuple[YearMonth, Peak], ...] | None = None
     """Peaks before the window, for yearly charges and ratchets: one for every month, or [["2025-07", 420], ...]."""
+    power_factor: PowerFactor | tuple[tuple[YearMonth, PowerFactor], ...] | None = None
+    """From the paper bill, for a file with no reactive_kvar: one for every month, or [["2025-07", 0.87], ...]."""
     date_format: str | None = None
     """strptime format of the site file's timestamps, where day and month could be swapped."""
 

@@ -7,9 +7,10 @@ from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
 from parkems.config.settings import Settings
+from parkems.config.tariff import TABLES
 from parkems.errors import suggest
 
-_TABLES = ("tariff.energy", "tariff.demand", "tariff.fixed", "tariff.minimum", "tariff.threshold", "hvac.comfort_when")
+_TABLES = (*(f"tariff.{key}" for key in (*TABLES, "threshold", "rollover")), "hvac.comfort_when")
 
 
 def explain(

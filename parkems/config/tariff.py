@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from parkems.config.riders import GROUPS, POWER_FACTOR, Coincident, Reactive, Rollover, Tax, markup
 from parkems.config.section import Section
 from parkems.config.when import Month, Whens
 
@@ -15,7 +16,12 @@ Rate = Annotated[float, Field(ge=0, le=1e6)]
 Hour = Annotated[float, Field(ge=0, le=24)]
 Period = Literal["day", "month", "year"]
 Side = Literal["below", "above"]
+TiersFill = Literal["in_order", "pro_rata", "own_period"]
 _MOST_SPANS = 2000
+# The keys that hold lists of tables.
+TABLES = ("energy", "demand", "fixed", "minimum", "reactive", "coincident", "tax")
+# A longer gap between two reads is a slip of the pen, or a read that is missing from the list.
+_LONGEST_BILL_DAYS = 190
 
 
 def _check_rising(limits: Sequence[float]) -> None:
@@ -76,6 +82,8 @@ class Demand(Charge):
     """A rate on each period's highest import."""
 
     rate_per_kw: Rate
+    unit: Literal["kw", "kva"] = "kw"
+    """With kva, the peak is of apparent power, and every kW of this charge stands for a kVA."""
     period: Period = "month"
     interval_min: Literal[5, 10, 15, 20, 30, 60] | None = None
     """The meter averages over blocks of this length on the clock. Unset: the site file's step."""
@@ -159,6 +167,26 @@ class Tariff(Section):
     """Minimum bills, as [[tariff.minimum]] tables."""
     threshold: Threshold | None = None
     """Where rates switch, such as {kwh = 2500, per = "kw", period = "year"}."""
+    tiers_fill: TiersFill = "in_order"
+    """Energy tiers fill in time order, or are shared among the prices by their kWh, or each price fills its own."""
+    read_dates: tuple[date, ...] = Field((), max_length=1000)
+    """Days on which the meter is read. A bill runs from 00:00 of one to 00:00 of the next. Unset: calendar months."""
+    read_day: int | None = Field(None, ge=1, le=31)
+    """In place of read_dates: the day of each month."""
+    season_peak: Literal["own", "cycle"] = "own"
+    """Where the season changes within a bill, each demand rate is on its own season's peak, or on the whole cycle's."""
+    reactive: tuple[Reactive, ...] = Field((), max_length=20)
+    """Charges on reactive energy or power, as [[tariff.reactive]] tables."""
+    power_factor_standard: float | None = None
+    """Switches on China's power-factor adjustment: 0.90, 0.85 or 0.80."""
+    funds_per_kwh: float = Field(0.0, ge=0, le=1e6)
+    """The government funds within each import price, which that adjustment leaves out."""
+    rollover: Rollover | None = None
+    """Net metering or net billing, such as {of = "kwh", true_up_month = 12, true_up_price = 0.03}."""
+    coincident: tuple[Coincident, ...] = Field((), max_length=50)
+    """Charges on the import at the grid's own peaks, as [[tariff.coincident]] tables."""
+    tax: tuple[Tax, ...] = Field((), max_length=20)
+    """Percentages of other lines, in order, as [[tariff.tax]] tables."""
     name: str = Field("", max_length=300)
     """What to call the tariff."""
     currency: str | None = Field(None, min_length=1, max_length=20)
@@ -179,7 +207,26 @@ class Tariff(Section):
             raise ValueError("a span must end after it starts; split one over midnight: [[22, 24], [0, 6]]")
         return spans
 
-    @field_validator("energy", "demand", "fixed", "minimum", mode="before")
+    @field_validator("read_dates")
+    @classmethod
+    def _reads_are_in_order(cls, reads: tuple[date, ...]) -> tuple[date, ...]:
+        for before, after in pairwise(reads):
+            if after <= before:
+                raise ValueError(f"{after} follows {before}, but each read must come after the one before")
+            if (after - before).days > _LONGEST_BILL_DAYS:
+                raise ValueError(f"{before} to {after} is over {_LONGEST_BILL_DAYS} days; list the reads between")
+        if reads and not 1900 <= reads[0].year <= reads[-1].year <= 2200:
+            raise ValueError("reads must lie between the years 1900 and 2200")
+        return reads
+
+    @field_validator("power_factor_standard")
+    @classmethod
+    def _is_a_standard(cls, standard: float | None) -> float | None:
+        if standard not in (None, 0.9, 0.85, 0.8):
+            raise ValueError("it should be 0.90, 0.85 or 0.80")
+        return standard
+
+    @field_validator(*TABLES, mode="before")
     @classmethod
     def _one_is_a_list(cls, given: Any) -> Any:
         return [given] if isinstance(given, dict) else given
@@ -201,6 +248,39 @@ class Tariff(Section):
         return self
 
     @model_validator(mode="after")
+    def _each_key_has_an_effect(self) -> Self:
+        if self.read_dates and self.read_day:
+            raise ValueError("give read_dates or read_day, not both")
+        if self.season_peak != "own" and not (self.read_dates or self.read_day):
+            raise ValueError("season_peak needs read_dates or read_day")
+        if self.funds_per_kwh and not self.power_factor_standard:
+            raise ValueError("funds_per_kwh needs a power_factor_standard")
+        if self.tiers_fill != "in_order" and not any(rule.tiers for rule in self.energy):
+            raise ValueError("tiers_fill needs an energy price with tiers")
+        if self.rollover and self.threshold:
+            raise ValueError("rollover cannot be billed together with a threshold; keep only the side that you are on")
+        if self.nets_kwh and any(rule.direction == "export" or (rule.column and not rule.add) for rule in self.energy):
+            raise ValueError('netted kWh have no export price and no market price; use rollover with of = "money"')
+        return self
+
+    @model_validator(mode="after")
+    def _taxes_are_on_known_lines(self) -> Self:
+        lines = [(group, rule.name) for group in GROUPS for rule in getattr(self, group) if rule.name]
+        lines += [(group, group) for group in GROUPS] + [("reactive", POWER_FACTOR)] * bool(self.power_factor_standard)
+        # A rollover nets the energy prices, so that no single one has an amount of its own.
+        known = [name for group, name in lines if not (self.rollover and group == "energy" and name != group)]
+        for tax in self.tax:
+            if unknown := [name for name in tax.on or () if name not in known]:
+                raise ValueError(
+                    f"the tax {tax.name or tax.rate} is on {unknown[0][:60]}, which is no line before it. "
+                    f"It can be on: {', '.join(dict.fromkeys(known))[:400]}"
+                )
+            known += [tax.name] * bool(tax.name)
+        if self.tax and min(markup(self.tax, *line) for line in lines) <= 0:
+            raise ValueError("the discounts under tax take away a whole charge or more")
+        return self
+
+    @model_validator(mode="after")
     def _is_quick_to_bill(self) -> Self:
         whens = [when for each in (*self.energy, *self.demand, *self.fixed, *self.minimum) for when in each.when]
         if (
@@ -209,6 +289,14 @@ class Tariff(Section):
         ):
             raise ValueError(f"it has more than {_MOST_SPANS:,} spans and holidays; give such prices as a price column")
         return self
+
+    @property
+    def bills_reactive(self) -> bool:
+        return bool(self.reactive or self.power_factor_standard or any(rule.unit == "kva" for rule in self.demand))
+
+    @property
+    def nets_kwh(self) -> bool:
+        return self.rollover is not None and self.rollover.of == "kwh"
 
     @property
     def validity(self) -> str:

@@ -1,6 +1,6 @@
 """All that a controller may know, as a scenario that is filled in while time passes.
 
-Measurements that are still to come are NaN in it, and events and vehicles are absent until they are announced.
+Measurements that are still to come are NaN in it, and events, alerts and vehicles are absent until they are announced.
 `Playback` fills it from a site file. A live meter can fill it through the same methods.
 """
 
@@ -31,6 +31,8 @@ class Reading(NamedTuple):
     """Grid power with no control."""
     dr_load_kw: float
     """What is set against the DR baseline while every device idles."""
+    reactive_kvar: float = 0.0
+    """Whether it leads or lags."""
 
     def raised(self, kw: float) -> "Reading":
         """With so much more production."""
@@ -42,7 +44,8 @@ def readings(scenario: Scenario) -> Floats:
     """A row for each field of `Reading`, and a column for each row of the site."""
     site, dr_load_kw = scenario.site, scenario.dr_baseline_kw - scenario.dr_idle_response_kw
     loads = (scenario.net_load_kw, scenario.reference_kw, dr_load_kw)
-    return np.array([site.production_kw, site.office_kw, site.pv_kw, scenario.outdoor_c, *loads])
+    kvar = np.zeros(len(site)) if scenario.charges.kvar is None else scenario.charges.kvar
+    return np.array([site.production_kw, site.office_kw, site.pv_kw, scenario.outdoor_c, *loads, kvar])
 
 
 class Feed:
@@ -54,7 +57,7 @@ class Feed:
             return np.where(np.arange(len(site)) < start, values, unknown)
 
         self._readings = history(readings(source))
-        production_kw, office_kw, pv_kw, outdoor_c, net_load_kw, reference_kw, _ = self._readings
+        production_kw, office_kw, pv_kw, outdoor_c, net_load_kw, reference_kw, _, kvar = self._readings
         site = replace(
             site,
             production_kw=production_kw,
@@ -63,6 +66,8 @@ class Feed:
             outdoor_c=None if site.outdoor_c is None else outdoor_c,
             grid_kw=None if site.grid_kw is None else history(site.grid_kw),
             dr_price=history(site.dr_price, 0.0),
+            reactive_kvar=None if site.reactive_kvar is None else history(site.reactive_kvar),
+            peak_alert=None if site.peak_alert is None else history(site.peak_alert, 0.0),
             dr_target_kw=None if site.dr_target_kw is None else history(site.dr_target_kw),
             dr_share=None if site.dr_share is None else history(site.dr_share),
             sessions=None
@@ -70,7 +75,7 @@ class Feed:
             else site.sessions.take(site.sessions.departure_s <= site.utc_s[start]),
         )
         frame = Frame(site, source.charges.frame.start, source.charges.frame.stop)
-        charges, target_kw = source.charges.within(frame, source.settings.site), source.settings.dr.target_kw
+        charges, target_kw = source.charges.as_announced(site, kvar), source.settings.dr.target_kw
         dr_target_kw = history(source.dr_target_kw, target_kw)
         self.scenario = replace(
             source,
@@ -81,6 +86,7 @@ class Feed:
             charges=charges,
             peaks=replace(source.peaks, charges=charges.all_demand),
             events=replace(source.events, frame=frame, target_kw=dr_target_kw) if source.events else None,
+            alert_price=history(source.alert_price, 0.0),
             dr_price=history(source.dr_price, 0.0),
             dr_target_kw=dr_target_kw,
             dr_baseline_kw=history(source.dr_baseline_kw),
@@ -90,19 +96,43 @@ class Feed:
         self._is_linear = charges.is_linear
         if not self._is_linear:
             self.scenario = self._repriced(start)
-        self._priced_month = -1
+        self._priced_month = self._banked_day = -1
 
     def measure(self, row: int, reading: Reading) -> None:
         """The row's measurements, or an estimate of them until they are known."""
         scenario = self.scenario
         self._readings[:, row] = reading
         scenario.dr_idle_response_kw[row] = scenario.dr_baseline_kw[row] - reading.dr_load_kw
-        if not self._is_linear and scenario.site.month[row] != self._priced_month:
-            self._priced_month, later = scenario.site.month[row], self._repriced(row + 1)
+        if not self._is_linear and scenario.charges.frame.bills[row] != self._priced_month:
+            self._priced_month, later = scenario.charges.frame.bills[row], self._repriced(row + 1)
             for name in ("price", "export_price", "fixed_charge"):
                 getattr(scenario, name)[:] = getattr(later, name)
-            for name in ("share", "full_rate_per_kw", "rate_per_kw"):
+            for name in ("share", "full_rate_per_kw", "rate_per_kw", "floor_kw", "markup", "usual_kvar", "kvar"):
                 getattr(scenario.peaks, name)[:] = getattr(later.peaks, name)
+        if scenario.peaks.has_kva:
+            self._expect_kvar(row)
+
+    def follow_bank(self, row: int, meter_kw: Floats) -> None:
+        """Once a day under a rollover: what a kWh is worth, given the controller's own meter before `row`."""
+        scenario = self.scenario
+        if scenario.charges.banks and scenario.site.day[row] != self._banked_day and row:
+            self._banked_day = scenario.site.day[row]
+            prices = marginal_prices(scenario.charges, np.nan_to_num(scenario.reference_kw), row, meter_kw)
+            scenario.price[row:], scenario.export_price[row:] = prices.price[row:], prices.export_price[row:]
+
+    def _expect_kvar(self, row: int) -> None:
+        """The rest of each metering interval is taken to have the reactive power of this row."""
+        peaks = self.scenario.peaks
+        for column, charge in enumerate(peaks.charges):
+            if charge.kvar is not None:
+                left, length = peaks.block_left[row, column], peaks.block_length[row, column]
+                total_kvar = charge.kvar[row + left - length : row].sum() + left * charge.kvar[row]
+                peaks.kvar[row : row + left, column] = total_kvar / length
+
+    def announce_alert(self, row: int, probability: float, price: float) -> None:
+        """`probability` is the site file's peak_alert, and `price` what it makes a kWh cost."""
+        assert self.scenario.site.peak_alert is not None
+        self.scenario.site.peak_alert[row], self.scenario.alert_price[row] = probability, price
 
     def announce_event(self, row: int, marked_price: float, price: float, target_kw: float) -> None:
         """`marked_price` is the site file's, and `price` what a paid kWh is expected to earn."""
@@ -115,10 +145,10 @@ class Feed:
         self.scenario.dr_baseline_kw[row] = baseline_kw
 
     def _repriced(self, known_rows: int) -> Scenario:
-        """Under tiers or a threshold, the marginal prices follow from the site's recent use."""
+        """Unless the tariff is linear, the marginal prices follow from the site's recent use."""
         scenario = self.scenario
         prices = marginal_prices(scenario.charges, np.nan_to_num(scenario.reference_kw), known_rows)
-        peaks = prices.peaks.borne(1.0) if scenario.goes_on else prices.peaks
+        peaks = prices.peaks.for_a_schedule() if scenario.goes_on else prices.peaks
         limit_kw = export_limit_kw(scenario.settings, prices.export_price)
         return replace(scenario, **prices._replace(peaks=peaks)._asdict(), export_limit_kw=limit_kw)
 
@@ -141,6 +171,8 @@ class Playback:
         source, feed, count = self._source, self.feed, len(self._source.site)
         for later in range(self._events_until, until := min(row + self._notice_rows, count)):
             feed.announce_event(later, source.site.dr_price[later], source.dr_price[later], source.dr_target_kw[later])
+            if source.site.peak_alert is not None:
+                feed.announce_alert(later, source.site.peak_alert[later], source.alert_price[later])
         self._events_until = until
         for later in range(self._baselines_until, until := min(row + self._baseline_rows, count)):
             feed.announce_baseline(later, source.dr_baseline_kw[later])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats
+from parkems.config import Settings
 from parkems.controllers.base import Controller, Maker, StandingOrder
 from parkems.errors import InputError, suggest
 from parkems.model.assembly import baseline_of
@@ -20,7 +21,7 @@ from parkems.model.simulator import Action, State
 MEASURED = ("production_kw", "office_kw", "pv_kw", "outdoor_c", "dr_baseline_kw")
 FLEET = ("ev_present", "ev_steps_left")
 CALENDAR = ("price", "export_price", "hour", "working_day", "comfort_min_c", "comfort_max_c", *FLEET)
-EVENTS = ("dr_price", "dr_target_kw")
+EVENTS = ("dr_price", "dr_target_kw", "peak_alert", "alert_price")
 
 
 class Vehicle(NamedTuple):
@@ -58,7 +59,7 @@ class View:
         same_day = earlier and earlier._row == row - 1 and scenario.site.day[row] == scenario.site.day[row - 1]
         begins = scenario.site.dr_price[row] > 0 >= scenario.site.dr_price[row - 1]
         self._baseline_kw: Floats | None = earlier._baseline_kw if earlier and same_day and not begins else None
-        self.settings = scenario.settings
+        self.settings: Settings = earlier.settings if earlier else _without_peaks(scenario.settings)
         self.dt_h = scenario.dt_h
         self.ess_soc, self.ev_soc, self.indoor_c, self.peak_kw = (
             float(value[0]) for value in (*state[:3], state.peak_kw)
@@ -94,8 +95,10 @@ class View:
         peaks = self._scenario.peaks
         row, levels = self._row, []
         for column, billed_kw in enumerate(self._state.ledger.billed_peak_kw[0].tolist()):
-            charge, borne = peaks.charges[column], peaks.share[row, column] * peaks.counted[row, column]
-            levels.append(DemandLevel(charge.name, billed_kw, float(borne * charge.rate_above(billed_kw))))
+            charge, billed = peaks.charges[column], float(np.hypot(billed_kw, peaks.usual_kvar[row, column]))
+            rate_per_kw = charge.rate_above(billed) * (billed_kw / billed if billed_kw else 1.0)
+            borne = peaks.share[row, column] * peaks.markup[row, column] * peaks.counted[row, column]
+            levels.append(DemandLevel(charge.name, billed_kw, float(borne * rate_per_kw)))
         return tuple(levels)
 
     def now(self, name: str) -> float:
@@ -127,8 +130,14 @@ class View:
                 self._baseline_kw = np.nan_to_num(baseline_of(self._scenario, meter_kw[0]))
             return self._baseline_kw
         owner = self._scenario if hasattr(self._scenario, name) else self._scenario.site
-        series: Floats = getattr(owner, name)
-        return series
+        series: Floats | None = getattr(owner, name)
+        return np.zeros(len(self._scenario.site)) if series is None else series
+
+
+def _without_peaks(settings: Settings) -> Settings:
+    """When the grid peaks is known only afterwards."""
+    rules = tuple(rule.unannounced() for rule in settings.tariff.coincident)
+    return settings.model_copy(update={"tariff": settings.tariff.model_copy(update={"coincident": rules})})
 
 
 class OwnController(StandingOrder):

@@ -38,6 +38,8 @@ class Regulator:
                 playback.feed.measure(row, playback.reading(row))
             else:
                 state = self._estimate(playback, row, state)
+            if state.ledger.meter_kw is not None:
+                playback.feed.follow_bank(row, state.ledger.meter_kw[0])
         if self._order is None or self._opens[row]:
             self._order = self.controller.order(row, state)
         action = self._order(row, state)

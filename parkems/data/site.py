@@ -68,6 +68,12 @@ class Site:
         """Whether anything is made up: the measurements, or only the sessions."""
         return self.synthetic or (self.sessions is not None and self.sessions.synthetic)
 
+    @property
+    def meter_kw(self) -> Floats:
+        """The grid power that the file gives: grid_kw, or else the load less PV."""
+        net_load_kw = self.production_kw + self.office_kw - self.pv_kw
+        return net_load_kw if self.grid_kw is None else np.where(np.isnan(self.grid_kw), net_load_kw, self.grid_kw)
+
     @cached_property
     def local_s(self) -> Ints:
         """The wall clock at the start of each step, in seconds since 1970."""

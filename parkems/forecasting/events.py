@@ -5,7 +5,7 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.data.stamps import DAY_S
 from parkems.forecasting.similar_days import SimilarDays
-from parkems.model.billing.pay import paid_kw
+from parkems.model.billing.dr.pay import paid_kw
 from parkems.model.scenario import Scenario
 
 # How far an earlier day, or one near the same date a year ago, speaks for the coming ones.

@@ -8,6 +8,7 @@ from parkems.arrays import Floats, Ints
 from parkems.errors import InputError
 from parkems.model.billing.periods import Frame
 from parkems.model.scenario import Scenario
+from parkems.model.simulator import tariff_terms
 
 _DAYS_IN = {"day": 1.0, "month": 365.25 / 12, "year": 365.25}
 
@@ -43,7 +44,7 @@ def day_bill(scenario: Scenario, start: int, grid_kw: Floats) -> dict[str, float
     frame, terms = Frame(scenario.site, start, start + len(grid_kw)), {}
     meter_kw = np.concatenate([scenario.reference_kw[:start], grid_kw, np.zeros(len(scenario.site) - frame.stop)])
     if len(scenario.peaks) or scenario.settles_tariff:
-        terms = scenario.charges.within(frame, scenario.settings.site).bill(meter_kw).by_step
+        terms = tariff_terms(scenario, scenario.charges.within(frame, scenario.settings.site), meter_kw)
     if scenario.events:
         _, _, revenue, unearned = replace(scenario.events, frame=frame).settle(meter_kw, scenario.dr_baseline_kw)
         terms |= {"dr_revenue": revenue, "dr_unearned": unearned}

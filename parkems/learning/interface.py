@@ -106,6 +106,5 @@ def _outgrows_tuned(scenario: Scenario) -> bool:
     settings, rates = scenario.settings, scenario.peaks.full_rate_per_kw
     timed_demand = rates.shape[1] > 1 or not rates.all()
     programme = settings.dr.basis == "meter" and settings.dr.programme is not None
-    return bool(
-        scenario.chargers or timed_demand or programme or (settings.hvac.enabled and settings.hvac.comfort_when)
-    )
+    comfort_hours = settings.hvac.enabled and settings.hvac.comfort_when
+    return bool(scenario.chargers or timed_demand or programme or comfort_hours or scenario.has_alerts)

@@ -71,10 +71,13 @@ def remix(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         price=None if site.price is None else site.price[rows].ravel(),
         export_price=None if site.export_price is None else site.export_price[rows].ravel(),
         dr_target_kw=dr_target_kw.ravel(),
+        reactive_kvar=None if (kvar := scenario.charges.kvar) is None else (kvar[rows] * load_scale).ravel(),
     )
     made_up = replace(made_up, sessions=_draw_sessions(scenario, rows, made_up, np.exp(spread(0.12))[:, 0], rng))
+    # The valuation answers for coincident peaks, which the made-up years do not have.
+    without_tags = settings.tariff.model_copy(update={"coincident": ()})
     # Its window is one step while it is built, since nothing is billed, and a tariff may lapse within the two years.
-    made = build_scenario(settings, made_up, 0, 1)
+    made = build_scenario(settings.model_copy(update={"tariff": without_tags}), made_up, 0, 1)
     price, export_price = made.price, made.export_price
     if not len(made.peaks):
         # Without peaks, what is learnt of prices carries over between seasons. So most fortnights keep their own.

@@ -11,9 +11,9 @@ from parkems.data.stamps import format_day
 from parkems.errors import InputError
 from parkems.model import fleet
 from parkems.model.ageing import wear_cost_per_kwh
-from parkems.model.billing.baseline import similar_day_mean
 from parkems.model.billing.charges import Charges
-from parkems.model.billing.events import Events, event_price
+from parkems.model.billing.dr.baseline import similar_day_mean
+from parkems.model.billing.dr.events import Events, event_price
 from parkems.model.billing.marginal_prices import marginal_prices
 from parkems.model.billing.periods import Frame
 from parkems.model.billing.when import Clock
@@ -33,12 +33,13 @@ def build_scenario(
     dr, charges, stop = settings.dr, scenario.charges, scenario.stop
     metered = dr.basis == "meter" and bool((site.dr_price > 0).any() or dr.capacity_months)
     if metered or charges.spans_months or not charges.is_linear:
-        grid_kw = uncontrolled_grid_kw(scenario, in_window=metered and bool((site.dr_price[start:stop] > 0).any()))
+        is_compared = charges.reaches_other_bills or (metered and bool((site.dr_price[start:stop] > 0).any()))
+        grid_kw = uncontrolled_grid_kw(scenario, in_window=is_compared)
         if site.grid_kw is not None:
             grid_kw[:start] = np.where(np.isnan(site.grid_kw), grid_kw, site.grid_kw)[:start]
         scenario = replace(scenario, reference_kw=grid_kw, **marginal_prices(charges, grid_kw)._asdict())
     if metered:
-        scenario = replace(scenario, events=Events(dr, charges.frame, scenario.dr_target_kw))
+        scenario = replace(scenario, events=Events(dr, Frame(site, start, stop), scenario.dr_target_kw))
 
     on_production = dr.basis == "production"
     baseline_kw = baseline_of(scenario, site.production_kw if on_production else scenario.reference_kw)
@@ -52,7 +53,7 @@ def build_scenario(
     ]
     return replace(
         scenario,
-        peaks=scenario.peaks.borne(1.0) if goes_on else scenario.peaks,
+        peaks=scenario.peaks.for_a_schedule() if goes_on else scenario.peaks,
         dr_price=np.where(no_baseline, 0.0, _expected_price(scenario)),
         dr_baseline_kw=np.nan_to_num(baseline_kw),
         dr_idle_response_kw=np.nan_to_num(baseline_kw - measured_kw),
@@ -96,6 +97,8 @@ def _without_dr(settings: Settings, site: Site, start: int, stop: int, goes_on: 
         )
     net_load_kw = site.production_kw + site.office_kw - site.pv_kw + ess.auxiliary_kw * ess.enabled
     charges = Charges.of(settings, Frame(site, start, stop))
+    if not goes_on:
+        charges.check_peaks()
     prices = marginal_prices(charges, net_load_kw)
     occupied = Clock(site, settings.site.country, hvac.comfort_when).covers(hvac.comfort_when).any(axis=1)
     target_kw = zeros if site.dr_target_kw is None else site.dr_target_kw
@@ -118,8 +121,9 @@ def _without_dr(settings: Settings, site: Site, start: int, stop: int, goes_on: 
         comfort_max_c=np.where(occupied, hvac.comfort_max_c, hvac.setback_max_c),
         charges=charges,
         **prices._asdict(),
+        alert_price=charges.alert_price(),
         export_limit_kw=export_limit_kw(settings, prices.export_price),
-        month_ends=np.append(np.diff(site.month) != 0, False),
+        month_ends=np.append(np.diff(charges.frame.bills) != 0, False),
         events=None,
         dr_price=zeros,
         dr_target_kw=np.where(target_kw > 0, target_kw, settings.dr.target_kw),

@@ -10,8 +10,9 @@ from parkems.config import Settings
 from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.model.billing.charges import Charges
-from parkems.model.billing.events import Events
+from parkems.model.billing.dr.events import Events
 from parkems.model.billing.peaks import Peaks
+from parkems.model.billing.periods import Frame
 from parkems.model.chargers import Chargers
 
 # Most meters average over a quarter of an hour.
@@ -39,13 +40,15 @@ class Scenario:
     charges: Charges
     price: Floats
     """Of one more kWh."""
+    alert_price: Floats
+    """What an imported kWh is expected to add to coincident charges, beside its price."""
     export_price: Floats
     fixed_charge: Floats
     peaks: Peaks
     export_limit_kw: Floats | None
     """Infinite in steps without one; None if no step has one."""
     month_ends: Bools
-    """Whether the next step is in another month."""
+    """Whether the next step is on another bill."""
     events: Events | None
     """Under dr.basis = "meter", if there is anything to settle."""
     dr_price: Floats
@@ -119,8 +122,24 @@ class Scenario:
 
     @property
     def has_caps(self) -> bool:
-        """Whether a demand charge or the import limit makes stored energy worth keeping."""
-        return bool(self.peaks.counted[self.rows].any()) or self.settings.site.import_limit_kw is not None
+        """Whether a demand charge, a peak alert or the import limit makes stored energy worth keeping."""
+        has_limit = self.settings.site.import_limit_kw is not None
+        return bool(self.peaks.counted[self.rows].any()) or has_limit or self.has_alerts
+
+    @property
+    def has_alerts(self) -> bool:
+        """Whether any can be announced."""
+        return self.site.peak_alert is not None and any(each.tag_kw is None for each in self.settings.tariff.coincident)
+
+    def with_later_rows(self, grid_kw: Floats, stop: int) -> Floats:
+        """A meter's rows up to `stop`, and then those of the park with no control."""
+        return np.concatenate([grid_kw[:stop], self.reference_kw[stop:]])
+
+    def without_ess_kw(self, frame: Frame) -> Floats:
+        """`reference_kw`, but with no auxiliary load of an ESS within this window."""
+        ess, grid_kw = self.settings.ess, self.reference_kw.copy()
+        grid_kw[frame.start : frame.stop] -= ess.auxiliary_kw * ess.enabled
+        return grid_kw
 
     def steps_in(self, hours: float) -> int:
         return round(hours / self.dt_h)

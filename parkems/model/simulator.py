@@ -9,8 +9,10 @@ from parkems.arrays import Floats, Ints, Rows
 from parkems.config import Settings
 from parkems.errors import InputError
 from parkems.model import battery, building
+from parkems.model.billing.charges import Charges
+from parkems.model.billing.dr.pay import paid_kw
 from parkems.model.billing.ledger import Ledger, book, opening, with_ratchets
-from parkems.model.billing.pay import paid_kw
+from parkems.model.billing.riders.other_bills import other_bills
 from parkems.model.chargers import Chargers
 from parkems.model.grid import give_way
 from parkems.model.scenario import Scenario
@@ -88,10 +90,17 @@ class Outcome(NamedTuple):
     minimum_charge: Floats
     """In a month's last step."""
     dr_unearned: Floats
+    reactive_charge: Floats
+    """This and the next three are known only once the window is settled. Until then, prices include their taxes."""
+    coincident_charge: Floats
+    tax: Floats
+    other_bills: Floats
+    """In the window's last step: what control adds to bills outside the window, through a tag or a bank."""
 
     @property
     def total_cost(self) -> Floats:
         bill = self.grid_cost + self.demand_charge + self.fixed_charge + self.minimum_charge
+        bill = bill + self.reactive_charge + self.coincident_charge + self.tax + self.other_bills
         return bill + self.carbon_cost + self.ageing_cost - self.dr_revenue
 
     def objective(self, settings: Settings) -> Floats:
@@ -184,6 +193,10 @@ def step(scenario: Scenario, row: Rows, state: State, request: Action | SessionA
         fixed_charge=zeros + scenario.fixed_charge[row],
         minimum_charge=zeros,
         dr_unearned=zeros,
+        reactive_charge=zeros,
+        coincident_charge=zeros,
+        tax=zeros,
+        other_bills=zeros,
     )
     next_ev_soc = np.where(scenario.ev_arrives_next[row], ev.arrival_soc, vehicles.soc)
     return State(ess_soc, next_ev_soc, indoor_c, ledger, vehicles.charged_kwh, vehicles.session_kw), outcome
@@ -267,11 +280,21 @@ def simulate(
 
 
 def settled_terms(scenario: Scenario, grid_kw: Floats) -> dict[str, Floats]:
-    """The terms of each step that only the whole meter decides: tiers, thresholds, minimums and metered DR."""
-    terms = scenario.charges.bill(grid_kw).by_step if scenario.settles_tariff else {}
+    """The terms of each step that only the whole meter decides: a tariff that is not linear, and metered DR."""
+    terms = tariff_terms(scenario, scenario.charges, grid_kw) if scenario.settles_tariff else {}
     if scenario.events:
         _, response_kw, revenue, unearned = scenario.events.settle(grid_kw, scenario.dr_baseline_kw)
         terms |= {"dr_response_kw": response_kw, "dr_revenue": revenue, "dr_unearned": unearned}
+    return terms
+
+
+def tariff_terms(scenario: Scenario, charges: Charges, grid_kw: Floats) -> dict[str, Floats]:
+    """For each step of the window of `charges`."""
+    frame = charges.frame
+    grid_kw = scenario.with_later_rows(grid_kw, frame.stop)
+    terms = charges.bill(grid_kw).by_step | {"other_bills": np.zeros(frame.stop - frame.start)}
+    if charges.reaches_other_bills:
+        terms["other_bills"][-1] = other_bills(charges, grid_kw, scenario.without_ess_kw(frame))
     return terms
 
 

@@ -7,6 +7,9 @@ import numpy as np
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome
 
+# The terms of total_cost that most tariffs leave at 0.
+RARER_TERMS = ("fixed_charge", "minimum_charge", "reactive_charge", "coincident_charge", "tax", "other_bills")
+
 
 @dataclass(frozen=True)
 class Bill:
@@ -32,6 +35,12 @@ class Bill:
     dr_unearned: float = 0.0
     ev_unreachable_kwh: float = 0.0
     """What sessions asked for beyond their rating and their stay."""
+    reactive_charge: float = 0.0
+    """With the power-factor adjustment."""
+    coincident_charge: float = 0.0
+    tax: float = 0.0
+    other_bills: float = 0.0
+    """What control adds to bills outside the window, through coincident peaks or a rollover's bank."""
 
 
 def add_up(scenario: Scenario, steps: Outcome) -> Bill:
@@ -61,4 +70,8 @@ def add_up(scenario: Scenario, steps: Outcome) -> Bill:
         minimum_charge=float(steps.minimum_charge.sum()),
         dr_unearned=float(steps.dr_unearned.sum()),
         ev_unreachable_kwh=unreachable_kwh,
+        reactive_charge=float(steps.reactive_charge.sum()),
+        coincident_charge=float(steps.coincident_charge.sum()),
+        tax=float(steps.tax.sum()),
+        other_bills=float(steps.other_bills.sum()),
     )

@@ -37,6 +37,8 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     notes += [*_tariff_notes(settings.tariff, site), *tariff_warnings(scenario.charges, settings.site)]
     notes += event_warnings(scenario.events) if scenario.events else ()
     notes += _regulator_notes(scenario)
+    if site.peak_alert is None and any(each.weights[start:stop].any() for each in scenario.charges.coincident):
+        notes.append(f"{site.name} has no peak_alert column, so only the optimum knows when a coincident peak comes.")
     if settings.agent.tuned.return_steps not in (1, TunedRecipe().return_steps):
         notes.append("agent.tuned.return_steps has no effect on training: the length of a return is fixed. Remove it.")
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):

@@ -14,6 +14,7 @@ from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
 from parkems.data.window import EPOCH, Window, month_window
 from parkems.errors import InputError
+from parkems.model.billing.peaks import active_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome, initial_state
 from parkems.studies.comparison import REFERENCE
@@ -75,11 +76,13 @@ class Excerpt:
         rates = peaks.full_rate_per_kw[self.span.rows]
         for column in np.argsort(-rates.max(axis=0), kind="stable"):
             charge, billed_kw = peaks.charges[column], np.full(len(meter_kw), np.nan)
-            mean_kw = charge.blocks.mean_import_kw(meter_kw)
+            mean_kw = charge.measured_kw(meter_kw)
             for period in charge.spans:
                 billed_kw[period.rows] = (mean_kw * charge.counted)[period.rows].max(
                     initial=charge.floor(period, mean_kw).kw
                 )
+            if charge.kvar is not None:
+                billed_kw = active_kw(billed_kw, charge.blocks.mean(charge.kvar))
             if rates[:, column].any():
                 billed_peaks.append((charge.name, np.where(rates[:, column] > 0, billed_kw[self.span.rows], np.nan)))
         return billed_peaks

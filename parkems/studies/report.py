@@ -1,25 +1,23 @@
 """What the report says: one featured controller, its saving in parts, and what it rests on."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
 from parkems.controllers.registry import AGENT, controller_class
 from parkems.learning.runs import Run, no_run_error
-from parkems.model.totals import Bill
+from parkems.model.totals import RARER_TERMS, Bill
 from parkems.progress import Progress, silent
-from parkems.studies import meter_bill
 from parkems.studies.comparison import OPTIMUM, REFERENCE, Comparison, baseline_names, compare, saving_pct
 from parkems.studies.evaluation import Result
 from parkems.studies.excerpt import Excerpt, choose_span
-from parkems.studies.meter_bill import MonthBill
+from parkems.studies.meter_bill import MonthBill, month_bills
 from parkems.studies.sessions import SHORT_KWH, SessionTotals
 from parkems.studies.settlement import Event, revenue_if_enrolled, settle
 from parkems.studies.study import Study
 
-_UNLESS_ZERO = ("fixed_charge", "minimum_charge")
-_SIGNS = dict.fromkeys(("grid_cost", "demand_charge", *_UNLESS_ZERO, "carbon_cost", "ageing_cost"), 1) | {
+_SIGNS = dict.fromkeys(("grid_cost", "demand_charge", *RARER_TERMS, "carbon_cost", "ageing_cost"), 1) | {
     "dr_revenue": -1
 }
 
@@ -56,7 +54,7 @@ class Report:
         """They add up to `total` exactly, in each column."""
         columns = (_terms_cents(result.bill) for result in (self.comparison.reference, self.featured))
         parts = [Part(*cells) for cells in zip(_SIGNS, *columns, strict=True)]
-        return [part for part in parts if part.key not in _UNLESS_ZERO or part.reference_cents or part.own_cents]
+        return [part for part in parts if part.key not in RARER_TERMS or part.reference_cents or part.own_cents]
 
     @property
     def total(self) -> Part:
@@ -73,10 +71,13 @@ class Report:
 
     @property
     def bills(self) -> list[tuple[MonthBill, ...]]:
-        """The reference's and the featured controller's meters, each billed as `parkems bill` would."""
-        scenario = self.featured.scenario
-        sites = (replace(scenario.site, grid_kw=each.meter_kw) for each in (self.comparison.reference, self.featured))
-        return [meter_bill.bill(Study(scenario.settings, site, scenario.window)).months for site in sites]
+        """The reference's and the featured controller's meters, each billed line by line."""
+        scenario, charges = self.featured.scenario, self.featured.scenario.charges
+        meters_kw = (
+            scenario.with_later_rows(each.meter_kw, scenario.stop)
+            for each in (self.comparison.reference, self.featured)
+        )
+        return [month_bills(charges.frame, charges.bill(meter_kw), meter_kw) for meter_kw in meters_kw]
 
     @property
     def session_totals(self) -> list[SessionTotals]:

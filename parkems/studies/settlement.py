@@ -10,8 +10,8 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.data.site import Site
 from parkems.data.stamps import format_day, format_stamps
-from parkems.model.billing.events import Events, event_price
-from parkems.model.billing.pay import paid_kw
+from parkems.model.billing.dr.events import Events, event_price
+from parkems.model.billing.dr.pay import paid_kw
 
 if TYPE_CHECKING:
     from parkems.studies.evaluation import Result

@@ -47,6 +47,9 @@ def tariff_map(settings: Settings, year: int | None = None) -> TariffMap:
     site = _empty_year(year, settings.site.country, columns)
     # The size of the transformer changes no price per kWh or per kW.
     sized = settings.model_copy(update={"site": settings.site.model_copy(update={"transformer_kva": 1.0})})
+    sized = sized.model_copy(
+        update={"tariff": tariff.model_copy(update={"read_dates": (), "read_day": None, "season_peak": "own"})}
+    )
     rates = Charges.of(sized, Frame(site, 0, len(site))).sides[0]
     panels = _panels(site, "Import price", f"{currency}/kWh", first_tier_price(rates.energy, False))
     monthly = [each for each in rates.demand if each.rule.period == "month"]
@@ -59,6 +62,7 @@ def tariff_map(settings: Settings, year: int | None = None) -> TariffMap:
         "Prices are those of the first tier.": any(r.tiers for r in tariff.energy)
         or any(r.tiers for r in tariff.demand),
         "Prices are those below the threshold.": any(rule.side for rule in tariff.energy),
+        "Taxes come on top.": bool(tariff.tax),
         "Holidays and listed days differ.": any(w.holidays or w.dates or "holiday" in w.days for w in whens),
     }
     return TariffMap(year, tuple(panels), tuple(text for text, holds in remarks.items() if holds))

@@ -5,10 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from parkems.model.scenario import Scenario
+from parkems.model.totals import RARER_TERMS
 from parkems.studies.comparison import REFERENCE, Comparison
 from parkems.views.text import number
 
 _MONEY = "money"
+OTHER_BILLS = (
+    "Other bills is what control adds to bills outside the window, through coincident peaks or the rollover's bank."
+)
 
 
 @dataclass(frozen=True)
@@ -39,13 +43,17 @@ CHARGES = (
     Column("demand_charge", "Demand"),
     Column("fixed_charge", "Fixed"),
     Column("minimum_charge", "Minimum"),
+    Column("reactive_charge", "Reactive"),
+    Column("coincident_charge", "Coincident"),
+    Column("tax", "Tax"),
+    Column("other_bills", "Other bills"),
     Column("carbon_cost", "Carbon"),
     Column("ageing_cost", "Ageing"),
 )
 UNEARNED = Column("dr_unearned", "DR unearned")
 UNREACHABLE = Column("ev_unreachable_kwh", "EV unreachable", "kWh")
 # Most parks have none of these.
-_UNLESS_ZERO = ("fixed_charge", "minimum_charge", UNEARNED.key, UNREACHABLE.key)
+_UNLESS_ZERO = (*RARER_TERMS, UNEARNED.key, UNREACHABLE.key)
 REVENUE = Column("dr_revenue", "DR revenue")
 PEAK = Column("peak_import_kw", "Peak", "kW", 1)
 LIMITS = (
@@ -65,7 +73,7 @@ def limits_met(rows: Sequence[Mapping[str, Any]]) -> list[Column]:
 
 
 def columns_to_show(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> list[Column]:
-    return [c for c in columns if c.key not in _UNLESS_ZERO or any(abs(row[c.key]) >= 0.005 for row in rows)]
+    return [c for c in columns if c.key not in _UNLESS_ZERO or any(abs(row.get(c.key, 0.0)) >= 0.005 for row in rows)]
 
 
 def column_groups(comparison: Comparison) -> list[list[Column]]:
@@ -88,7 +96,7 @@ def explanations(comparison: Comparison) -> list[str]:
     """What a reader needs to take the columns the right way."""
     currency = comparison.scenario.settings.site.currency
     shown = {column.key for group in column_groups(comparison) for column in group}
-    others = "".join(f"{key.replace('_', ' ')}, " for key in ("fixed_charge", "minimum_charge") if key in shown)
+    others = "".join(f"{key.replace('_', ' ')}, " for key in RARER_TERMS if key in shown)
     lines = [
         f"Total cost is energy, demand charge, {others}carbon and ageing, less DR revenue.",
         f"Saving is on total cost, against {REFERENCE} ({number(comparison.reference.bill.total_cost)} {currency}).",
@@ -96,6 +104,8 @@ def explanations(comparison: Comparison) -> list[str]:
     ]
     if "minimum_charge" in shown:
         lines.append("The minimum charge is what brings a month's bill up to the tariff's minimum.")
+    if "other_bills" in shown:
+        lines.append(OTHER_BILLS)
     if UNEARNED.key in shown:
         lines.append(f"Objective also takes back DR unearned: pay that came from a baseline above that of {REFERENCE}.")
     if UNREACHABLE.key in shown:

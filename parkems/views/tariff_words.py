@@ -4,6 +4,7 @@ import calendar
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
+from parkems.config.riders import Coincident, Reactive, Rollover, Tax
 from parkems.config.tariff import Charge, Demand, Energy, Fixed, Tariff
 from parkems.config.when import WEEKDAYS, When
 
@@ -21,6 +22,7 @@ _OBSERVED = {
     "never": "(holidays on their own dates only)",
 }
 _TIERS_PER = {"month": "kWh a month", "day": "kWh a day, over the month", "kw": "kWh per kW of the month's peak"}
+_TIERS_FILL = {"pro_rata": "shared among the prices by their kWh", "own_period": "each price fills its own"}
 
 
 def tariff_words(tariff: Tariff, currency: str) -> dict[str, list[str]]:
@@ -29,10 +31,16 @@ def tariff_words(tariff: Tariff, currency: str) -> dict[str, list[str]]:
     usual = "the import price" if tariff.export_price == "import" else figure(tariff.export_price)
     sections = {
         f"Import, {currency} per kWh; a later line overrides an earlier one": [*_named_periods(tariff), *bought],
-        f"Export, {currency} per kWh": [f"{usual}{', except:' * bool(sold)}", *sold],
+        f"Export, {currency} per kWh": [] if tariff.nets_kwh else [f"{usual}{', except:' * bool(sold)}", *sold],
+        "Energy tiers": [_TIERS_FILL[tariff.tiers_fill]] if tariff.tiers_fill != "in_order" else [],
+        "Rollover": [_rollover(tariff.rollover)] if tariff.rollover else [],
         f"Demand, {currency} per kW": [_demand(rule) for rule in tariff.all_demand],
         f"Fixed, {currency}": [_fixed(rule) for rule in tariff.fixed],
         f"Minimum bill, {currency}": [_line(r, f"{figure(r.amount)} a {r.period}") for r in tariff.minimum],
+        f"Reactive power, {currency}": [*map(_reactive, tariff.reactive), *_power_factor(tariff)],
+        f"Coincident peaks, {currency} per kW": [_coincident(rule) for rule in tariff.coincident],
+        "Percentages, in order": [_tax(rule) for rule in tariff.tax],
+        "Meter reads": list(_reads(tariff)),
     }
     if limit := tariff.threshold:
         size = "kW of its peak" if limit.per == "kw" else "kVA of site.transformer_kva"
@@ -73,7 +81,11 @@ def _months(months: Iterable[int]) -> str:
 
 def _line(rule: Charge, cost: str) -> str:
     side = {None: "", "below": "below the threshold", "above": "from the threshold on"}[rule.side]
-    return (f"{rule.name}: " if rule.name else "") + ", ".join(filter(None, (cost, side, when_words(rule.when))))
+    return _named(rule.name, cost, side, when_words(rule.when))
+
+
+def _named(name: str, *parts: str) -> str:
+    return (f"{name}: " if name else "") + ", ".join(filter(None, parts))
 
 
 def _named_periods(tariff: Tariff) -> Iterator[str]:
@@ -99,7 +111,7 @@ def _energy(rule: Energy) -> str:
 
 def _demand(rule: Demand) -> str:
     length = f"{rule.interval_min} minutes" if rule.interval_min else "step"
-    parts = [f"{figure(rule.rate_per_kw)} on the {rule.period}'s highest {length}"]
+    parts = [f"{figure(rule.rate_per_kw)} on the {rule.period}'s highest {length}{', in kVA' * (rule.unit == 'kva')}"]
     parts += [f"then {figure(tier.rate_per_kw)} above {figure(tier.above_kw)} kW" for tier in rule.tiers]
     parts += [f"for at least {figure(rule.contracted_kw)} kW"] if rule.contracted_kw else []
     if rule.ratchet_share:
@@ -111,3 +123,46 @@ def _demand(rule: Demand) -> str:
 
 def _fixed(rule: Fixed) -> str:
     return _line(rule, f"{figure(rule.amount)}{' per kVA' * rule.per_kva} a {rule.period}")
+
+
+def _reads(tariff: Tariff) -> Iterator[str]:
+    if tariff.read_day or tariff.read_dates:
+        yield f"on day {tariff.read_day} of each month" if tariff.read_day else ", ".join(map(str, tariff.read_dates))
+        peak = "its own season's peak" if tariff.season_peak == "own" else "the whole cycle's peak"
+        yield f"across a change of season, each demand rate is on {peak}, by its share of the days"
+
+
+def _rollover(rule: Rollover) -> str:
+    banked = "surplus kWh" if rule.of == "kwh" else f"export credits{', from the next bill on,' * rule.from_next_bill}"
+    paid = f"{figure(rule.paid_per_unit)} a kWh" if rule.of == "kwh" else f"{figure(100 * rule.paid_per_unit)}%"
+    return f"{banked} offset later energy charges; {calendar.month_name[rule.true_up_month]} pays {paid} for the rest"
+
+
+def _reactive(rule: Reactive) -> str:
+    if rule.price_per_kvarh is None:
+        return _named(rule.name, f"{figure(rule.rate_per_kvar or 0.0)} per kvar of the month's highest")
+    free = f"beyond {figure(100 * rule.free_share)}% of each {rule.period}'s kWh" if rule.free_share else ""
+    return _named(rule.name, f"{figure(rule.price_per_kvarh)} per kvarh", free)
+
+
+def _power_factor(tariff: Tariff) -> Iterator[str]:
+    if standard := tariff.power_factor_standard:
+        funds = f"less {figure(tariff.funds_per_kwh)} a kWh of funds" if tariff.funds_per_kwh else ""
+        yield _named(
+            "power factor", f"China's adjustment against {standard:.2f}", "on energy and demand or capacity", funds
+        )
+
+
+def _coincident(rule: Coincident) -> str:
+    tag = f"on a tag of {figure(rule.tag_kw or 0.0)} kW"
+    if rule.tag_kw is None:
+        ends = ", ".join(f"{end:%Y-%m-%d %H:%M}" for end in rule.peak_ends) or "times still unknown"
+        tag = f"on {figure(rule.factor)} × the mean import in the {rule.interval_min} minutes up to {ends}"
+    return _named(
+        rule.name, f"{figure(rule.rate_per_kw)} a {rule.period}", tag, f"for 12 months from {rule.billed_from}"
+    )
+
+
+def _tax(rule: Tax) -> str:
+    lines = ", ".join(rule.on) if rule.on else "all before it"
+    return _named(rule.name, f"{figure(100 * rule.rate)}% of {lines}{' and of itself' * rule.gross_up}")

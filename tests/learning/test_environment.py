@@ -8,7 +8,7 @@ from parks import make_scenario, make_site, random_site
 from pytest import approx
 from stable_baselines3 import DDPG
 from stays import ONLY_CHARGERS, car_park
-from tariff_cases import random_tariffs
+from tariff_cases import random_whole_tariffs
 
 import parkems
 from parkems.gym import ENV_ID, ParkEnv
@@ -130,7 +130,7 @@ def test_the_rewards_price_an_excess_over_the_contract_as_the_bill_does():
 
 
 @settings(max_examples=25)
-@given(random_tariffs, st.sampled_from([30, 60]), st.integers(2, 4), st.sampled_from(["meter", "net_load"]))
+@given(random_whole_tariffs, st.sampled_from([30, 60]), st.integers(2, 4), st.sampled_from(["meter", "net_load"]))
 def test_under_any_tariff_a_day_s_rewards_add_up_to_its_bill(tariff, step_min, day, basis):
     rows, rng = 1440 // step_min, np.random.default_rng(day)
     site = random_site(day, 6, step_min, first="2025-08-28")

@@ -7,7 +7,7 @@ from pytest import approx
 
 from parkems.config import load_settings
 from parkems.model import ageing
-from parkems.model.billing.pay import paid_kw
+from parkems.model.billing.dr.pay import paid_kw
 from parkems.model.simulator import Action, initial_state, simulate, step
 from parkems.studies.evaluation import run_named
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from parkems.config.tariff import TABLES
 from parkems.config.tariffs.bundled import bundled_names, read_bundled
 from parkems.config.tariffs.urdb.reading import read_urdb
 from parkems.config.toml_file import read_toml
@@ -30,7 +31,7 @@ def _read_own(path: Path) -> dict[str, Any]:
     content = read_toml(path)
     keys = content.pop("tariff") if isinstance(content.get("tariff"), dict) else content
     # With no [tariff] line, the tariff's own tables stand at the top.
-    own = ("energy", "demand", "fixed", "minimum", "threshold")
+    own = (*TABLES, "threshold", "rollover")
     others = [
         key for key, value in content.items() if keys is not content or (isinstance(value, dict) and key not in own)
     ]

@@ -28,7 +28,8 @@ def two_part_tariff(region: Table, by_capacity: bool) -> Table:
         "currency": "RMB",
         "source": "The grid company's monthly notices, as compiled by slingjie/tou-tariff-workbench; the notices "
         "themselves were not read. Sharp and deep-valley prices that a month lacks follow from the region's "
-        f"published ratios. Hours: {'; '.join(region['documents'])}. Power-factor adjustments are not billed.",
+        f"published ratios. Hours: {'; '.join(region['documents'])}. For the power-factor "
+        "adjustment, set tariff.power_factor_standard and tariff.funds_per_kwh.",
         "valid_from": _opening(_number(months[0])),
         "valid_to": _opening(_number(months[-1]) + 1) - _DAY,
         "export_price": region.get("export_price", 0.0),

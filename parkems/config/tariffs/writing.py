@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from parkems.config.tariff import BLANK, Tariff
+from parkems.config.tariff import BLANK, TABLES, Tariff
 
-_TABLES = ("energy", "demand", "fixed", "minimum")
 _FIRST = ("name", "currency", "source", "valid_from", "valid_to", "warnings")
 _PERIODS = ("valley", "peak", "critical")
 _WIDTH = 110
 
 
 def tariff_toml(tariff: Tariff) -> str:
-    values = tariff.model_dump(exclude={"use", *_TABLES})
+    values = tariff.model_dump(exclude={"use", *TABLES})
     # Without energy rules, a config's keys go over the preset's, so none may be left to a default.
     kept = {key for key in values if values[key] != BLANK[key] and not key.startswith(_PERIODS)} | {"export_price"}
     kept |= set() if tariff.energy else {"demand_charge_per_kw"}
@@ -19,7 +18,7 @@ def tariff_toml(tariff: Tariff) -> str:
         if values[f"{period}_hours"] or not tariff.energy:
             kept |= {key for key in values if key.startswith(period)}
     lines = ["[tariff]", *_pairs({key: values[key] for key in dict.fromkeys((*_FIRST, *values)) if key in kept})]
-    for table in _TABLES:
+    for table in TABLES:
         for rule in getattr(tariff, table):
             keys = rule.model_dump(exclude_defaults=True)
             when = {"when": keys.pop("when")} if "when" in keys else {}
@@ -33,7 +32,7 @@ def toml_value(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {toml_value(each)}" for key, each in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {toml_value(each)}" for key, each in value.items() if each is not None) + " }"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
     return str(value).removesuffix(".0")

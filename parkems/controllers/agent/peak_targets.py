@@ -29,13 +29,15 @@ class PeakTargets:
         return self._valuation.held_kw(targets_kw[0], self._ledger.billed_peak_kw[0])[None]
 
     def cost(self, grid_kw: Floats, left: State) -> Floats:
-        """The valuation's premium after some actions, by their import and the stand-in's state that they leave."""
+        """The valuation's premium and any alert's cost, by some actions' import and the stand-in's state."""
         valuation, ledger = self._valuation, self._ledger
         # Each is valued as if it lasted for the rest of the valuation's step, and this row bears its share.
         rows_left = valuation.timeline.edges[valuation.step + 1] - self._row
         raised_kw = ledger.billed_after_kw(self._scenario.peaks, self._row, grid_kw)
         left_kwh = self._stored_kwh + rows_left * (self._left_kwh(left) - self._stored_kwh)
-        return np.asarray(valuation.premium(valuation.step, left_kwh, ledger.billed_peak_kw[0], raised_kw) / rows_left)
+        premium = valuation.premium(valuation.step, left_kwh, ledger.billed_peak_kw[0], raised_kw) / rows_left
+        alert_per_kw = self._scenario.alert_price[self._row] * self._scenario.dt_h
+        return np.asarray(premium + alert_per_kw * np.maximum(grid_kw, 0.0))
 
     def _left_kwh(self, left: State) -> Floats:
         scenario, vehicles, ess_kwh = self._scenario, self._store.vehicles, self._store.ess_kwh(left.ess_soc)

@@ -12,7 +12,7 @@ import numpy as np
 from parkems.arrays import Bools, Floats, Ints
 from parkems.controllers.agent.devices import ESS, EV, HVAC
 from parkems.controllers.agent.safety import Ranges, SafetyLayer, shed
-from parkems.model.billing.pay import TIER_MARGIN, edge_ratios
+from parkems.model.billing.dr.pay import TIER_MARGIN, edge_ratios
 from parkems.model.simulator import clip
 
 # For which parks an alternative applies, and its powers.

@@ -66,18 +66,17 @@ class BatteryControl:
         for levels in self._valuation.levels(step):
             if levels.peak.counted[step]:
                 column = levels.peak.columns[0]
-                sums_kw = levels.kw * peaks.block_length[row, column]
+                sums_kw = (peaks.as_import_kw(row, levels.kw[:, None]) * peaks.block_length[row])[:, column]
                 imports_kw.append((sums_kw - ledger.block_sum_kw[0, column]) / peaks.block_left[row, column])
         return np.concatenate(imports_kw)
 
     def _steps(self, row: int, state: State) -> tuple[Steps, int]:
-        """The costs of some rows, and the place of `row` among them. An event's are made anew, with its baseline."""
+        """The costs of some rows, and the place of `row` among them. An event's or an alert's are made anew."""
         scenario, solved_at = self._scenario, self._valuation.solved_at
         first, made_for, steps = self._priced or (row, -1, None)
-        if steps is None or made_for != solved_at or row >= first + len(steps.dt_h) or scenario.dr_price[row] > 0:
-            rows = np.arange(
-                row, row + 1 if scenario.dr_price[row] > 0 else min(row + scenario.steps_in(24), scenario.stop)
-            )
+        is_called = scenario.dr_price[row] > 0 or scenario.alert_price[row] > 0
+        if steps is None or made_for != solved_at or row >= first + len(steps.dt_h) or is_called:
+            rows = np.arange(row, row + 1 if is_called else min(row + scenario.steps_in(24), scenario.stop))
             prices = self._valuation.announcements.prices(row, rows, state.ledger)
             steps = as_steps(scenario, np.full(len(rows), scenario.dt_h), prices, self._store.limits(row, rows))
             first, self._priced = row, (row, solved_at, steps)

@@ -16,8 +16,9 @@ from parkems.controllers.planning.milp.horizon import BoundaryConditions, Horizo
 from parkems.controllers.planning.milp.park import Park, formulate, gap_in_money
 from parkems.controllers.planning.milp.sessions import PlannedSessions
 from parkems.controllers.planning.milp.solver import Solution, Solver
-from parkems.controllers.planning.milp.tariff import sides_to_try
+from parkems.controllers.planning.milp.tariff.threshold import sides_to_try
 from parkems.controllers.planning.plan import Plan
+from parkems.model.billing.peaks import active_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State, initial_state, simulate
 from parkems.progress import Progress, silent
@@ -260,7 +261,8 @@ class Optimum(StandingOrder):
         floor_kw = peaks.floor_kw[start:stop].copy()
         for column, charge in enumerate(peaks.charges if later else ()):
             if charge.rule.period == "month":
-                peak_kw = (charge.blocks.mean_import_kw(self._grid_kw) * charge.counted)[edge : later[0]].max()
+                peak = (charge.measured_kw(self._grid_kw) * charge.counted)[edge : later[0]].max()
+                peak_kw = active_kw(peak, peaks.usual_kvar[edge, column])
                 floor_kw[edge - start :, column] = np.maximum(floor_kw[edge - start :, column], peak_kw)
         return floor_kw
 

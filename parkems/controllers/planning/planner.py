@@ -90,8 +90,12 @@ class Planner:
             true = replace(true, baseline_erosion_price=erosion_price, usual_devices_kw=usual_kw)
         if self._values:
             true = self._values.with_measured_peaks(true, start)
+        if scenario.peaks.has_kva:
+            near_kw = np.maximum(state.ledger.billed_peak_kw, max(float(net_load_kw[0]), 0.0))
+            true = replace(true, peak_offset_kw=near_kw - scenario.peaks.as_import_kw(rows, near_kw))
         return replace(
             true,
+            price=true.price + scenario.alert_price[start:stop] * announced,
             net_load_kw=net_load_kw,
             pv_kw=pv.mean,
             outdoor_c=outdoor.mean + harsher_c,

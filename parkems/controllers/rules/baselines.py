@@ -29,13 +29,14 @@ class Rule(StandingOrder):
 
     def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:
         super().__init__(scenario, progress)
-        self._month = -1
+        self._period = -1
         self.rated_kw = scenario.settings.ess.rated_kw
 
     def act(self, row: int, state: State) -> Action:
-        # Under tiers or a threshold, each month's prices follow from the use before it.
-        if self.scenario.site.month[row] != self._month:
-            self._month = self.scenario.site.month[row]
+        # Under tiers or a threshold, each month's prices follow from the use before it; under a rollover, each day's.
+        charges = self.scenario.charges
+        if (period := charges.frame.numbers("day" if charges.banks else "month")[row]) != self._period:
+            self._period = period
             self.cheap, self.dear = cheap_and_dear(self.scenario)
         action = uncontrolled(self.scenario, row, state)
         load_kw = self.scenario.net_load_kw[row] + np.abs(action.hvac_kw) + action.ev_kw

@@ -37,7 +37,7 @@ class LeastLaxityFirst(NoStorage):
     def _review_cap(self, row: int) -> None:
         """As the window and each month open; and each day, until there is enough of a past."""
         scenario, chargers = self.scenario, self.scenario.chargers
-        period = scenario.site.day if self.cap_kw is None else scenario.site.month
+        period = scenario.site.day if self.cap_kw is None else scenario.charges.frame.bills
         if chargers is None or (row > scenario.start and period[row] == period[row - 1]):
             return
         first = max(row - scenario.steps_in(24 * RECENT_DAYS), int(chargers.first_row[0]))

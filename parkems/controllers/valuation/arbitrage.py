@@ -16,7 +16,7 @@ def arbitrage_prices(scenario: Scenario, rows: Ints, parts: int) -> Floats:
     ess, zeros = Size.of(scenario.settings.ess), np.zeros(len(ahead))
     prices = StepPrices(scenario.price[ahead], *[zeros] * (len(StepPrices._fields) - 1))
     limits = Limits(zeros + ess.usable_kwh, zeros + ess.rated_kw, zeros + ess.rated_kw, zeros)
-    steps = as_steps(scenario, zeros + scenario.dt_h, prices, limits, with_import_limit=False)
+    steps = as_steps(scenario, zeros + scenario.dt_h, prices, limits, with_caps=False)
     cell_kwh = ess.usable_kwh / (CELLS - 1)
     after = np.zeros((1, 1, 1, CELLS), dtype=np.float32)
     tables = backward(

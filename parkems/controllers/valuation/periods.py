@@ -123,7 +123,9 @@ class PeakGroup:
         later_h = max(self._charges.all_demand[column].rule.ratchet_months for column in peak.columns) / 2 * MONTH_H
         expected = self._expectation(ledger, load, likely_kw + load.drifts_kw(later_h))
         row = int(timeline.edges[steps.start])
-        cost = PeakCost(self._charges, peak.columns, row, ledger, expected, self._scenario.goes_on)
+        cost = PeakCost(
+            self._charges, self._scenario.peaks, peak.columns, row, ledger, expected, self._scenario.goes_on
+        )
 
         lowest_kw = max(cost.floor_kw, lowest_peak_kw(size, sure_kw, counted, dt_h))
         # Even a flat load needs levels to charge at, and the last two leave room to charge at any time.

@@ -10,8 +10,8 @@ from parkems.controllers.valuation.recursion import Steps
 from parkems.controllers.valuation.store import Limits
 from parkems.forecasting.events import MeteredBaseline
 from parkems.forecasting.similar_days import SimilarDays
+from parkems.model.billing.dr.pay import TIER_MARGIN, edge_ratios, paid_kw
 from parkems.model.billing.ledger import Ledger
-from parkems.model.billing.pay import TIER_MARGIN, edge_ratios, paid_kw
 from parkems.model.scenario import Scenario
 
 # The objective puts no price on a kWh beyond the import limit. In usual prices, this puts the limit before any saving.
@@ -32,6 +32,7 @@ class StepPrices(NamedTuple):
     dr_target_kw: Floats
     dr_baseline_kw: Floats
     """The grid power that counts as no response."""
+    alert_price: Floats
 
 
 class Cap(NamedTuple):
@@ -64,6 +65,7 @@ class Announcements:
             dr_price,
             target_kw,
             baseline_kw,
+            scenario.alert_price[rows],
         )
 
     def _baselines_kw(self, now: int, rows: Ints, ledger: Ledger) -> Floats:
@@ -84,16 +86,21 @@ def as_steps(
     prices: StepPrices,
     limits: Limits,
     cap: Cap | None = None,
-    with_import_limit: bool = True,
+    with_caps: bool = True,
 ) -> Steps:
-    """Each step's cost as a broken line over the grid power, for the recursion."""
+    """Each step's cost as a broken line over the grid power, for the recursion.
+
+    The import limit and peak alerts count only `with_caps`.
+    """
     settings, count = scenario.settings, len(dt_h)
-    limit_kw = settings.site.import_limit_kw if with_import_limit else None
+    limit_kw = settings.site.import_limit_kw if with_caps else None
     grid_kw = _corners_kw(settings, prices, cap)
     each = StepPrices(*(values[:, None] for values in prices))
 
     metered_kw = np.maximum(grid_kw, -each.export_limit_kw)
-    cost_per_h = (each.price + scenario.carbon_cost_per_kwh) * np.maximum(metered_kw, 0.0)
+    cost_per_h = (each.price + each.alert_price * with_caps + scenario.carbon_cost_per_kwh) * np.maximum(
+        metered_kw, 0.0
+    )
     cost_per_h += each.export_price * np.minimum(metered_kw, 0.0)
     if limit_kw is not None:
         cost_per_h += _BREACH_IN_PRICES * scenario.usual_price * np.maximum(grid_kw - limit_kw, 0.0)

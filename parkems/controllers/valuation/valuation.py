@@ -25,6 +25,8 @@ _PROMPT_H = 6.0
 _READY = 0.01
 # The far days are renewed once the forecast of the peak has moved by this share of the rating.
 _MOVED = 0.1
+# With a shorter history the load's spread is mostly a guess, and a larger reserve for it would be paid for in vain.
+_TRUSTED_DAYS = 14
 
 
 class Valuation:
@@ -88,7 +90,7 @@ class Valuation:
         return total
 
     def premium(self, step: int, stored_kwh: Floats, billed_kw: Floats, raised_kw: Floats) -> Floats:
-        """The part of that which is owed to the demand charges and the import limit."""
+        """The part of that which is owed to the demand charges, peak alerts and the import limit."""
         uncapped = self._uncapped.read(step, self._state, [], self._cells(stored_kwh))
         return self.cost_to_go(step, stored_kwh, billed_kw, raised_kw) - uncapped
 
@@ -114,7 +116,8 @@ class Valuation:
         sure_kw = billed_kw.copy()
         for levels in self.levels(self.step):
             sure_kw[levels.peak.columns] = np.maximum(billed_kw[levels.peak.columns], levels.kw[0])
-        return (sure_kw + targets_kw) / 2
+        trust = min(len(self.load.forecaster.profile.table) / _TRUSTED_DAYS, 1.0)
+        return (trust * sure_kw + (2 - trust) * targets_kw) / 2
 
     def reserve_prices(self, step: int, held_kw: Floats) -> Floats:
         """After a near step, from each cell to the next: the premium on a stored kWh, at these peaks."""
@@ -155,9 +158,11 @@ class Valuation:
         return list(zip(axes, peak_targets_kw(axes, billed_kw, cost_to_go), strict=True))
 
     def _has_news(self, now: int) -> bool:
-        """Of an event, or of a forecast of the user's."""
+        """Of an event, an alert or a forecast of the user's."""
         announced = slice(self.solved_at + self._notice_rows, now + self._heeded_rows)
         if self._with_events and np.count_nonzero(self._scenario.dr_price[announced]):
+            return True
+        if np.count_nonzero(self._scenario.alert_price[announced]):
             return True
         unseen = slice(self.solved_at + self._horizon_rows, now + self._horizon_rows // 2 + 1)
         return self._own is not None and any(np.isfinite(each[unseen]).any() for each in self._own.own.values())
@@ -216,6 +221,6 @@ class Valuation:
         prices, limits = StepPrices(*(each[at] for each in prices)), Limits(*(each[at] for each in limits))
         dt_h = self.timeline.dt_h[steps.start : steps.stop]
         if tables is self._uncapped:
-            return as_steps(self._scenario, dt_h, prices, limits, with_import_limit=False), load_kw[at]
+            return as_steps(self._scenario, dt_h, prices, limits, with_caps=False), load_kw[at]
         cap = cap_of([each.periods for each in self._tables if each is not tables], steps)
         return as_steps(self._scenario, dt_h, prices, limits, cap), load_kw[at]

@@ -33,5 +33,8 @@ class Blocks:
         return cls(firsts, np.diff(firsts, append=len(site)), np.cumsum(opens) - 1)
 
     def mean_import_kw(self, grid_kw: Floats) -> Floats:
+        return self.mean(np.maximum(grid_kw, 0.0))
+
+    def mean(self, values: Floats) -> Floats:
         """For each row, that of its block."""
-        return np.asarray((np.add.reduceat(np.maximum(grid_kw, 0.0), self.firsts) / self.steps)[self.of_row])
+        return np.asarray((np.add.reduceat(values, self.firsts) / self.steps)[self.of_row])

@@ -8,12 +8,19 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.config import Settings
 from parkems.config.market import Location
+from parkems.config.riders import markup
 from parkems.config.tariff import Side, Tariff
+from parkems.data.site import Site
 from parkems.model.billing.blocks import Blocks
+from parkems.model.billing.cycles import Cycles
 from parkems.model.billing.demand import DemandCharge, given_peaks_kw
 from parkems.model.billing.energy import EnergyCharge, energy_charges
 from parkems.model.billing.fixed import FixedCharge
-from parkems.model.billing.periods import TERMS, Billed, Frame, Line, Span
+from parkems.model.billing.periods import Frame, Span
+from parkems.model.billing.riders.coincident import CoincidentCharge
+from parkems.model.billing.riders.reactive import ReactiveCharge, reactive_kvar
+from parkems.model.billing.riders.rollover import Banks
+from parkems.model.billing.statement import Statement, statement
 from parkems.model.billing.when import Clock
 
 
@@ -30,6 +37,9 @@ class Rates(NamedTuple):
         amounts = [float(each.by_step[month.rows].sum()) for each in self.minimum if each.periods[month.rows].any()]
         return max(amounts, default=None)
 
+    def binding_minimum(self, month: Span) -> FixedCharge:
+        return max(self.minimum, key=lambda each: float(each.by_step[month.rows].sum()))
+
 
 class Use(NamedTuple):
     """How a period stands towards the threshold. It is above if its import reaches `hours` times its size."""
@@ -37,17 +47,10 @@ class Use(NamedTuple):
     hours: float
     """The threshold, times the share of the period that is known."""
     earlier_kwh: float
+    """Like the next, of the period's known rows outside the window."""
     earlier_peak_kw: float
     kva: float | None
     """The size, where that is not the peak."""
-
-
-class Statement(NamedTuple):
-    by_step: dict[str, Floats]
-    """For each of TERMS, what each step of the window adds to it."""
-    lines: list[Line]
-    uses: list[tuple[Span, float]]
-    """Each period of the threshold, and its kWh per kW or kVA, scaled to the whole period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +63,21 @@ class Charges:
     """For the peak that tiers and the threshold are counted per: the first demand charge's."""
     kva: float | None
     given_kw: dict[int, float]
+    kvar: Floats | None
+    """The site's reactive power, if it is known and the tariff bills by it."""
+    reactive: tuple[ReactiveCharge, ...]
+    banks: Banks | None
+    coincident: tuple[CoincidentCharge, ...]
 
     @classmethod
     def of(cls, settings: Settings, frame: Frame) -> Self:
         tariff, location = settings.tariff, settings.site
+        frame = replace(frame, cycles=Cycles.of(tariff))
+        kvar = reactive_kvar(frame, location) if tariff.bills_reactive else None
         rules = (*tariff.energy, *tariff.demand, *tariff.fixed, *tariff.minimum)
         clock = Clock(frame.site, location.country, [when for rule in rules for when in rule.when])
-        demand = [DemandCharge.of(rule, frame, clock, location) for rule in tariff.all_demand]
+        cycle_peak = tariff.season_peak == "cycle"
+        demand = [DemandCharge.of(rule, frame, clock, location, kvar, cycle_peak) for rule in tariff.all_demand]
 
         def rates(side: Side) -> Rates:
             fixed, minimum = (
@@ -78,15 +89,65 @@ class Charges:
 
         judged = tariff.threshold and (tariff.threshold.per == "kw" or location.transformer_kva)
         sides = (rates("below"), rates("above")) if judged else (rates("below"),)
-        blocks = demand[0].blocks if demand else Blocks.of(frame.site, None)
-        return cls(tariff, frame, sides, blocks, location.transformer_kva, given_peaks_kw(location, frame))
+        return cls(
+            tariff=tariff,
+            frame=frame,
+            sides=sides,
+            blocks=demand[0].blocks if demand else Blocks.of(frame.site, None),
+            kva=location.transformer_kva,
+            given_kw=given_peaks_kw(location, frame),
+            kvar=kvar,
+            reactive=() if kvar is None else tuple(ReactiveCharge.of(rule, frame) for rule in tariff.reactive),
+            banks=Banks.of(tariff.rollover, sides[0].energy, frame) if tariff.rollover else None,
+            coincident=tuple(CoincidentCharge.of(rule, frame) for rule in tariff.coincident),
+        )
 
     def within(self, frame: Frame, location: Location) -> Self:
-        """The same charges for another window, or for a copy of the site."""
-        given_kw = given_peaks_kw(location, frame)
+        """The same charges for another window."""
+        frame, given_kw = replace(frame, cycles=self.frame.cycles), given_peaks_kw(location, frame)
         moved = {each: replace(each, frame=frame, given_kw=given_kw) for each in self.all_demand}
-        sides = tuple(rates._replace(demand=tuple(moved[each] for each in rates.demand)) for rates in self.sides)
-        return replace(self, frame=frame, sides=sides, given_kw=given_kw)
+        return replace(self, frame=frame, sides=self._with_demand(moved), given_kw=given_kw)
+
+    def as_announced(self, site: Site, kvar: Floats) -> Self:
+        """For a controller's copy of the site: with the reactive power that it has seen, and no coincident peak."""
+        frame = replace(self.frame, site=site)
+        moved = {each: replace(each, frame=frame, kvar=None if each.kvar is None else kvar) for each in self.all_demand}
+        return replace(
+            self,
+            frame=frame,
+            sides=self._with_demand(moved),
+            kvar=None if self.kvar is None else kvar,
+            coincident=tuple(each.unannounced() for each in self.coincident),
+        )
+
+    def _with_demand(self, moved: dict[DemandCharge, DemandCharge]) -> tuple[Rates, ...]:
+        return tuple(rates._replace(demand=tuple(moved[each] for each in rates.demand)) for rates in self.sides)
+
+    def check_peaks(self) -> None:
+        for each in self.coincident:
+            each.check_peaks(self.frame.site)
+
+    def alert_price(self) -> Floats:
+        """For each row, what the site's peak alerts make an imported kWh cost beside its price."""
+        site, price = self.frame.site, np.zeros(len(self.frame.site))
+        for each in self.coincident:
+            if site.peak_alert is not None:
+                price += each.alert_price(site, site.peak_alert) * self.markup("coincident", each.name)
+        return price
+
+    def markup(self, group: str, name: str = "") -> float:
+        """What one unit of a charge comes to with its taxes."""
+        return markup(self.tariff.tax, group, name)
+
+    @property
+    def power_factor_standard(self) -> float | None:
+        """None also where there is no reactive power to judge."""
+        return None if self.kvar is None else self.tariff.power_factor_standard
+
+    @property
+    def reaches_other_bills(self) -> bool:
+        """Whether what is done in the window is paid for outside it, through a bank or a tag."""
+        return self.banks is not None or bool(self.coincident)
 
     @property
     def all_demand(self) -> tuple[DemandCharge, ...]:
@@ -95,14 +156,21 @@ class Charges:
 
     @property
     def is_linear(self) -> bool:
-        """Whether every kWh and every kW of peak has a price that is known beforehand."""
+        """Whether the bill is only a price for every kWh and every kW of peak, which is known beforehand."""
         rates = self.sides[0]
         bent = any(each.tiered for each in rates.energy) or any(each.rule.tiers for each in rates.demand)
-        return not (len(self.sides) > 1 or rates.minimum or bent or any(d.rule.ratchet_share for d in rates.demand))
+        riders = self.tariff.tax or self.kvar is not None or self.reaches_other_bills
+        ratchets = any(each.rule.ratchet_share for each in rates.demand)
+        return not (len(self.sides) > 1 or rates.minimum or bent or ratchets or riders)
 
     @property
     def spans_months(self) -> bool:
-        """Whether one month's use can change another's bill."""
+        """Whether one month's use can change another's price."""
+        return self.banks is not None or self.carries_peaks
+
+    @property
+    def carries_peaks(self) -> bool:
+        """Whether the peaks of earlier months count."""
         yearly = len(self.sides) > 1 and self.tariff.threshold and self.tariff.threshold.period == "year"
         return bool(yearly) or any(each.period == "year" or each.ratchet_share for each in self.tariff.demand)
 
@@ -116,45 +184,15 @@ class Charges:
         assert threshold
         earlier = slice(span.first if threshold.period == "year" else span.rows.start, span.rows.start)
         given = {m: kw for m, kw in self.given_kw.items() if threshold.period == "year" and m // 12 == span.number}
-        measured_kw = self.blocks.mean_import_kw(grid_kw)[earlier][~np.isin(site.month[earlier], list(given))]
+        later, mean_kw = self.frame.later_rows(threshold.period, span), self.blocks.mean_import_kw(grid_kw)
+        measured_kw = np.append(mean_kw[earlier][~np.isin(site.month[earlier], list(given))], mean_kw[later])
         return Use(
-            threshold.kwh * (span.rows.stop - earlier.start) / span.steps,
-            float(np.maximum(grid_kw[earlier], 0.0).sum()) * site.dt_h,
+            threshold.kwh * (later.stop - earlier.start) / span.steps * self.frame.scale(threshold.period, span.number),
+            float(np.maximum(np.append(grid_kw[earlier], grid_kw[later]), 0.0).sum()) * site.dt_h,
             float(measured_kw.max(initial=max(given.values(), default=0.0))),
             self.kva if threshold.per == "kva" else None,
         )
 
     def bill(self, grid_kw: Floats) -> Statement:
-        """The exact bill of the window. `grid_kw` spans the site, and is read up to the window's end."""
-        frame, mean_kw = self.frame, self.blocks.mean_import_kw(grid_kw)
-        above, uses = np.zeros(len(frame.site), dtype=bool), []
-        for span in self.threshold_spans:
-            use = self.use(span, grid_kw)
-            kwh = use.earlier_kwh + float(np.maximum(grid_kw[span.rows], 0.0).sum()) * frame.site.dt_h
-            needed_kwh = use.hours * (use.kva or max(use.earlier_peak_kw, float(mean_kw[span.rows].max())))
-            above[span.rows] = kwh > 0 and kwh >= needed_kwh * (1 - 1e-12)
-            assert self.tariff.threshold
-            uses.append((span, self.tariff.threshold.kwh * kwh / needed_kwh if needed_kwh else 0.0))
-
-        peaks = {each: each.bill(grid_kw) for rates in self.sides for each in rates.demand}
-        by_step, lines = {term: np.zeros(frame.stop - frame.start) for term in TERMS}, []
-        for month in frame.spans("month"):
-            rates = self.sides[int(above[month.rows.start])]
-            rows, peak_kw = (
-                slice(month.rows.start - frame.start, month.rows.stop - frame.start),
-                mean_kw[month.rows].max(),
-            )
-            parts = [("grid_cost", each.bill(frame, month, grid_kw, float(peak_kw))) for each in rates.energy]
-            for costs, all_lines in (peaks[each] for each in rates.demand):
-                parts.append(("demand_charge", Billed(costs[rows], [x for x in all_lines if x.month == month.number])))
-            parts += [("fixed_charge", each.bill(month)) for each in rates.fixed]
-            for term, part in parts:
-                by_step[term][rows] += part.by_step
-                lines += part.lines
-            least, owed = rates.least(month), sum(line.amount for _, part in parts for line in part.lines)
-            if least is not None and least > owed:
-                by_step["minimum_charge"][rows.stop - 1] = least - owed
-                name = max(rates.minimum, key=lambda each: float(each.by_step[month.rows].sum())).name
-                remark = f"up to {least:,.2f}"
-                lines.append(Line(month.number, "minimum_charge", name, 1.0, "", least - owed, remark=remark))
-        return Statement(by_step, lines, uses)
+        """Of the window. `grid_kw` spans the site. Later rows count only at coincident peaks, or if `knows_later`."""
+        return statement(self, grid_kw)

@@ -1,14 +1,15 @@
 """Prices per kWh, with their tiers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parkems.arrays import Bools, Floats
-from parkems.config.tariff import Energy, Side, Tariff
+from parkems.config.tariff import Energy, Side, Tariff, TiersFill
 from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
+from parkems.model.billing.demand import season_rows
 from parkems.model.billing.periods import Billed, Frame, Line, Span
 from parkems.model.billing.when import Clock
 
@@ -25,13 +26,24 @@ class EnergyCharge:
     """In the first tier."""
     tiered: Energy | None = None
     """The rule, if it has tiers."""
+    is_levy: bool = False
+    """Whether it comes on top of the others."""
+    fill: TiersFill = "in_order"
+    in_season: Bools | None = None
+    """Where it fills its own tiers: the rows that bring their share of them."""
 
     def limits_kwh(self, frame: Frame, month: Span, peak_kw: float) -> Floats:
         """Where each later tier begins. A window bears its share of each."""
         if self.tiered is None:
             return np.zeros(0)
         per = {"month": 1.0, "day": round(month.steps * frame.site.dt_h / 24), "kw": peak_kw}[self.tiered.tiers_per]
-        return np.array([tier.above_kwh * per * month.share for tier in self.tiered.tiers])
+        share = month.share if self.in_season is None else frame.season_share(self.in_season, month)
+        return np.array([tier.above_kwh * per * share for tier in self.tiered.tiers])
+
+    @property
+    def is_per_kw(self) -> bool:
+        """Whether its tiers are counted per kW of the month's peak."""
+        return self.tiered is not None and self.tiered.tiers_per == "kw"
 
     @property
     def rises(self) -> Floats:
@@ -39,16 +51,17 @@ class EnergyCharge:
         return np.diff([self.tiered.price or 0.0, *(t.price for t in self.tiered.tiers)] if self.tiered else [0.0])
 
     def bill(self, frame: Frame, month: Span, grid_kw: Floats, peak_kw: float) -> Billed:
-        """One month. Tiers are filled in time order, by all of the month's import."""
-        rows, sign = month.rows, -1.0 if self.exports else 1.0
-        kwh = np.maximum(sign * grid_kw[rows], 0.0) * frame.site.dt_h
-        price = self.price[rows] if isinstance(self.price, np.ndarray) else self.price
-        so_far_kwh = np.append(0.0, np.cumsum(kwh))
+        sign = -1.0 if self.exports else 1.0
+        kwh = np.maximum(sign * grid_kw[month.rows], 0.0) * frame.site.dt_h
+        return self.bill_kwh(frame, month, kwh, self.share[month.rows], peak_kw)
+
+    def bill_kwh(self, frame: Frame, month: Span, kwh: Floats, share: Floats, peak_kw: float) -> Billed:
+        """Its `share` of each step's kWh."""
+        sign, by_step, lines = -1.0 if self.exports else 1.0, np.zeros(len(kwh)), []
+        price = self.price[month.rows] if isinstance(self.price, np.ndarray) else self.price
         edges_kwh = np.array([0.0, *self.limits_kwh(frame, month, peak_kw), np.inf])
-        by_step, lines = np.zeros(len(kwh)), []
         for tier, extra in enumerate(np.append(0.0, np.cumsum(self.rises))):
-            within_kwh = np.diff(so_far_kwh.clip(*edges_kwh[tier : tier + 2])) if self.tiered else kwh
-            within_kwh = within_kwh * self.share[rows]
+            within_kwh = self._within_kwh(kwh, share, *edges_kwh[tier : tier + 2]) if self.tiered else kwh * share
             cost = sign * (price + extra) * within_kwh
             by_step += cost
             if (total_kwh := float(within_kwh.sum())) > 0:
@@ -57,6 +70,14 @@ class EnergyCharge:
                 rate = float(cost.sum()) / total_kwh
                 lines.append(Line(month.number, "grid_cost", name, total_kwh, "kWh", rate, remark=remark))
         return Billed(by_step, lines)
+
+    def _within_kwh(self, kwh: Floats, share: Floats, from_kwh: float, to_kwh: float) -> Floats:
+        """Of its share of each step, what falls in one tier."""
+        if self.fill == "pro_rata":
+            total_kwh = max(float(kwh.sum()), 1e-12)
+            return kwh * share * ((min(max(total_kwh, from_kwh), to_kwh) - from_kwh) / total_kwh)
+        filling_kwh, own = (kwh * share, 1.0) if self.fill == "own_period" else (kwh, share)
+        return np.diff(np.append(0.0, np.cumsum(filling_kwh)).clip(from_kwh, to_kwh)) * own
 
 
 def energy_charges(tariff: Tariff, frame: Frame, clock: Clock, side: Side | None) -> tuple[EnergyCharge, ...]:
@@ -75,6 +96,13 @@ def energy_charges(tariff: Tariff, frame: Frame, clock: Clock, side: Side | None
                 "Begin [[tariff.energy]] with a rule that has no `when`, for the hours that the others leave."
             )
     bought += _added(rules, "import", site, clock)
+    bought = [_filled(each, tariff, frame, clock) for each in bought]
+    if tariff.nets_kwh:
+        if overridden(tariff, site, "import"):
+            raise InputError(
+                f'{site.name} has a price column, but netted kWh have no market price. Use rollover with of = "money".'
+            )
+        return tuple(bought)
 
     if overridden(tariff, site, "export"):
         assert site.export_price is not None
@@ -83,6 +111,14 @@ def energy_charges(tariff: Tariff, frame: Frame, clock: Clock, side: Side | None
         base = first_tier_price(bought, False) if tariff.export_price == "import" else tariff.export_price
         sold, _ = _layered([("export", np.ones(len(site), dtype=bool), base)], rules, "export", site, clock)
     return (*bought, *sold, *_added(rules, "export", site, clock))
+
+
+def _filled(charge: EnergyCharge, tariff: Tariff, frame: Frame, clock: Clock) -> EnergyCharge:
+    """With the tariff's way of filling tiers. Netted kWh have no order in time."""
+    fill = "pro_rata" if tariff.nets_kwh and tariff.tiers_fill == "in_order" else tariff.tiers_fill
+    if not (charge.tiered and fill == "own_period" and frame.cycles.reads):
+        return replace(charge, fill=fill)
+    return replace(charge, fill=fill, in_season=season_rows(clock, charge.tiered.when))
 
 
 def overridden(tariff: Tariff, site: Site, direction: str) -> bool:
@@ -140,4 +176,4 @@ def _charge(rule: Energy, share: Floats, site: Site) -> EnergyCharge:
             )
         price = column * rule.factor + rule.adder
     name = rule.name or ("export" if exports else "energy")
-    return EnergyCharge(name, exports, share, price, rule if rule.tiers else None)
+    return EnergyCharge(name, exports, share, price, rule if rule.tiers else None, rule.add)

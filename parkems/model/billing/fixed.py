@@ -24,7 +24,10 @@ class FixedCharge:
     def of(cls, rule: Fixed | Minimum, frame: Frame, clock: Clock, location: Location) -> Self:
         name = rule.name or ("fixed" if isinstance(rule, Fixed) else "minimum bill")
         kva = transformer_kva(location, f"the charge {name}") if isinstance(rule, Fixed) and rule.per_kva else None
-        return cls(name, rule.period, rule.amount, kva, clock.share(clock.covers(rule.when)) / frame.steps(rule.period))
+        periods = clock.share(clock.covers(rule.when)) / frame.steps(rule.period)
+        for month in frame.whole.spans("month") if frame.cycles.reads else ():
+            periods[month.rows] *= frame.scale(rule.period, month.number)
+        return cls(name, rule.period, rule.amount, kva, periods)
 
     @property
     def by_step(self) -> Floats:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Bools, Floats, Ints, Rows
-from parkems.model.billing.peaks import Peaks
+from parkems.model.billing.peaks import Peaks, active_kw
 
 
 class Ledger(NamedTuple):
     """A row a park in each array."""
 
     peak_kw: Floats
-    """The calendar month's highest import in one step."""
+    """The billing month's highest import in one step."""
     billed_peak_kw: Floats
     """A column a demand charge: the import up to which its period is already billed."""
     block_sum_kw: Floats
@@ -29,14 +29,15 @@ class Ledger(NamedTuple):
 
     def ceiling_kw(self, peaks: Peaks, row: Rows) -> Floats:
         """For each charge, the import that this step and the rest of its interval can have at no cost."""
-        room_kw = (self.billed_peak_kw * peaks.block_length[row] - self.block_sum_kw) / peaks.block_left[row]
+        sum_kw = peaks.as_import_kw(row, self.billed_peak_kw) * peaks.block_length[row]
+        room_kw = (sum_kw - self.block_sum_kw) / peaks.block_left[row]
         return np.where(peaks.counted[row], np.maximum(room_kw, 0.0), np.inf)
 
     def billed_after_kw(self, peaks: Peaks, row: int, grid_kw: Floats) -> Floats:
         """For one park, a row for each `grid_kw`: what is billed if it lasts for the rest of each interval."""
         sums_kw = self.block_sum_kw + np.maximum(grid_kw, 0.0)[:, None] * peaks.block_left[row]
-        mean_kw: Floats = sums_kw * (peaks.counted[row] / peaks.block_length[row])
-        return np.maximum(mean_kw, self.billed_peak_kw)
+        peak_kw: Floats = peaks.as_peak_kw(row, sums_kw * (1 / peaks.block_length[row])) * peaks.counted[row]
+        return np.maximum(peak_kw, self.billed_peak_kw)
 
 
 def opening(peaks: Peaks, row: Rows, parks: int) -> Ledger:
@@ -50,10 +51,11 @@ def book(peaks: Peaks, row: Rows, ledger: Ledger, import_kw: Floats, month_ends:
     if not len(peaks):
         return Ledger(peak_kw, *ledger[1:]), np.zeros(len(import_kw))
     sum_kw, over = ledger.block_sum_kw + import_kw[:, None], peaks.block_left[row] == 1
-    billed_peak_kw = np.maximum(ledger.billed_peak_kw, sum_kw / peaks.block_length[row] * (over & peaks.counted[row]))
+    measured_kw = peaks.as_peak_kw(row, sum_kw / peaks.block_length[row])
+    billed_peak_kw = np.maximum(ledger.billed_peak_kw, measured_kw * (over & peaks.counted[row]))
     costs = (billed_peak_kw - ledger.billed_peak_kw) * peaks.rate_per_kw[row]
     for column in peaks.tiered:
-        before, after = (peaks.charges[column].cost(kw[:, column]) for kw in (ledger.billed_peak_kw, billed_peak_kw))
+        before, after = (peaks.cost(row, column, kw[:, column]) for kw in (ledger.billed_peak_kw, billed_peak_kw))
         costs[:, column] = peaks.share[row, column] * (after - before)
     cost = costs.sum(axis=1) + peaks.floor_cost[row]
     if (closes := peaks.closes[row]).any():
@@ -67,5 +69,6 @@ def with_ratchets(peaks: Peaks, row: int, ledger: Ledger) -> Ledger:
     for column, charge in enumerate(peaks.charges):
         opened = [span for span in charge.spans if span.rows.start == row] if charge.rule.ratchet_share else []
         for park, grid_kw in enumerate(ledger.meter_kw if opened and ledger.meter_kw is not None else ()):
-            billed_peak_kw[park, column] = charge.floor(opened[0], charge.blocks.mean_import_kw(grid_kw)).kw
+            floor = np.array(charge.floor(opened[0], charge.measured_kw(grid_kw)).kw)
+            billed_peak_kw[park, column] = active_kw(floor, peaks.usual_kvar[row, column])
     return ledger._replace(billed_peak_kw=billed_peak_kw)

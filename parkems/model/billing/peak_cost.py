@@ -9,6 +9,7 @@ from parkems.model.billing.charges import Charges
 from parkems.model.billing.demand import DemandCharge
 from parkems.model.billing.energy import first_tier_price
 from parkems.model.billing.ledger import Ledger
+from parkems.model.billing.peaks import Peaks, active_kw
 from parkems.model.billing.periods import Span
 
 
@@ -25,9 +26,10 @@ class Expectation(NamedTuple):
 
 def alike(charges: Charges) -> list[list[int]]:
     """The demand charges by their columns, in groups that bill the same measured peak."""
-    groups: dict[tuple[str, bytes, bytes], list[int]] = {}
+    groups: dict[tuple[str, bool, bytes, bytes], list[int]] = {}
     for column, each in enumerate(charges.all_demand):
-        groups.setdefault((each.rule.period, each.blocks.firsts.tobytes(), each.counted.tobytes()), []).append(column)
+        key = each.rule.period, each.kvar is None, each.blocks.firsts.tobytes(), each.counted.tobytes()
+        groups.setdefault(key, []).append(column)
     return list(groups.values())
 
 
@@ -35,49 +37,57 @@ class PeakCost:
     """Of one measured peak, in the period of `row`. The window bears its share, or all of it if time `goes_on`."""
 
     def __init__(
-        self, charges: Charges, columns: list[int], row: int, ledger: Ledger, expected: Expectation, goes_on: bool
+        self,
+        charges: Charges,
+        peaks: Peaks,
+        columns: list[int],
+        row: int,
+        ledger: Ledger,
+        expected: Expectation,
+        goes_on: bool,
     ) -> None:
+        self._kvar, self._markups = float(peaks.usual_kvar[row, columns[0]]), peaks.markup[row, columns]
         self._charges, self._row, self._expected, self._goes_on = charges, row, expected, goes_on
         self._demand = [charges.all_demand[column] for column in columns]
         self._span = _span_of(charges.frame.spans(self._demand[0].rule.period), row)
-        self._measured_kw = self._demand[0].blocks.mean_import_kw(expected.grid_kw)
+        self._measured_kw = self._demand[0].measured_kw(expected.grid_kw)
         self._measured_kw[expected.now :] = 0.0
-        self._floors_kw = ledger.billed_peak_kw[0, columns].tolist()
+        self._floors_kw = np.hypot(ledger.billed_peak_kw[0, columns], self._kvar).tolist()
         if self._span.rows.start > expected.now:
             self._floors_kw = [each.floor(self._span, self._measured_kw).kw for each in self._demand]
         self._above_until_kw, self._above_extra = self._threshold()
 
     def __call__(self, peak_kw: Floats) -> Floats:
-        by_side = []
+        by_side, billed = [], np.hypot(peak_kw, self._kvar)
         for rates in self._charges.sides:
             cost = np.zeros(len(peak_kw))
-            for charge, floor_kw in zip(self._demand, self._floors_kw, strict=True):
+            for charge, floor_kw, markup in zip(self._demand, self._floors_kw, self._markups, strict=True):
                 if charge in rates.demand:
-                    cost += self._borne(self._span) * charge.cost(np.maximum(peak_kw, floor_kw))
-                    cost += self._later_ratchets(charge, peak_kw)
+                    borne = charge.whole(self._span) if self._goes_on else charge.borne(self._span)
+                    cost += markup * borne * charge.cost(np.maximum(billed, floor_kw))
+                    cost += markup * self._later_ratchets(charge, billed)
             by_side.append(cost)
         return np.where(peak_kw <= self._above_until_kw, by_side[-1] + self._above_extra, by_side[0])
 
     @property
     def floor_kw(self) -> float:
         """Up to here, the period is billed anyway."""
-        return float(min(self._floors_kw))
+        return float(active_kw(np.min(self._floors_kw), self._kvar))
 
     @property
     def kinks_kw(self) -> Floats:
         """Where the cost bends or jumps."""
-        kinks_kw = np.concatenate([self._floors_kw, [self._above_until_kw], *(each.tiers[0] for each in self._demand)])
+        billed = np.concatenate([self._floors_kw, *(each.tiers[0] for each in self._demand)])
+        kinks_kw = np.append(active_kw(billed, self._kvar), self._above_until_kw)
         return np.unique(kinks_kw[np.isfinite(kinks_kw)])
-
-    def _borne(self, span: Span) -> float:
-        return 1.0 if self._goes_on else span.share
 
     def _later_ratchets(self, charge: DemandCharge, peak_kw: Floats) -> Floats:
         """The expected charge of the later months that this one's peak carries into."""
-        cost, own_peaks_kw, rule = np.zeros(len(peak_kw)), self._expected.later_peaks_kw, charge.rule
+        cost, rule, later_kw = np.zeros(len(peak_kw)), charge.rule, self._expected.later_peaks_kw
+        own_peaks_kw = np.hypot(np.maximum(later_kw, 0.0), self._kvar)
         if not (rule.ratchet_share and len(own_peaks_kw)):
             return cost
-        borne = {span.number: span.share for span in charge.spans}
+        borne = {span.number: charge.borne(span) for span in charge.spans}
         for month in range(self._span.number + 1, self._span.number + rule.ratchet_months + 1):
             if self._span.number in charge.earlier_months(month) and (self._goes_on or month in borne):
                 floor_kw = charge.floor_of_month(month, self._row, self._measured_kw).kw
@@ -103,7 +113,9 @@ class PeakCost:
             + sum(each.by_step[span.rows].sum() for each in rates.fixed)
             for rates in charges.sides
         )
-        return (largest_size if use.earlier_peak_kw <= largest_size else -np.inf), float(above - below)
+        return (largest_size if use.earlier_peak_kw <= largest_size else -np.inf), float(
+            above - below
+        ) * charges.markup("energy")
 
 
 def _span_of(spans: list[Span], row: int) -> Span:

@@ -1,15 +1,19 @@
 """What to say beside a bill: what the tariff leaves out, and what had to be assumed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import PurePath
 
 import numpy as np
 
 from parkems.config.market import Location
+from parkems.config.tariff import Period
 from parkems.data.window import Window
 from parkems.model.billing.charges import Charges
-from parkems.model.billing.events import Events
-from parkems.model.billing.periods import Frame, month_name
+from parkems.model.billing.cycles import month_name
+from parkems.model.billing.demand import DemandCharge
+from parkems.model.billing.dr.events import Events
+from parkems.model.billing.periods import Frame, Span
+from parkems.model.billing.riders.warnings import rider_warnings
 
 CHINESE_CURRENCY = ("RMB", "CNY", "元", "人民币", "YUAN", "¥", "￥")
 
@@ -41,7 +45,9 @@ def tariff_warnings(charges: Charges, location: Location, history: str | None = 
             f"The rates from {tariff.threshold.kwh:g} kWh per kVA cannot be reached while the transformer's size is "
             "unknown. Set site.transformer_kva."
         )
-    if any(span.share < 0.999 for span in charges.threshold_spans) and tariff.threshold:
+    if tariff.threshold and any(
+        _is_partly_known(frame, tariff.threshold.period, span) for span in charges.threshold_spans
+    ):
         yield (
             f"The threshold of {tariff.threshold.kwh:,g} kWh per {'kW' if tariff.threshold.per == 'kw' else 'kVA'} is "
             f"judged on a part of the {tariff.threshold.period}, scaled up. The real one may end on the other side."
@@ -49,9 +55,12 @@ def tariff_warnings(charges: Charges, location: Location, history: str | None = 
     yearly = (
         span for rates in charges.sides for each in rates.demand if each.rule.period == "year" for span in each.spans
     )
-    if any(span.rows.stop == frame.stop for span in yearly) and (window.last.month, window.last.day) != (12, 31):
-        yield f"The yearly peak is the highest up to {window.last}. A later, higher one would raise these months too."
+    known = (Window.of_rows(site, 0, len(site)) if frame.knows_later else window).last
+    is_open = known and known.year == window.last.year and (known.month, known.day) != (12, 31)
+    if is_open and any(span.rows.stop == frame.stop for span in yearly):
+        yield f"The yearly peak is the highest up to {known}. A later, higher one would raise these months too."
     yield from _earlier_peaks(charges, location, history)
+    yield from rider_warnings(charges, location)
 
 
 def event_warnings(events: Events) -> Iterator[str]:
@@ -65,31 +74,42 @@ def event_warnings(events: Events) -> Iterator[str]:
         yield f"The data holds only a part of {_listed(cut)}. Its events earn the whole month's capacity pay."
 
 
+def _is_partly_known(frame: Frame, period: Period, span: Span) -> bool:
+    first = span.first if period == "year" else span.rows.start
+    return bool((frame.later_rows(period, span).stop - first) / span.steps < 0.999)
+
+
 def _earlier_peaks(charges: Charges, location: Location, history: str | None) -> Iterator[str]:
-    site, start = charges.frame.site, charges.frame.start
-    demand = [each for rates in charges.sides for each in rates.demand]
-    months = {
-        month
-        for each in demand
-        for span in each.spans
-        for month in each.earlier_months(int(site.month[span.rows.start]))
-    }
-    if location.earlier_peaks_kw is not None and not charges.spans_months:
+    if location.earlier_peaks_kw is not None and not charges.carries_peaks:
         yield "site.earlier_peaks_kw has no effect: the tariff has no yearly peak and no ratchet."
-    wanted = sorted(month for month in months - set(charges.given_kw) if month < site.month[start])
-    known = np.isin(wanted, site.month[:start])
+    # Between read dates, a ratchet counts bills and a yearly peak calendar months.
+    by_count: dict[bool, list[DemandCharge]] = {}
+    for each in charges.all_demand:
+        by_count.setdefault(bool(charges.frame.cycles.reads) and each.rule.period == "year", []).append(each)
+    for demand in by_count.values():
+        yield from _sources_of_peaks(demand, history)
+
+
+def _sources_of_peaks(demand: list[DemandCharge], history: str | None) -> Iterator[str]:
+    one, frame, site = demand[0], demand[0].frame, demand[0].frame.site
+    of_row, name = one.month_of_row, one.month_name
+    months = {
+        month for each in demand for span in each.spans for month in each.earlier_months(int(of_row[span.rows.start]))
+    }
+    wanted = sorted(month for month in months if one.given_peak_kw(month) is None and month < of_row[frame.start])
+    known = np.isin(wanted, of_row[: frame.start])
     if known.any():
         source = history or ("the park with no control" if site.grid_kw is None else "the grid_kw column")
-        yield f"The peaks of {_listed(np.array(wanted)[known].tolist())} are those of {source}."
-    first = Frame(site, 0, len(site)).spans("month")[0]
+        yield f"The peaks of {_listed(np.array(wanted)[known].tolist(), name)} are those of {source}."
+    first = (Frame(site, 0, len(site)) if one.rule.period == "year" else frame.whole).spans("month")[0]
     if first.number in wanted and first.share < 0.999:
-        yield f"The data holds only a part of {month_name(first.number)}, whose peak counts and may have been higher."
+        yield f"The data holds only a part of {name(first.number)}, whose peak counts and may have been higher."
     if not known.all():
         yield (
-            f"The peaks of {_listed(np.array(wanted)[~known].tolist())} count towards the bill, but are unknown and "
-            "taken as 0. Give them in site.earlier_peaks_kw."
+            f"The peaks of {_listed(np.array(wanted)[~known].tolist(), name)} count towards the bill, but are unknown "
+            "and taken as 0. Give them in site.earlier_peaks_kw."
         )
 
 
-def _listed(months: list[int]) -> str:
-    return " to ".join(dict.fromkeys(month_name(month) for month in (months[0], months[-1])))
+def _listed(months: list[int], name: Callable[[int], str] = month_name) -> str:
+    return " to ".join(dict.fromkeys(name(month) for month in (months[0], months[-1])))

@@ -93,9 +93,10 @@ class Dispatch:
 
     @property
     def peaks_kw(self) -> dict[str, float]:
-        """What each demand charge was taken to be billed for already."""
-        billed_kw = self.state.ledger.billed_peak_kw[0]
-        return {name: float(billed_kw[column]) for name, column in open_charges(self.result.scenario).items()}
+        """What each demand charge was taken to be billed for already; for one per kVA, in kVA."""
+        scenario = self.result.scenario
+        billed_kw = np.hypot(self.state.ledger.billed_peak_kw[0], scenario.peaks.usual_kvar[scenario.start])
+        return {name: float(billed_kw[column]) for name, column in open_charges(scenario).items()}
 
     def session_trace(self) -> pd.DataFrame:
         """Each plugged-in vehicle's schedule: timestamp, session and ev_kw."""

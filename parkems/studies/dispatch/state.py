@@ -8,6 +8,7 @@ from parkems.arrays import Floats
 from parkems.errors import InputError, suggest
 from parkems.model.billing.demand import DemandCharge
 from parkems.model.billing.ledger import Ledger
+from parkems.model.billing.peaks import active_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import State, initial_state
 
@@ -81,7 +82,8 @@ def _ledger(scenario: Scenario, peak_kw: PeakKw, notes: list[str]) -> Ledger:
     if site.grid_kw is not None:
         meter_kw = np.where(np.isnan(site.grid_kw), meter_kw, site.grid_kw)
     meter_kw = np.where(np.arange(len(site)) < start, meter_kw, 0.0)
-    month_kw = float(meter_kw[site.month == site.month[start]].max(initial=0.0))
+    bills = scenario.charges.frame.bills
+    month_kw = float(meter_kw[bills == bills[start]].max(initial=0.0))
     ledger = initial_state(scenario).ledger._replace(peak_kw=np.array([month_kw if highest_kw is None else highest_kw]))
     ledger = ledger._replace(block_sum_kw=ledger.block_sum_kw.copy())
     if highest_kw is not None and set(names) <= set(own_kw):
@@ -103,8 +105,9 @@ def _ledger(scenario: Scenario, peak_kw: PeakKw, notes: list[str]) -> Ledger:
             if column in names:
                 notes += _assumed_peak_notes(scenario, charge, names[column], kw, highest_kw)
         # A year's floor is only a guess at its peak so far, which the figure above replaces.
-        floor_kw = charge.rule.contracted_kw if period == "year" else peaks.floor_kw[start, column]
-        ledger.billed_peak_kw[0, column] = max(kw, floor_kw)
+        usual_kvar = peaks.usual_kvar[start, column]
+        billed_kw = float(active_kw(np.array(max(kw, charge.rule.contracted_kw)), usual_kvar))
+        ledger.billed_peak_kw[0, column] = max(billed_kw, 0.0 if period == "year" else peaks.floor_kw[start, column])
     return ledger
 
 
@@ -114,16 +117,16 @@ def _peak_so_far_kw(scenario: Scenario, charge: DemandCharge, meter_kw: Floats, 
     numbers = scenario.charges.frame.numbers("day" if period == "day" else "month")
     rows = numbers == numbers[start]
     ended = charge.blocks.of_row < charge.blocks.of_row[start]
-    kw = float(charge.blocks.mean_import_kw(meter_kw)[rows & charge.counted & ended].max(initial=0.0))
-    if highest_kw is not None:
+    kw = float(charge.measured_kw(meter_kw)[rows & charge.counted & ended].max(initial=0.0))
+    if highest_kw is not None and charge.kvar is None:
         # It may have come on another day, or at an hour that the charge leaves out. Then it is only an upper bound.
         kw = highest_kw if _counts_whole_month(scenario, charge) else min(kw, highest_kw)
     if period != "year":
         return kw
     # With no figure for this month, its rows count as those of the months before it do.
-    until_row = start if highest_kw is None else int(np.argmax(rows))
+    until_row = start if highest_kw is None or charge.kvar is not None else int(np.argmax(rows))
     month = int(site.month[start])
-    earlier_kw = charge.floor_of_month(month, until_row, charge.blocks.mean_import_kw(scenario.reference_kw)).kw
+    earlier_kw = charge.floor_of_month(month, until_row, charge.measured_kw(scenario.reference_kw)).kw
     return earlier_kw if highest_kw is None and month in charge.given_kw else max(kw, earlier_kw)
 
 
@@ -145,12 +148,14 @@ def _assumed_peak_notes(
 
 
 def _counts_whole_month(scenario: Scenario, charge: DemandCharge) -> bool:
-    month = scenario.site.month
-    return charge.rule.period != "day" and bool(charge.counted[month == month[scenario.start]].all())
+    """Whether the month's highest import at any hour sets its peak."""
+    bills = scenario.charges.frame.bills
+    is_counted = bool(charge.counted[bills == bills[scenario.start]].all())
+    return charge.rule.period != "day" and charge.kvar is None and is_counted
 
 
 def _same_peak(one: DemandCharge, other: DemandCharge) -> bool:
-    return all(getattr(one.rule, key) == getattr(other.rule, key) for key in ("period", "interval_min", "when"))
+    return all(getattr(one.rule, key) == getattr(other.rule, key) for key in ("period", "interval_min", "when", "unit"))
 
 
 def _check_no_peak_yet(kw: float | None, period: str) -> None:
@@ -162,7 +167,9 @@ def _check_no_peak_yet(kw: float | None, period: str) -> None:
 
 
 def _opens(scenario: Scenario, period: str) -> bool:
-    now = np.datetime64(int(scenario.site.local_s[scenario.start]), "s")
+    now, frame = np.datetime64(int(scenario.site.local_s[scenario.start]), "s"), scenario.charges.frame
+    if period == "month":
+        return frame.opens_within(frame.spans("month")[0])
     return bool(now == now.astype(f"datetime64[{period[0].upper()}]"))
 
 

@@ -24,6 +24,9 @@ def assumption_notes(scenario: Scenario, controller: str, sizes: Sequence[Size])
             f"These lives take up to {cycles:,.0f} cycles, which the paper's ageing model allows. "
             "If the battery's warranty gives fewer, set finance.cycle_limit."
         )
+    tags = [each.weights[scenario.rows].any() for each in scenario.charges.coincident]
+    if tags and not any(tags):
+        notes.append("No coincident peak lies in the window, so the saving leaves that charge out. List its peak_ends.")
     if controller == "optimum":
         notes.append("The optimum knows the future, so a real controller is likely to save less.")
     if controller == AGENT:

@@ -9,6 +9,7 @@ from parkems.config import Settings, load_settings
 from parkems.data.site import Site
 from parkems.learning.runs import Run
 from parkems.model.assembly import build_scenario
+from parkems.model.billing.riders.other_bills import bank_lost
 from parkems.model.scenario import Scenario
 from parkems.studies.evaluation import Result, regulated, run_controller
 from parkems.studies.sizing import finance
@@ -42,7 +43,7 @@ class Size:
     yearly_dr_saving: float
     """Only what is earned: pay for a raised baseline is left out."""
     yearly_other_saving: float
-    """Carbon, fixed and minimum charges, and the EVs' wear."""
+    """Carbon, taxes, fixed, minimum and reactive charges, and the EVs' wear."""
 
     @property
     def parts(self) -> dict[str, float]:
@@ -100,11 +101,12 @@ def run_year(
     ev_wear = round(bill.ageing_cost - scenario.ess_wear_per_kwh * bill.ess_throughput_kwh, 8)  # 0 without EVs
     export_kwh = np.maximum(-result.steps.grid_kw, 0.0) * site.dt_h
     used_energy, used_carbon = _cost_of_charge_used(result)
+    other_charges = bill.fixed_charge + bill.minimum_charge + bill.reactive_charge + bill.tax
     totals = Year(
-        energy=bill.grid_cost + used_energy,
-        demand=bill.demand_charge,
+        energy=bill.grid_cost + used_energy + _bank_lost(result),
+        demand=bill.demand_charge + _yearly_tags_cost(result) / windows_a_year(scenario),
         dr=bill.dr_unearned - bill.dr_revenue,
-        other=bill.carbon_cost + used_carbon + bill.fixed_charge + bill.minimum_charge + ev_wear,
+        other=bill.carbon_cost + used_carbon + ev_wear + other_charges - _tax_on_tags(result),
         throughput_kwh=bill.ess_throughput_kwh,
         discomfort_c_h=bill.discomfort_c_h,
         ev_shortfall_kwh=bill.ev_shortfall_kwh,
@@ -145,6 +147,33 @@ def _run(scenario: Scenario, name: str, run: Run | None) -> tuple[Result, list[s
     idle = not (settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
     regulator = regulated(scenario, "tou" if idle else name, run, any_size=True)
     return run_controller(name, regulator), [f"{name}: {note}" for note in regulator.controller.notes]
+
+
+def _bank_lost(result: Result) -> float:
+    scenario = result.scenario
+    return bank_lost(scenario.charges, result.meter_kw, scenario.without_ess_kw(scenario.charges.frame))
+
+
+def _yearly_tags_cost(result: Result) -> float:
+    """With its taxes. A year has one season of coincident peaks, so those in the window stand for all of it."""
+    scenario, cost = result.scenario, 0.0
+    for each in scenario.charges.coincident:
+        weights = each.weights[scenario.rows]
+        if weights.any():
+            tag_kw = each.rule.factor * float(weights @ np.maximum(result.steps.grid_kw, 0.0) / weights.sum())
+            cost += tag_kw * each.whole_rate_per_kw * scenario.charges.markup("coincident", each.name)
+    return cost / max(round(1 / windows_a_year(scenario)), 1)
+
+
+def _tax_on_tags(result: Result) -> float:
+    """The part of the window's tax that `_yearly_tags_cost` takes the place of."""
+    scenario, charges = result.scenario, result.scenario.charges
+    meter_kw, months = scenario.with_later_rows(result.meter_kw, scenario.stop), charges.frame.spans("month")
+    return sum(
+        each.bill(month, each.tag_kw(meter_kw)).amount * (charges.markup("coincident", each.name) - 1)
+        for each in charges.coincident
+        for month in months
+    )
 
 
 def _cost_of_charge_used(result: Result) -> tuple[float, float]:

@@ -57,6 +57,7 @@ def _cells(month: MonthBill) -> dict[tuple[str, str, int], Cell]:
 
 
 def _details(line: BillLine) -> list[str]:
-    product = f"{number(line.quantity, 1)} {line.unit} × {figure(round(line.rate, 6))}" if line.unit else ""
+    quantity = number(line.quantity) if line.unit == "×" else f"{number(line.quantity, 1)} {line.unit}"
+    product = f"{quantity} × {figure(round(line.rate, 6))}" if line.unit else ""
     share = f"× {line.share:.4f} of its period" if abs(line.share - 1) > 1e-9 else ""
     return list(filter(None, (product, share, line.peak_at and f"peak at {line.peak_at}", line.remark)))

@@ -1,13 +1,13 @@
 """The meter's bill in the terminal: its lines, its months, its DR events, and several tariffs side by side."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from parkems.model.billing.periods import TERMS
+from parkems.model.billing.periods import TERM_OF, TERMS
 from parkems.studies.commitments import Commitments
 from parkems.studies.meter_bill import BillLine, MeterBill, MonthBill
 from parkems.studies.settlement import Event
@@ -15,7 +15,8 @@ from parkems.views.tables.results import FittedTable, heading
 from parkems.views.tariff_words import figure
 from parkems.views.text import number, one_line
 
-_TERMS = ("Energy", "Demand", "Fixed", "Minimum")
+_TITLES = dict(zip(TERMS, ("Energy", "Demand", "Fixed", "Minimum", "Reactive", "Coincident", "Tax"), strict=True))
+_ALWAYS_SHOWN = TERMS[:4]
 _NAME_WIDTH = 36
 
 
@@ -23,9 +24,16 @@ def bill_table(bill: MeterBill) -> RenderableType:
     currency = one_line(bill.settings.site.currency)
     parts: list[RenderableType] = [heading(f"{_subject(bill)}, under {bill.tariff}")]
     parts += [Text(), _lines(bill.months, currency), Text()]
-    rows = [[m.month, *(number(getattr(m, key)) for key in (*TERMS, "total"))] for m in bill.months]
-    rows.append(["Total", *_totals(bill)])
-    parts += [FittedTable(["Month", *(f"{title}\n{currency}" for title in (*_TERMS, "Total"))], rows)]
+    titles = _titles([bill])
+    rows = [[m.month, *(number(getattr(m, key)) for key in titles)] for m in bill.months]
+    rows.append(["Total", *_totals(bill, titles)])
+    parts += [FittedTable(["Month", *(f"{title}\n{currency}" for title in titles.values())], rows)]
+    for tag in (tag for tag in bill.tags if tag.months):
+        first, last = min(tag.months), max(tag.months)
+        amount = f"{number(tag.total)} {currency} before tax"
+        parts.append(
+            Text(one_line(f"{tag.name}: a tag of {number(tag.tag_kw, 3)} kW, {amount} from {first} to {last}."))
+        )
     if bill.uses and (threshold := bill.settings.tariff.threshold):
         unit = "kWh per kW" if threshold.per == "kw" else "kWh per kVA"
         uses = ", ".join(f"{period}: {number(use, 1)}" for period, use in bill.uses.items())
@@ -38,21 +46,42 @@ def tariffs_table(bills: Sequence[MeterBill]) -> RenderableType:
     currencies = [one_line(bill.settings.site.currency) for bill in bills]
     comparable, least = len(set(currencies)) == 1, min(bill.total for bill in bills)
     names = [Text(one_line(f"{n}. {bill.tariff} ({currencies[n - 1]})")) for n, bill in enumerate(bills, 1)]
+    titles = _titles(bills)
     totals = [
-        [str(n), *_totals(bill), *([number(bill.total - least)] if comparable else [])]
+        [str(n), *_totals(bill, titles), *([number(bill.total - least)] if comparable else [])]
         for n, bill in enumerate(bills, 1)
     ]
-    months = [[row[0].month, *(number(m.total) for m in row)] for row in zip(*(b.months for b in bills), strict=True)]
+    # Tariffs may be read on different days.
+    by_month = [{month.month: month.total for month in bill.months} for bill in bills]
+    months = [[name, *(number(each.get(name)) for each in by_month)] for name in sorted(set().union(*by_month))]
     return Group(
         heading(_subject(bills[0])),
         *names,
         Text(),
         FittedTable(["Month", *(f"Tariff {n}\n{each}" for n, each in enumerate(currencies, 1))], months),
         Text(),
-        FittedTable(["Tariff", *_TERMS, "Total", *(["Over the\ncheapest"] if comparable else [])], totals),
+        FittedTable(["Tariff", *titles.values(), *(["Over the\ncheapest"] if comparable else [])], totals),
         *([] if comparable else [Text("Their currencies differ, and nothing is converted.", "dim")]),
         *_demand_response(bills[0], with_currency=comparable),
     )
+
+
+def paper_table(bill: MeterBill) -> RenderableType:
+    currency = one_line(bill.settings.site.currency)
+    rows = [
+        [one_line(f"{row.month} {row.name}".strip()), *map(number, (row.amount, row.paper, row.difference))]
+        for row in bill.paper
+    ]
+    headers = ["Line", *(f"{title}\n{currency}" for title in ("Worked out", "Paper", "Difference"))]
+    parts: list[RenderableType] = [
+        heading(f"Against the paper bill, under {bill.tariff}"),
+        Text(),
+        FittedTable(headers, rows),
+    ]
+    if any(row.amount is None for row in bill.paper):
+        groups = ", ".join(TERM_OF)
+        parts.append(Text(f"To match a paper line, name it as the tariff does, or as one of: {groups}.", "dim"))
+    return Group(*parts)
 
 
 def commitment_table(found: Commitments) -> RenderableType:
@@ -77,8 +106,14 @@ def _subject(bill: MeterBill) -> str:
     return f"The bill for {bill.metered} of {bill.site.label}, {bill.window}"
 
 
-def _totals(bill: MeterBill) -> list[str]:
-    return [number(sum(getattr(month, key) for month in bill.months)) for key in (*TERMS, "total")]
+def _titles(bills: Sequence[MeterBill]) -> dict[str, str]:
+    """Of the terms to show, and the total."""
+    billed = {line.term for bill in bills for month in bill.months for line in month.lines}
+    return {key: title for key, title in _TITLES.items() if key in billed or key in _ALWAYS_SHOWN} | {"total": "Total"}
+
+
+def _totals(bill: MeterBill, keys: Iterable[str]) -> list[str]:
+    return [number(sum(getattr(month, key) for month in bill.months)) for key in keys]
 
 
 def _lines(months: Sequence[MonthBill], currency: str) -> RenderableType:
@@ -87,7 +122,8 @@ def _lines(months: Sequence[MonthBill], currency: str) -> RenderableType:
     for month in months:
         rows.append(((month.month, "", "", ""), "bold"))
         for line in month.lines:
-            quantity = f"{number(line.quantity, 3 if line.unit == 'kW' else 2)} {line.unit}" if line.unit else ""
+            decimals = 3 if line.unit in ("kW", "kVA", "kvar") else 2
+            quantity = f"{number(line.quantity, decimals)} {line.unit}" if line.unit else ""
             name, rate = one_line(f"  {line.name}"), figure(line.rate) if line.unit else ""
             rows += [((name, "", "", ""), "")] if cell_len(name) > _NAME_WIDTH else []
             rows.append((("" if cell_len(name) > _NAME_WIDTH else name, quantity, rate, number(line.amount)), ""))

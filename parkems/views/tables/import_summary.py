@@ -14,6 +14,7 @@ _FIGURES = {
     "energy_kwh": ("energy", "{energy_kwh:,.2f} kWh"),
     "export_kwh": ("meter", "{import_kwh:,.2f} kWh in, {export_kwh:,.2f} kWh out"),
     "peak_kw": ("peak", "{peak_kw:,.2f} kW from {peak_at}"),
+    "reactive_kvarh": ("reactive energy", "{reactive_kvarh:,.2f} kvarh, at most {peak_kvar:,.2f} kvar"),
     "mean_c": ("temperature", "mean {mean_c:.2f} °C, from {min_c:.1f} to {max_c:.1f}"),
     "mean_price": ("price per kWh", "mean {mean_price:.4f}, from {min_price:.4f} to {max_price:.4f}"),
     "events": ("events", "{events} in the span, marking {event_hours:g} h"),

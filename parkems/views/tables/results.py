@@ -71,7 +71,8 @@ def result_table(result: Result) -> RenderableType:
     row = result.to_dict()
     discomfort, shortfall = columns.COMFORT
     settings = result.scenario.settings
-    charges = ("Grid energy", "Demand charge", "Fixed charge", "Minimum charge", "Carbon", "Battery ageing")
+    charges = ["Grid energy", "Demand charge", "Fixed charge", "Minimum charge", "Reactive power", "Coincident peaks"]
+    charges += ["Tax", "Change in bills outside the window", "Carbon", "Battery ageing"]
     groups = [
         [
             *(replace(column, title=title) for column, title in zip(columns.CHARGES, charges, strict=True)),

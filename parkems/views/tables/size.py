@@ -70,7 +70,7 @@ def _explanations(sizing: Sizing) -> list[str]:
     return [
         f"Saving: against {sizing.controller} without an ESS, which costs {number(sizing.yearly_cost_without_ess, 0)} "
         f"{money} a year{scaled}. The ESS's wear is not taken off: it counts once, as capital and life.",
-        "DR counts only what is earned. Other is carbon, fixed and minimum charges, and the EVs' wear.",
+        "DR counts only what is earned. Other is carbon, taxes, the other charges and the EVs' wear.",
         f"Capital: {settings.ess.price_per_kwh:,.10g} per kWh, {finance.price_per_kw:,.10g} per kW, "
         f"{finance.fixed_cost:,.10g} fixed. Life: by cycling, at most {finance.calendar_life_years:g} years.",
         f"NPV: discounted at {100 * finance.discount_rate:g}%, with upkeep of {100 * finance.upkeep_share:g}% and "

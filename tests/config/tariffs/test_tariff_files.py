@@ -3,7 +3,7 @@ import tomllib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tariff_cases import random_tariffs
+from tariff_cases import random_whole_tariffs
 
 from parkems import InputError, load_settings
 from parkems.config.tariffs import bundled_names
@@ -22,7 +22,7 @@ def test_written_toml_loads_back_as_a_tariff_and_as_a_config(tmp_path, name):
     assert same(load_settings("realistic", config=path).tariff, tariff)
 
 
-@given(random_tariffs, st.text(max_size=20))
+@given(random_whole_tariffs, st.text(max_size=20))
 def test_any_tariff_and_any_name_survive_writing(overrides, name):
     keys = {key.replace("__", "."): value for key, value in overrides.items()}
     tariff = load_settings(overrides=keys | {"tariff.name": name}).tariff

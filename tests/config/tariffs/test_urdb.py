@@ -6,6 +6,7 @@ from datetime import date
 import pytest
 from parks import make_site
 
+import parkems
 from parkems import InputError, load_settings
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.periods import Frame
@@ -58,7 +59,6 @@ def flat(unit="kW", **more):
         ({"annualmincharge": 900}, 0, "900.00 a year"),
         (flat(demandwindow=30), 1000, None),
         (flat(demandwindow=45), 1000, "45 minutes"),
-        (flat("kVA"), 1000, "power factor"),
         (flat("hp"), 1000 / 0.7457, "horsepower"),
         (flat("kW daily"), 30_000, "month's days"),
         (
@@ -71,7 +71,7 @@ def flat(unit="kW", **more):
             "holidays",
         ),
         ({"coincidentratestructure": [[{"rate": 1}]], "coincidentrateschedule": ALWAYS}, 0, "coincident"),
-        ({"demandreactivepowercharge": 0.5}, 0, "reactive"),
+        ({"demandreactivepowercharge": -0.5}, 0, "reactive"),
         ({"dgrules": "Buy All Sell All"}, 0, "Buy All Sell All"),
         ({"usenetmetering": True}, 0, "rollover"),
         ({"servicetype": "Delivery"}, 0, "supplier"),
@@ -85,6 +85,30 @@ def test_each_field_is_billed_or_named(load, fields, expected, warning):
     settings = load(PLAIN | fields)
     assert cost(settings) == pytest.approx(expected)
     assert warning in " ".join(settings.tariff.warnings) if warning else not settings.tariff.warnings
+
+
+@pytest.mark.parametrize(
+    ("fields", "without", "at_0_8"), [(flat("kVA"), 1000, 1250), ({"demandreactivepowercharge": 0.5}, 0, 37.5)]
+)
+def test_reactive_power_is_billed_where_it_is_known_and_else_asked_for(load, fields, without, at_0_8):
+    """At a factor of 0.8, 100 kW come with 75 kvar and make 125 kVA."""
+    assert cost(load(PLAIN | fields, **{"site.power_factor": 0.8})) == pytest.approx(at_0_8)
+    bill = parkems.bill(parkems.Study(load(PLAIN | fields), make_site(30), None))
+    assert bill.total == pytest.approx(without) and "site.power_factor" in " ".join(bill.notes)
+
+
+def test_the_advice_on_net_metering_credits_exports_at_the_price(load):
+    record = {"energyratestructure": [[{"rate": 0.1}]], "dgrules": "Net Metering"}
+    assert 'tariff.rollover = {of = "kwh"}' in " ".join(load(PLAIN | record).tariff.warnings)
+    settings = load(PLAIN | record, **{"tariff.rollover": {"of": "kwh"}})
+    site = make_site(30, pv_kw=lambda hour: 150 * (hour < 12))
+    assert parkems.bill(parkems.Study(settings, site, None)).total == pytest.approx(30 * 12 * (100 - 50) * 0.1)
+
+
+def test_a_free_period_among_priced_ones_is_billed_at_0_with_a_warning(load):
+    schedules = dict.fromkeys(("energyweekdayschedule", "energyweekendschedule"), AFTERNOONS)
+    settings = load({"energyratestructure": [[{"rate": None}], [{"rate": 0.15}]]} | schedules)
+    assert cost(settings) == pytest.approx(30 * 600 * 0.15) and "billed at 0" in " ".join(settings.tariff.warnings)
 
 
 @pytest.mark.parametrize(

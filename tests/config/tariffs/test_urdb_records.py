@@ -49,7 +49,7 @@ def test_one_hour_in_january_ratchets_the_year(real_data):
 
 @pytest.mark.parametrize(
     ("name", "word"),
-    [("peco_ht", "coincident"), ("sce_tou8_d", "reactive"), ("fpl_gsld1", "Net Metering"), ("scppd_lp1", "minimum")],
+    [("peco_ht", "coincident"), ("fpl_gsld1", "Net Metering"), ("scppd_lp1", "minimum")],
 )
 def test_what_is_not_billed_is_named(real_data, name, word):
     warnings = " ".join(load_settings(tariff=real_data / f"tariffs/urdb/{name}.json").tariff.warnings)

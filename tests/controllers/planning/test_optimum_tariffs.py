@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from parks import make_scenario, make_site, random_site
-from tariff_cases import random_tariffs
+from tariff_cases import random_whole_tariffs
 
 from parkems.controllers.planning.milp.solver import Solver
 from parkems.model.simulator import Action, initial_state, simulate
@@ -216,7 +216,7 @@ SWITCHES = st.fixed_dictionaries(
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 999), random_tariffs, SWITCHES)
+@given(st.integers(0, 999), random_whole_tariffs, SWITCHES)
 def test_no_controller_beats_the_bound_on_random_tariffs(seed, tariff, switches):
     site = random_site(seed, days=3, first="2025-08-30")
     scenario = make_scenario(site, "realistic", 24, **tariff, **switches, solver__time_limit_s=5)

@@ -23,12 +23,13 @@ def holds(whens, time, any_month=False):
     )
 
 
-def key_of(period, time):
-    return (time.year, time.month, time.day)[: {"year": 1, "month": 2, "day": 3}[period]]
+def is_in_season(whens, time):
+    return not whens or any(not when.months or time.month in when.months for when in whens)
 
 
-def hours_in(period, time):
-    return 24 * {"day": 1, "month": calendar.monthrange(time.year, time.month)[1], "year": 365}[period]
+def read_on(day, year, month):
+    year, month = year + (month - 1) // 12, (month - 1) % 12 + 1
+    return datetime(year, month, min(day, calendar.monthrange(year, month)[1]))
 
 
 def blocks_of(cut, value, edges):
@@ -64,30 +65,48 @@ class NaiveBill:
             totals = {term: totals[term] + month[term] for term in totals}
         return totals
 
+    def edges(self, period, time):
+        """Where the day, bill or year of this time opens and ends."""
+        if period == "month":
+            reads = [read_on(self.tariff.read_day or 1, time.year, time.month + later) for later in (-1, 0, 1)]
+            return tuple(reads[1:] if time >= reads[1] else reads[:2])
+        day = datetime(time.year, time.month, time.day)
+        return (
+            (day, day + timedelta(1)) if period == "day" else (datetime(time.year, 1, 1), datetime(time.year + 1, 1, 1))
+        )
+
+    def hours_in(self, period, time):
+        opens, ends = self.edges(period, time)
+        return (ends - opens).days * 24
+
     def grouped(self, period, times):
         groups = defaultdict(list)
         for time in times:
-            groups[key_of(period, time)].append(time)
+            groups[self.edges(period, time)].append(time)
         return groups.values()
 
     def around(self, period, time):
-        return [each for each in self.times if key_of(period, each) == key_of(period, time)]
+        return [each for each in self.times if self.edges(period, each) == self.edges(period, time)]
 
     def share(self, period, times):
-        return len(times) * self.dt_h / hours_in(period, times[0])
+        return len(times) * self.dt_h / self.hours_in(period, times[0])
 
     def quarters(self, time):
         return [time + timedelta(minutes=minute) for minute in range(0, round(60 * self.dt_h), 15)]
 
     def peak(self, times, interval_min, whens=(), any_month=False):
-        """None if no interval counts."""
+        """None if no interval counts. With `any_month`, its hours count out of season too."""
         length, blocks = max(interval_min or 0, round(60 * self.dt_h)), defaultdict(list)
         for time in times:
             blocks[time.date(), (60 * time.hour + time.minute) // length].append(time)
         means = [
             sum(max(self.grid_kw[time], 0) for time in block) / len(block)
             for block in blocks.values()
-            if any(holds(whens, quarter, any_month) for time in block for quarter in self.quarters(time))
+            if any(
+                holds(whens, quarter, any_month and not is_in_season(whens, time))
+                for time in block
+                for quarter in self.quarters(time)
+            )
         ]
         return max(means, default=None)
 
@@ -102,7 +121,7 @@ class NaiveBill:
         return "above" if kwh >= threshold.kwh * (size if threshold.per == "kw" else 300) else "below"
 
     def energy(self, rules, times):
-        days, peak_kw = hours_in("month", times[0]) / 24, self.peak(times, self.first_interval)
+        days, peak_kw = self.hours_in("month", times[0]) / 24, self.peak(times, self.first_interval)
         cost = so_far = 0.0
         for time in times:
             kwh, quarters = self.grid_kw[time] * self.dt_h, self.quarters(time)
@@ -124,16 +143,20 @@ class NaiveBill:
     def demand(self, rule, month):
         cost, given_kw = 0.0, self.location.earlier_peaks_kw or 0
         for times in self.grouped(rule.period, month):
-            peak_kw = self.peak(self.around(rule.period, times[0]), rule.interval_min, rule.when)
-            if peak_kw is None:
+            is_split = self.tariff.read_day and rule.period == "month"
+            whole_cycle = is_split and self.tariff.season_peak == "cycle"
+            peak_kw = self.peak(self.around(rule.period, times[0]), rule.interval_min, rule.when, whole_cycle)
+            earlier_kw = given_kw * (rule.period == "year" and is_in_season(rule.when, datetime(2025, 8, 1)))
+            if peak_kw is None and not earlier_kw:
                 continue
-            floors = [rule.contracted_kw, given_kw * (rule.period == "year")]
+            floors = [rule.contracted_kw, earlier_kw]
             if rule.ratchet_share:
                 before = [time for time in self.times if time < times[0]]
                 floors.append(
                     rule.ratchet_share * max(given_kw, self.peak(before, rule.interval_min, rule.when, True) or 0)
                 )
             edges = [(0, rule.rate_per_kw), *((tier.above_kw, tier.rate_per_kw) for tier in rule.tiers)]
-            whole = sum(rate * kw for rate, kw in blocks_of(0, max(peak_kw, *floors), edges))
-            cost += whole * self.share(rule.period, times)
+            whole = sum(rate * kw for rate, kw in blocks_of(0, max(peak_kw or 0, *floors), edges))
+            borne = [time for time in times if not is_split or is_in_season(rule.when, time)]
+            cost += whole * self.share(rule.period, times) * len(borne) / len(times)
         return cost

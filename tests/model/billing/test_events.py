@@ -5,8 +5,8 @@ import pytest
 from parks import make_site
 
 from parkems import load_settings
-from parkems.model.billing.events import Events
-from parkems.model.billing.pay import paid_kw
+from parkems.model.billing.dr.events import Events
+from parkems.model.billing.dr.pay import paid_kw
 from parkems.model.billing.periods import Frame
 
 LINEAR = {"pay_table": [[0, 0, 1]]}

@@ -19,7 +19,7 @@ def peak_cost(*demand, days=30, row=0, billed_kw=0, later_peaks_kw=(), goes_on=F
     ledger = ledger._replace(billed_peak_kw=np.maximum(ledger.billed_peak_kw, billed_kw))
     expected = Expectation(scenario.net_load_kw, 0, np.array(later_peaks_kw, dtype=float))
     (columns,) = alike(scenario.charges)
-    return PeakCost(scenario.charges, columns, row, ledger, expected, goes_on)
+    return PeakCost(scenario.charges, scenario.peaks, columns, row, ledger, expected, goes_on)
 
 
 def at(cost, *peaks_kw):

@@ -23,7 +23,7 @@ def energy_rules(record: Record) -> list[Table]:
             f"energyratestructure[{number}]",
             f"energy, period {number + 1}" if len(schedule) > 1 else "energy",
         )
-        if all(tier.rate is None for tier in periods[number]):
+        if all(tier.rate is None for named in schedule for tier in periods[named]):
             raise record.refuse(f"the schedule names {place}, which has no rate")
         tiers = _merged(record, periods[number], place)
         bought += _priced(record, {"name": name, "price": tiers[0].rate}, tiers, whens, place)
@@ -48,12 +48,7 @@ def fuel_rules(record: Record) -> list[Table]:
 
 
 def demand_rules(record: Record) -> list[Table]:
-    interval: Table = {}
-    if (window := record.number("demandwindow")) in (5, 10, 15, 20, 30, 60):
-        interval = {"interval_min": int(window)}
-    elif window:
-        record.warn(f"Its demand window of {window:g} minutes cannot be billed. Peaks are those of single steps.")
-    ratchets = _ratchets(record)
+    interval, ratchets = _interval(record), _ratchets(record)
     flat = list(_flat_demand(record, ratchets))
     periods, unit, timed = record.periods("demandratestructure"), record.text("demandrateunit"), list[Table]()
     for number, whens in _schedule(record, "demand", periods).items():
@@ -64,6 +59,22 @@ def demand_rules(record: Record) -> list[Table]:
     elif any(ratchets) and not flat:
         record.warn("Its ratchet is not applied: it has no charge on the month's peak.")
     return [rule | interval for rule in flat + timed]
+
+
+def reactive_rules(record: Record) -> list[Table]:
+    """The database's rate is per kvar of the month's highest reactive power."""
+    rate = record.number("demandreactivepowercharge")
+    if rate < 0:
+        record.warn("Its negative reactive power charge is not billed.")
+    return [{"name": "reactive demand", "rate_per_kvar": rate} | _interval(record)] if rate > 0 else []
+
+
+def _interval(record: Record) -> Table:
+    if (window := record.number("demandwindow")) in (5, 10, 15, 20, 30, 60):
+        return {"interval_min": int(window)}
+    if window:
+        record.warn(f"Its demand window of {window:g} minutes cannot be billed. Peaks are those of single steps.")
+    return {}
 
 
 def _flat_demand(record: Record, ratchets: list[Table]) -> Iterator[Table]:
@@ -127,7 +138,8 @@ def _rated(
     if min(rates) < 0:
         raise record.refuse(f"{place} has a negative rate, and a credit for a higher peak cannot be billed")
     unit = (unit or tiers[0].unit or "kw").lower()
-    kw, daily = _kw_per(record, unit.removesuffix(" daily"), place), unit.endswith(" daily")
+    per, daily = unit.removesuffix(" daily"), unit.endswith(" daily")
+    kw, rule = (1.0, rule | {"unit": "kva"}) if per == "kva" else (_kw_per(record, per, place), rule)
     if daily:
         record.warn("Its daily demand rate is billed on the month's peak, times the month's days.")
     for days, part in _by_length(record, whens) if daily else [(1, whens)]:
@@ -138,7 +150,7 @@ def _rated(
 
 def _kw_per(record: Record, unit: str, place: str) -> float:
     if unit == "kva":
-        record.warn("It bills by kVA, which is taken as kW. At a power factor below 1 the real bill is higher.")
+        record.warn("Its energy tiers per kVA are taken as per kW. At a power factor below 1 they are wider.")
     elif unit == "hp":
         record.warn(f"It bills by horsepower, taken as the peak at {KW_PER_HP} kW each. A utility may use nameplates.")
     elif unit != "kw":

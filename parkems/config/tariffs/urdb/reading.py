@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from parkems.config.tariffs.urdb.charges import Table, demand_rules, energy_rules, fuel_rules
+from parkems.config.tariffs.urdb.charges import Table, demand_rules, energy_rules, fuel_rules, reactive_rules
 from parkems.config.tariffs.urdb.record import Record, plain_text
 
 # Who published the rate, and who may take it.
@@ -33,6 +33,7 @@ def read_urdb(path: Path) -> dict[str, Any]:
         "demand": demand,
         "fixed": fixed,
         "minimum": _minimum(record),
+        "reactive": reactive_rules(record),
     }
     _warn_of_the_rest(record)
     return keys | {"warnings": record.warnings}
@@ -87,15 +88,19 @@ def _warn_of_exports(record: Record, has_sell_rates: bool) -> None:
         rule = rule or "Net Metering"
     paid = "are paid its sell rates, step by step" if has_sell_rates else "earn nothing, since it has no sell rate"
     if rule and (rule.lower() != "net billing instantaneous" or not has_sell_rates):
-        advice = "" if has_sell_rates else ' To credit them at the import price, set tariff.export_price = "import".'
-        record.warn(f'Its rule "{rule}" is not applied, nor any rollover: exports {paid}.{advice}')
+        # The record says what a site may enrol in, and gives neither the true-up's month nor its price.
+        advice = f'tariff.rollover = {{of = "{"money" if has_sell_rates else "kwh"}"}}, with your true-up'
+        if not (has_sell_rates or "meter" in rule.lower()):
+            advice = "tariff.export_price"
+        record.warn(f'Its rule "{rule}" holds for enrolled sites. Unless you set {advice}, exports {paid}.')
 
 
 def _warn_of_the_rest(record: Record) -> None:
-    if any(tier.rate for period in record.periods("coincidentratestructure") for tier in period):
-        record.warn("Its coincident demand charge is not billed: it depends on when the whole grid peaks.")
-    if rate := record.number("demandreactivepowercharge"):
-        record.warn(f"Its reactive power charge of {rate:g} per kVAR is not billed.")
+    if rates := [tier.rate for period in record.periods("coincidentratestructure") for tier in period if tier.rate]:
+        record.warn(
+            f"Its coincident demand charge of {rates[0]:g} per kW is not billed: the record does not say when the grid "
+            "peaked. Give it under tariff.coincident, with peak_ends or the paper bill's tag_kw."
+        )
     if amount := record.number("fixedchargeeaaddl"):
         record.warn(f"One meter is billed. Each further one costs {amount:,.2f}.")
     if (service := record.text("servicetype").lower()) in ("delivery", "energy"):

@@ -146,7 +146,13 @@ class Context:
         unused = ("dr_idle_ratio", *["response_lately"] * bool(scenario.events), *["outdoor_c"] * (not hvac.enabled))
         features = {name: values for name, values in features.items() if not name.startswith(unused)}
         features |= self._market.of(rows) if self._market else {}
-        return features | self._limits(rows, ahead) | self._erosion(rows) | self._sessions(rows)
+        return (
+            features
+            | self._limits(rows, ahead)
+            | self._erosion(rows)
+            | self._sessions(rows)
+            | self._alerts(rows, ahead)
+        )
 
     def _expected_ratio(self, rows: Ints, ahead: Ints) -> Floats | float:
         """The response with idle devices over the target, in the announced events."""
@@ -174,6 +180,15 @@ class Context:
             features["outlet"] = np.minimum(limit_kw[rows] / self.flexible_kw, 2.0)
             features |= by_span("outlet", hourly(np.minimum(limit_kw[ahead] / self.flexible_kw, 2.0)), ((0, 4),))
         return features | by_span("export_price", hourly(scenario.export_price[ahead]), ((0, 8),))
+
+    def _alerts(self, rows: Ints, ahead: Ints) -> Columns:
+        """For Gymnasium. The tuned agent trains without alerts, and the valuation answers for them."""
+        scenario, clock = self.scenario, self._clock
+        if not scenario.has_alerts:
+            return {}
+        known = (clock.leads < scenario.steps_in(scenario.settings.dr.notice_h)) & (ahead > rows[:, None])
+        to_come = by_span("alert_price", clock.hourly(scenario.alert_price[ahead] * known), SPANS_H)
+        return {"alert_price": scenario.alert_price[rows]} | to_come
 
     def _erosion(self, rows: Ints) -> Columns:
         if not self.erosion:

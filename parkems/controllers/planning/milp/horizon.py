@@ -34,12 +34,14 @@ class Horizon:
     comfort_max_c: Floats
     export_limit_kw: Floats
     peak_rate_per_kw: Floats
-    """A column a demand charge, like the next three; 0 where the step does not count."""
+    """A column a demand charge, like the next four; 0 where the step does not count."""
     peak_floor_kw: Floats
     peak_period: Ints
     """Counted from 0."""
     peak_block: Ints
     """Equal within a metering interval."""
+    peak_offset_kw: Floats
+    """For a peak in kVA, what the step's reactive power adds to its import, beyond the usual."""
     ev_present: Bools
     ev_arrives: Bools
     ev_hours_left: Floats
@@ -73,6 +75,7 @@ class Horizon:
             peak_floor_kw=peaks.floor_kw[rows],
             peak_period=np.cumsum(peaks.closes[rows], axis=0) - peaks.closes[rows],
             peak_block=peaks.block_left[rows] + np.arange(stop - start)[:, None],
+            peak_offset_kw=np.zeros((stop - start, len(peaks))),
             ev_present=scenario.ev_present[rows],
             ev_arrives=np.append(False, scenario.ev_arrives_next[start : stop - 1]),
             ev_hours_left=(scenario.ev_steps_left[rows] - 1).astype(float) * scenario.dt_h,

@@ -15,9 +15,9 @@ from parkems.controllers.planning.milp.peaks import Peak, add_peaks
 from parkems.controllers.planning.milp.program import Program
 from parkems.controllers.planning.milp.sessions import PlannedSessions, SessionColumns, add_sessions
 from parkems.controllers.planning.milp.solver import Solution, Solver
-from parkems.controllers.planning.milp.tariff import TariffRows
+from parkems.controllers.planning.milp.tariff.rows import TariffRows
 from parkems.controllers.planning.plan import Plan
-from parkems.model.billing.pay import TIER_MARGIN, pay_table
+from parkems.model.billing.dr.pay import TIER_MARGIN, pay_table
 from parkems.model.scenario import Scenario
 
 # Where energy is free, prefer the plan that moves less of it. A share of the highest price.
@@ -201,7 +201,7 @@ def _add_charges(
     program.cost[grid.export_kw[billed]] = 0.0
     # Buying what is sold again would fill a tier or pass a threshold.
     program.exclude(grid.import_kw, grid.export_kw)
-    TariffRows(program, scenario.charges, hindsight, grid, exact).add()
+    TariffRows(program, scenario, hindsight, grid, exact).add()
     later = replace(horizon, peak_rate_per_kw=horizon.peak_rate_per_kw * ~billed[:, None])
     return add_peaks(program, later, grid.import_kw, boundary)
 
@@ -218,7 +218,8 @@ def _above_any_saving(scenario: Scenario, horizon: Horizon, top_price: float) ->
     """A price per kWh well above what a kWh can earn or save in any other use."""
     settings, hvac = scenario.settings, scenario.settings.hvac
     comfort = settings.penalty.discomfort_per_c_h * hvac.efficiency / hvac.conductance_kw_per_c
-    demand = float(scenario.peaks.full_rate_per_kw.max(axis=0, initial=0.0).sum()) / scenario.dt_h
+    tags = sum(each.whole_rate_per_kw * each.rule.factor for each in scenario.charges.coincident)
+    demand = (float(scenario.peaks.full_rate_per_kw.max(axis=0, initial=0.0).sum()) + tags) / scenario.dt_h
     event = float(horizon.dr_price.max()) * max(settings.dr.over_factor, pay_table(settings.dr).slope.max())
     wear = scenario.ess_wear_per_kwh + scenario.ev_wear_per_kwh
     return 100 * (top_price + comfort + event + wear) + 2 * demand + 1.0

@@ -31,17 +31,19 @@ def add_peaks(program: Program, horizon: Horizon, import_kw: Ints, boundary: Bou
             rate = float(rates[at].max())
             rise = int(program.add(1, cost=rate)[0])
             block = np.cumsum(np.diff(horizon.peak_block[at, charge], prepend=-1) != 0) - 1
+            room_kw = billed_peak_kw - horizon.peak_offset_kw[at, charge]
             begun = (np.arange(block[-1] + 1) == 0) * (at[0] == 0)
             if block[-1] + 1 == len(at) and not (boundary.block_h[charge] or boundary.block_kwh[charge]):
-                over = at[program.upper[import_kw[at]] > billed_peak_kw]
-                program.require((import_kw[over], 1.0), (np.full(len(over), rise), -1.0), at_most=billed_peak_kw)
+                over = program.upper[import_kw[at]] > room_kw
+                program.require((import_kw[at[over]], 1.0), (np.full(over.sum(), rise), -1.0), at_most=room_kw[over])
             else:
                 hours = np.bincount(block, horizon.dt_h[at]) + begun * boundary.block_h[charge]
                 program.sum_up(
                     len(hours),
                     (block, import_kw[at], horizon.dt_h[at] / hours[block]),
                     (np.arange(len(hours)), np.full(len(hours), rise), -1.0),
-                    at_most=billed_peak_kw - begun * boundary.block_kwh[charge] / hours,
+                    at_most=room_kw[np.searchsorted(block, np.arange(len(hours)))]
+                    - begun * boundary.block_kwh[charge] / hours,
                 )
             peaks.append(Peak(charge, at, rise, billed_peak_kw, rate))
     return peaks

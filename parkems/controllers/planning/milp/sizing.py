@@ -12,7 +12,7 @@ from parkems.controllers.planning.milp.park import formulate
 from parkems.controllers.planning.milp.program import Program
 from parkems.controllers.planning.milp.sessions import PlannedSessions
 from parkems.controllers.planning.milp.solver import Solution, Solver
-from parkems.controllers.planning.milp.tariff import TariffRows
+from parkems.controllers.planning.milp.tariff.rows import TariffRows
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import initial_state
 
@@ -83,7 +83,7 @@ class SizeProgramme:
         """The bill alone, with the park's own bounds, has the same binaries in the same order."""
         bill = Program()
         grid = GridColumns(*(bill.add(len(grid_kw), self._park.program.upper[each]) for each in self._park.grid))
-        TariffRows(bill, self._scenario.charges, self._hindsight, grid, exact=False).add()
+        TariffRows(bill, self._scenario, self._hindsight, grid, exact=False).add()
         for columns, power_kw in zip(grid, (grid_kw, -grid_kw), strict=False):
             bill.lower[columns] = bill.upper[columns] = np.clip(power_kw, 0.0, bill.upper[columns])
         solution = Solver(self._solver.time_limit_s, 0.0).solve(bill)

@@ -39,6 +39,9 @@ class Sum:
     def not_below_zero(self, program: Program) -> None:
         program.sum_up(1, (0, self.columns, self.values), at_least=-self.constant)
 
+    def is_zero(self, program: Program) -> None:
+        program.sum_up(1, (0, self.columns, self.values), at_least=-self.constant, at_most=-self.constant)
+
     def pay(self, program: Program) -> None:
         """Add it to the objective."""
         program.cost[self.columns] += self.values
@@ -57,3 +60,33 @@ def positive_part(program: Program, value: Sum, rewarded: bool = False) -> Sum:
         (positive * highest - part).not_below_zero(program)
         (value + (positive - 1.0) * lowest - part).not_below_zero(program)
     return part
+
+
+def stepped(program: Program, level: Sum, edges: Floats, factors: Floats, amount: Sum) -> Sum:
+    """`amount` times a factor that changes at each of some rising edges of `level`.
+
+    A binary for each edge says whether it is passed. At an edge itself, either factor may be taken.
+    """
+    (lowest, highest), (least, most) = level.span(program), amount.span(program)
+    matters = (edges > lowest) & (edges < highest) & (np.diff(factors) != 0)
+    first, changes, edges = float(factors[np.sum(edges <= lowest)]), np.diff(factors)[matters], edges[matters]
+    if not len(edges):
+        return amount * first
+    passed, whole = program.add_binaries(np.ones(len(edges), dtype=bool)), _as_column(program, amount)
+    gaps = np.diff(edges, prepend=lowest, append=highest)
+    program.require((passed[:-1], 1.0), (passed[1:], -1.0), at_least=0.0)
+    (level - Sum.of(passed, gaps[:-1]) - lowest).not_below_zero(program)
+    (Sum.of(passed, gaps[1:]) + float(edges[0]) - level).not_below_zero(program)
+    # Each part is the amount where its edge is passed, and else 0.
+    part, whole = program.add(len(edges), max(most, 0.0), lower=min(least, 0.0)), whole.repeat(len(edges))
+    for bound, sign in ((least, 1.0), (most, -1.0)):
+        program.require((part, sign), (passed, -sign * bound), at_least=0.0)
+        program.require((whole, sign), (part, -sign), (passed, sign * bound), at_least=sign * bound)
+    return Sum.of(whole[:1], first) + Sum.of(part, changes)
+
+
+def _as_column(program: Program, value: Sum) -> Ints:
+    lowest, highest = value.span(program)
+    column = program.add(1, highest, lower=lowest)
+    (Sum.of(column) - value).is_zero(program)
+    return column

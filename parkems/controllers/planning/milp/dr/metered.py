@@ -9,8 +9,8 @@ from parkems.controllers.planning.milp.dr.known import ResponseColumns
 from parkems.controllers.planning.milp.hindsight import Hindsight
 from parkems.controllers.planning.milp.horizon import Horizon
 from parkems.controllers.planning.milp.program import Program
-from parkems.model.billing.events import Events
-from parkems.model.billing.pay import pay_table
+from parkems.model.billing.dr.events import Events
+from parkems.model.billing.dr.pay import pay_table
 from parkems.model.scenario import Scenario
 
 

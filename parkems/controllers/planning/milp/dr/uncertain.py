@@ -12,7 +12,7 @@ from parkems.controllers.planning.milp.connection import Flows, GridColumns
 from parkems.controllers.planning.milp.dr.known import tiers
 from parkems.controllers.planning.milp.horizon import Horizon
 from parkems.controllers.planning.milp.program import Program
-from parkems.model.billing.pay import edge_ratios, paid_kw
+from parkems.model.billing.dr.pay import edge_ratios, paid_kw
 
 # Equally likely errors of a Laplace distribution with unit spread: loads are mostly steady, and sometimes jump.
 _PROBABILITIES = (np.arange(61) - 30) / 30.5

@@ -11,8 +11,9 @@ from parkems.arrays import Bools, Floats, Ints
 from parkems.config.demand_response import DemandResponse
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
-from parkems.model.billing.pay import paid_kw
-from parkems.model.billing.periods import Frame, month_name
+from parkems.model.billing.cycles import month_name
+from parkems.model.billing.dr.pay import paid_kw
+from parkems.model.billing.periods import Frame
 
 
 class Baseline(NamedTuple):

@@ -1,0 +1,1 @@
+"""Demand response: baselines, events and their pay."""

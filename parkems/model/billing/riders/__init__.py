@@ -1,0 +1,1 @@
+"""Reactive power, a rollover and coincident peaks."""
