@@ -72,6 +72,7 @@ class Site:
     def meter_kw(self) -> Floats:
         """The grid power that the file gives: grid_kw, or else the load less PV."""
         net_load_kw = self.production_kw + self.office_kw - self.pv_kw
+        net_load_kw += 0.0 if self.charging_kw is None else self.charging_kw
         return net_load_kw if self.grid_kw is None else np.where(np.isnan(self.grid_kw), net_load_kw, self.grid_kw)
 
     @cached_property

@@ -67,7 +67,8 @@ def marginal_prices(
         rates, adjustment, relief = charges.sides[expected.sides[rows.start]], 0.0, 0.0
         if kvar is not None:
             highest = import_kw >= np.quantile(import_kw, 1 - _PEAK_ROWS)
-            expected.kvar[rows] = kvar[each.recent][highest].mean()
+            # The data's first row is not known beforehand under every regulator.
+            expected.kvar[rows] = kvar[each.recent][highest].mean() if each.recent.stop > 1 else 0.0
             adjustment, relief = _reactive(charges, rates, each, import_kw, kvar[each.recent])
         expected.peak_kw[rows], expected.adjustment[rows] = each.peak_kw, adjustment
         metered_rows = each.recent.stop if meter_kw is None or known_rows is None else known_rows

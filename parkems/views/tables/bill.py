@@ -32,7 +32,11 @@ def bill_table(bill: MeterBill) -> RenderableType:
         first, last = min(tag.months), max(tag.months)
         amount = f"{number(tag.total)} {currency} before tax"
         parts.append(
-            Text(one_line(f"{tag.name}: a tag of {number(tag.tag_kw, 3)} kW, {amount} from {first} to {last}."))
+            Text(
+                one_line(
+                    f"{tag.name}: a tag of {number(tag.tag_kw, 3)} kW, {amount}, on the bills of {first} to {last}."
+                )
+            )
         )
     if bill.uses and (threshold := bill.settings.tariff.threshold):
         unit = "kWh per kW" if threshold.per == "kw" else "kWh per kVA"
