@@ -4,6 +4,7 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.data.stamps import format_stamps
+from parkems.model.billing.riders.reactive import reactive_kvar
 from parkems.model.scenario import Scenario
 
 # A solver may leave a plan this far beyond a limit.
@@ -51,5 +52,5 @@ def _overload_kva(scenario: Scenario, grid_kw: Floats) -> Floats:
 
 def _reactive_kvar(scenario: Scenario) -> Floats:
     """0 where it is unknown."""
-    kvar = scenario.site.reactive_kvar
+    kvar = reactive_kvar(scenario.charges.frame, scenario.settings.site)
     return np.zeros(scenario.stop - scenario.start) if kvar is None else np.nan_to_num(kvar[scenario.rows])

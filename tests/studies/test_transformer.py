@@ -55,6 +55,11 @@ def test_reactive_power_takes_its_share_of_the_transformer():
     assert not overloads(site, site__import_limit_kw=400, **empty)
 
 
+def test_a_power_factor_stands_in_for_reactive_power():
+    (note,) = overloads(make_site(production_kw=480), site__power_factor=0.8, ess__enabled=False)
+    assert "reaches 600.0 kVA" in note
+
+
 def test_export_overloads_it_too():
     site = make_site(pv_kw=lambda h: 650 * (h == 13))
     (note,) = overloads(site)

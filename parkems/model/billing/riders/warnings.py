@@ -33,7 +33,8 @@ def _read_dates(charges: Charges) -> Iterator[str]:
 def _reactive_power(charges: Charges, location: Location) -> Iterator[str]:
     tariff, frame, site, given = charges.tariff, charges.frame, charges.frame.site, location.power_factor
     if not tariff.bills_reactive:
-        yield from ["site.power_factor has no effect: the tariff has no charge on reactive power."] * bool(given)
+        if given and not location.transformer_kva:
+            yield "site.power_factor has no effect: the tariff has no charge on reactive power."
     elif charges.kvar is None:
         lacks = ["its charges on reactive power are not billed"] * bool(tariff.reactive or tariff.power_factor_standard)
         lacks += ["its peaks in kVA are taken as kW, which is too low"] * any(r.unit == "kva" for r in tariff.demand)
