@@ -151,6 +151,8 @@ def _check_key(key: str, origin: str) -> None:
     remedy = suggest(key, nearby or KNOWN_KEYS)
     if key.endswith(".preset"):
         remedy = "Move that line above the first [section]."
+    elif (table := key.rpartition(".")[0]) in KNOWN_KEYS and "config." in str(KNOWN_KEYS[table]):
+        remedy = f"Give {table} whole, as one table: --set '{table}={{{key.rpartition('.')[2]} = ..., ...}}'."
     elif not nearby and not remedy.startswith("Did"):
         remedy = f"The sections are: {', '.join(name for name, _ in sections())}."
     raise InputError(f"{origin}: unknown setting {key}. {remedy}")

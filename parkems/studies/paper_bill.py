@@ -19,6 +19,7 @@ from parkems.tables.words import plain
 Paper = float | Mapping[str, float] | str | Path
 """The window's total, its amounts by line, or a file of lines."""
 TOTAL = "total"
+_TOTALS = re.compile(r"(grand |bill )?total( current| new)?( amount| charges| bill)?( due)?|amount due|(电费)?[合总]计")
 _MOST_ROWS = 5000
 _HEADERS = {"month": ("month", "bill"), "name": ("name", "line"), "amount": ("amount",)}
 _EXAMPLE = "Give it the columns name and amount, and for several bills also month."
@@ -65,6 +66,7 @@ def differences(bills: Sequence[OwnBill], paper: Paper) -> tuple[Difference, ...
 
 def _compare(month: str, own: list[tuple[str, str, float]], paper: list[PaperLine]) -> list[Difference]:
     """A name takes the lines of that name, with their tiers. One of the groups takes what is left of its term."""
+    paper = [line._replace(name=TOTAL) if _TOTALS.fullmatch(plain(line.name)) else line for line in paper]
     names = {plain(line.name): line.name for line in paper}
     amounts = {key: sum(line.amount for line in paper if plain(line.name) == key) for key in names}
     total = amounts.pop(TOTAL, None)

@@ -40,7 +40,7 @@ def test_a_total(bill, total):
 
 def test_lines_match_by_name_or_by_group_and_the_rest_stand_alone(bill, tmp_path):
     lines = 'Month,Name,Amount\n2025-09,ENERGY,"$7,100.00"\n2025-09-30,facilities,1000\n2025-09,[b]Rebate,(20.00)\n'
-    (tmp_path / "paper.csv").write_text(lines + "2025-10,total,8490\n")
+    (tmp_path / "paper.csv").write_text(lines + "2025-10,Total due,8490\n")
     assert rows_of(bill("--paper", "paper.csv", "--json")) == [
         ("2025-09", "ENERGY", approx(7200), 7100, approx(100)),
         ("2025-09", "facilities", 1000, 1000, 0),

@@ -98,7 +98,7 @@ class Charges:
             given_kw=given_peaks_kw(location, frame),
             kvar=kvar,
             reactive=() if kvar is None else tuple(ReactiveCharge.of(rule, frame) for rule in tariff.reactive),
-            banks=Banks.of(tariff.rollover, sides[0].energy, frame) if tariff.rollover else None,
+            banks=Banks.of(tariff, sides[0].energy, frame) if tariff.rollover else None,
             coincident=tuple(CoincidentCharge.of(rule, frame) for rule in tariff.coincident),
         )
 

@@ -3,6 +3,7 @@
 from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -42,8 +43,26 @@ class Cycles:
         return 1.0 if days in _USUAL_DAYS else days / _MONTH_DAYS
 
     def month(self, number: int) -> int:
-        """The calendar month that the bill goes by: that of its middle day."""
-        return _month_of(self.opening(number) + timedelta(self.days(number) // 2)) if self.reads else number
+        """The calendar month that the bill goes by, as in "the June bill"."""
+        if not self.reads:
+            return number
+        place = number - _month_of(self.reads[0]) + 1
+        nearest = min(max(place, 0), len(self.reads))
+        return self._months[nearest] + place - nearest
+
+    @cached_property
+    def _months(self) -> list[int]:
+        """From the bill before the first read to the one after the last.
+
+        Each takes the next month in turn, if that holds a third of its days, and else the month of its middle day.
+        """
+        before = _month_of(self.reads[0]) - 1
+        months = [before + (self.reads[0].day > _MONTH_DAYS // 2)]
+        for number in range(before + 1, before + 1 + len(self.reads)):
+            opening, length = self.opening(number), self.days(number)
+            days = [_month_of(opening + timedelta(day)) for day in range(length)]
+            months.append(months[-1] + 1 if 3 * days.count(months[-1] + 1) >= len(days) else days[len(days) // 2])
+        return months
 
     def name(self, number: int) -> str:
         return str(self.opening(number)) if self.reads else month_name(number)

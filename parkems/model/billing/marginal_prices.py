@@ -121,7 +121,7 @@ def _energy_prices(
         else:
             price = each.price[rows] if isinstance(each.price, np.ndarray) else each.price
             (sold if each.exports else bought)[:] += weight * (price + rise)
-    bought -= adjustment * charges.tariff.funds_per_kwh
+    (tiers if nets_kwh else bought)[:] -= adjustment * charges.tariff.funds_per_kwh
     if not (banks and worth):
         return bought, sold
     now, later = worth

@@ -11,6 +11,7 @@ from parkems.arrays import Bools, Floats
 from parkems.config.riders import POWER_FACTOR
 from parkems.model.billing.periods import TERM_OF, TERMS, Billed, Line, Span
 from parkems.model.billing.riders.power_factor import bill_power_factor
+from parkems.model.billing.riders.rollover import IN_THE_BANK
 
 if TYPE_CHECKING:
     from parkems.model.billing.charges import Charges, Rates
@@ -32,6 +33,11 @@ class _Part(NamedTuple):
     billed: Billed
     is_adjusted: bool = False
     """Whether the power-factor adjustment is on it."""
+
+    @property
+    def kwh(self) -> float:
+        """Those that it bills."""
+        return sum(line.quantity for line in self.billed.lines if line.unit == "kWh" and line.name != IN_THE_BANK)
 
 
 def statement(charges: Charges, grid_kw: Floats) -> Statement:
@@ -124,7 +130,6 @@ class _Biller:
             yield _Part("reactive", each.name, each.bill(self._frame, month, self._grid_kw, kvar))
         if standard := charges.power_factor_standard:
             kwh, kvarh = (float(np.maximum(power[month.rows], 0.0).sum()) * dt_h for power in (self._grid_kw, kvar))
-            adjusted = (
-                sum(part.billed.amount for part in parts if part.is_adjusted) - charges.tariff.funds_per_kwh * kwh
-            )
+            funds_per_kwh = charges.tariff.funds_per_kwh
+            adjusted = sum(part.billed.amount - funds_per_kwh * part.kwh for part in parts if part.is_adjusted)
             yield _Part("reactive", POWER_FACTOR, bill_power_factor(standard, month, kwh, kvarh, adjusted))

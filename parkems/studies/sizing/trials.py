@@ -1,5 +1,6 @@
 """One size of ESS, or none, run by a controller over the whole window, and what it is worth."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -155,14 +156,19 @@ def _bank_lost(result: Result) -> float:
 
 
 def _yearly_tags_cost(result: Result) -> float:
-    """With its taxes. A year has one season of coincident peaks, so those in the window stand for all of it."""
-    scenario, cost = result.scenario, 0.0
+    """With its taxes. A year has one season of each grid's peaks, and those in the window stand for it."""
+    scenario, import_kw = result.scenario, np.maximum(result.steps.grid_kw, 0.0)
+    costs: dict[tuple[str, int], float] = defaultdict(float)
+    seasons: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
     for each in scenario.charges.coincident:
-        weights = each.weights[scenario.rows]
+        rule, weights = each.rule, each.weights[scenario.rows]
+        # One grid's seasons are billed from the same month of each year.
+        grid = rule.billed_from[5:], rule.interval_min
         if weights.any():
-            tag_kw = each.rule.factor * float(weights @ np.maximum(result.steps.grid_kw, 0.0) / weights.sum())
-            cost += tag_kw * each.whole_rate_per_kw * scenario.charges.markup("coincident", each.name)
-    return cost / max(round(1 / windows_a_year(scenario)), 1)
+            rate_per_kw = each.whole_rate_per_kw * scenario.charges.markup("coincident", each.name)
+            costs[grid] += float(weights @ import_kw) * rate_per_kw
+            seasons[grid][rule.billed_from] = float(weights.sum()) / rule.factor
+    return float(sum(cost / sum(seasons[grid].values()) for grid, cost in costs.items()))
 
 
 def _tax_on_tags(result: Result) -> float:

@@ -159,3 +159,14 @@ def test_size_counts_a_season_of_peaks_once_a_year_with_its_tax():
     scenario = alerted(tariff__tax=[{"rate": 0.1}])
     [size] = parkems.size(study_of(scenario), [400], controller="optimum", jobs=1).sizes
     assert (size.yearly_demand_saving, size.yearly_saving) == approx((5280, 5280), abs=1)
+
+
+def test_size_takes_the_parts_of_two_seasons_for_one():
+    peaks = {"rate_per_kw": 4, "peaks": 2, "interval_min": 60}
+    seasons = [
+        peaks | {"name": "old", "peak_ends": ["2025-09-15 17:00"], "billed_from": "2026-01"},
+        peaks | {"name": "new", "peak_ends": ["2025-09-17 17:00"], "billed_from": "2027-01"},
+    ]
+    scenario = park(make_site(18), tariff__coincident=seasons)
+    [size] = parkems.size(study_of(scenario), [400], controller="optimum", jobs=1).sizes
+    assert size.yearly_demand_saving == approx(4800)

@@ -9,6 +9,7 @@ from pytest import approx
 
 import parkems
 from parkems import InputError, Window, load_settings
+from parkems.model.billing.cycles import Cycles
 
 FLAT = {"energy": [{"price": 0.1}]}
 SUMMER, WINTER = {"months": [6, 7, 8, 9]}, {"months": [1, 2, 3, 4, 5, 10, 11, 12]}
@@ -61,6 +62,14 @@ def test_outside_the_listed_reads_they_go_on_monthly_with_a_warning():
     bill = billed(make_site(90, first="2025-01-01"), {"read_dates": ["2025-01-12", "2025-02-10"]})
     assert list(by_month(bill, "share")) == ["2024-12-12", "2025-01-12", "2025-02-10", "2025-03-10"]
     assert any("read_dates reach from" in note for note in bill.notes)
+
+
+@pytest.mark.parametrize("read_day", [1, 14, 15, 16, 17, 31, None])
+def test_each_month_has_one_bill_that_goes_by_it(read_day):
+    """The listed reads fall on the 14th to the 17th."""
+    listed = [date(2027 + month // 12, month % 12 + 1, 14 + month * 3 % 4) for month in range(24)]
+    cycles = Cycles((date(1970, 1, read_day),) if read_day else tuple(listed))
+    assert set(np.diff([cycles.month(number) for number in range(680, 720)])) == {1}
 
 
 def test_a_ratchet_counts_bills():
@@ -151,6 +160,24 @@ def test_a_bank_outlives_a_change_of_the_season_s_price_and_levies_are_not_nette
     assert list(by_month(bill, "total").values()) == approx([0, 148.8, 144])
 
 
+def test_a_bank_outlives_a_rise_of_the_price_in_mid_month():
+    energy = [{"price": 0.1}, {"price": 0.11, "when": {"from_date": "2025-10-10"}}]
+    assert billed(autumn(), {"energy": energy, "rollover": {"of": "kwh"}}).total == 0
+
+
+def test_with_nothing_to_net_each_season_s_kwh_keep_their_price():
+    site = make_site(31, first="2025-05-12", production_kw=np.where(np.arange(744) < 480, 100, 500))
+    tariff = {"energy": [{"price": 0.1}, {"price": 0.2, "when": SUMMER}], "read_day": 12, "rollover": {"of": "kwh"}}
+    assert billed(site, tariff).total == approx(48_000 * 0.1 + 132_000 * 0.2)
+
+
+def test_funds_are_left_out_of_the_power_factor_only_for_the_kwh_that_are_billed():
+    """Of 36,000 imported kWh, 18,000 are billed. The factor is 0.70."""
+    tariff = {"rollover": {"of": "kwh"}, "power_factor_standard": 0.9, "funds_per_kwh": 0.03}
+    [month] = billed(make_site(30, pv_kw=lambda hour: 150 * (hour < 12)), tariff, power_factor=0.7).months
+    assert month.reactive_charge == approx(18_000 * 0.07 * 0.1)
+
+
 def test_netted_kwh_fill_the_tiers():
     energy = [{"price": 0.1, "tiers": [{"above_kwh": 30_000, "price": 0.2}]}]
     site = make_site(30, pv_kw=lambda hour: 200 * (hour < 6))
@@ -205,6 +232,7 @@ PEAKS = {"rate_per_kw": 1, "billed_from": "2026-01"}
         ({"rollover": {"of": "money", "true_up_price": 3}}, "share that is paid out"),
         ({"rollover": {"of": "kwh", "true_up": 9}}, "unknown key.*true_up_"),
         ({"rollover": {"of": "kwh"}, "energy": [{"column": "price"}]}, 'of = "money"'),
+        ({"rollover.true_up_month": 3}, "Give tariff.rollover whole"),
         ({"coincident": [PEAKS]}, "either peak_ends, or the tag_kw"),
         ({"coincident": [PEAKS | {"peak_ends": ["2025-09-10"]}]}, "a date and a time"),
         ({"coincident": [PEAKS | {"peak_ends": ["2025-08-10 17:00"]}]}, "2025-08-10 17:00 is outside test.csv.*tag_kw"),

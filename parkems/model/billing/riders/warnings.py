@@ -28,6 +28,18 @@ def _read_dates(charges: Charges) -> Iterator[str]:
             f"tariff.read_dates reach from {reads[0]} to {reads[-1]}. Outside them, the meter is taken to be read "
             "monthly on the same day. List more reads, or keep within them with --from and --to."
         )
+    years = frame.numbers("year")
+    has_new_year = any(years[each.rows.start] != years[each.rows.stop - 1] for each in frame.spans("month"))
+    if (
+        has_new_year
+        and charges.threshold_spans
+        and charges.tariff.threshold
+        and charges.tariff.threshold.period == "year"
+    ):
+        yield (
+            "A bill across New Year has the rates of the old year's side of the threshold. "
+            "A read on 1 January parts them."
+        )
 
 
 def _reactive_power(charges: Charges, location: Location) -> Iterator[str]:

@@ -9,14 +9,17 @@ from parkems.model.billing.riders import power_factor
 from parkems.model.billing.riders.reactive import ReactiveCharge
 
 
-def reactive_parts(meter: Meter, month: Span, others: list[Part]) -> list[Part]:
+def reactive_parts(meter: Meter, month: Span, others: list[Part], netted_kwh: Sum | None) -> list[Part]:
+    """`netted_kwh` are those that are billed, where that is not all the import."""
     charges, kvar = meter.charges, meter.charges.kvar
     if kvar is None:
         return []
     parts = [Part(_cost(meter, each, month, kvar), charges.markup("reactive", each.name)) for each in charges.reactive]
     if standard := charges.power_factor_standard:
         kwh = meter.import_kwh(month.rows)
-        adjusted = sum((part.cost for part in others if part.is_adjusted), kwh * -charges.tariff.funds_per_kwh)
+        adjusted = sum(
+            (part.cost for part in others if part.is_adjusted), (netted_kwh or kwh) * -charges.tariff.funds_per_kwh
+        )
         edges_kwh = power_factor.least_kwh(float(kvar[month.rows].sum()) * meter.dt_h) * (
             1 + MARGIN * (not meter.exact)
         )

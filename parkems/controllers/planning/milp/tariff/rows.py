@@ -59,7 +59,8 @@ class TariffRows:
                 # Overstating a charge would then save more on the top-up than it costs.
                 meter.hindsight.relaxed.add("a minimum bill that is taxed or adjusted unlike the charges under it")
             parts.append(Part(positive_part(meter.program, lacking), minimum_markup))
-        return [*parts, *reactive_parts(meter, month, parts), *(self._banks.true_up(month) if self._banks else ())]
+        parts += reactive_parts(meter, month, parts, self._banks.billed_kwh if self._banks else None)
+        return [*parts, *(self._banks.true_up(month) if self._banks else ())]
 
     def _coincident(self, charge: CoincidentCharge, months: list[Span]) -> Sum:
         """What these months bill with no control, and all that their peaks add to any bill beyond that."""
