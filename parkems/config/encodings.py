@@ -46,6 +46,13 @@ def first_decoding(data: bytes) -> tuple[str, str] | None:
     return None
 
 
+def code_page_warning(encoding: str) -> str | None:
+    """For a tariff file. Only Unicode's own encodings are known for sure."""
+    if encoding.startswith("utf"):
+        return None
+    return f"It is not UTF-8, and its code page, {encoding}, is a guess. That affects names, never prices."
+
+
 def _foreign_lines(data: bytes) -> bytes:
     """The lines that are not plain ASCII: digits would drown the evidence."""
     found = islice(re.finditer(rb"[A-Za-z]{0,20}[\x80-\xff][^\r\n]{0,2000}", data), 200)

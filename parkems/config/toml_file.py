@@ -23,7 +23,12 @@ _TOKEN = re.compile(
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = _decode(read_bytes(path, LIMIT_BYTES), path).replace("\r\n", "\n").replace("\r", "\n")
+    return read_toml_with_encoding(path)[0]
+
+
+def read_toml_with_encoding(path: Path) -> tuple[dict[str, Any], str]:
+    text, encoding = _decode(read_bytes(path, LIMIT_BYTES), path)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_nesting(text, str(path))
     try:
         content = tomllib.loads(text)
@@ -33,7 +38,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             'with text in straight "quotes" and a point in decimals.'
         ) from None
     _check_key_lengths(content, "", path)
-    return content
+    return content, encoding
 
 
 def check_nesting(text: str, place: str) -> None:
@@ -64,11 +69,11 @@ def _check_key_lengths(table: dict[str, Any], prefix: str, path: Path) -> None:
             _check_key_lengths(value, f"{key}.", path)
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path) -> tuple[str, str]:
     if _is_gbk_that_passes_for_utf8(data):
-        return data.decode("gb18030")
+        return data.decode("gb18030"), "gb18030"
     if decoded := first_decoding(data):
-        return decoded[0]
+        return decoded
     raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.")
 
 

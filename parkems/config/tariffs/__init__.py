@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from parkems.config.encodings import code_page_warning
 from parkems.config.tariff import TABLES
 from parkems.config.tariffs.bundled import bundled_names, read_bundled
 from parkems.config.tariffs.urdb.reading import read_urdb
-from parkems.config.toml_file import read_toml
+from parkems.config.toml_file import read_toml_with_encoding
 from parkems.errors import InputError, suggest
 
 __all__ = ["bundled_names", "read_tariff"]
@@ -28,7 +29,7 @@ def read_tariff(name: str) -> dict[str, Any]:
 
 
 def _read_own(path: Path) -> dict[str, Any]:
-    content = read_toml(path)
+    content, encoding = read_toml_with_encoding(path)
     keys = content.pop("tariff") if isinstance(content.get("tariff"), dict) else content
     # With no [tariff] line, the tariff's own tables stand at the top.
     own = (*TABLES, "threshold", "rollover")
@@ -52,4 +53,7 @@ def _read_own(path: Path) -> dict[str, Any]:
             )
     if keys.get("critical_hours") and "critical_months" not in keys:
         raise InputError(f"{path}: critical_hours need critical_months, such as [7, 8, 9]. Add them.")
+    warnings = keys.get("warnings", [])
+    if (guess := code_page_warning(encoding)) and isinstance(warnings, list):
+        keys["warnings"] = [*warnings, guess]
     return dict(keys)

@@ -60,3 +60,14 @@ def test_a_faulty_file_is_refused(tmp_path, text, message):
 def test_an_unknown_name_gets_the_nearest():
     with pytest.raises(InputError, match="Did you mean zhejiang"):
         load_settings(tariff="zhejang")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "guesses"),
+    [("cp1253", "Τιμή", 1), ("cp949", "산업용", 1), ("gbk", "元", 1), ("utf-8", "Τιμή", 0), ("utf-16", "산업용", 0)],
+)
+def test_a_guessed_code_page_gets_a_warning(tmp_path, encoding, name, guesses):
+    text = f'[tariff]\nname = "{name}"\nwarnings = ["Check the levy."]\n[[tariff.energy]]\nprice = 0.2\n'
+    (path := tmp_path / "own.toml").write_bytes(text.encode(encoding))
+    own, *added = load_settings(overrides={"tariff.use": str(path)}).tariff.warnings
+    assert (own, ["is a guess" in each for each in added]) == ("Check the levy.", [True] * guesses)
