@@ -2,14 +2,15 @@
 
 import re
 from datetime import date, datetime
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from pydantic import Field, field_validator
 
 from parkems.config.market import check_timezone
 from parkems.config.section import Section
 
-_UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F", "var", "kvar", "Mvar", "varh", "kvarh", "Mvarh")
+UnitName = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F", "K", "var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"]
+_UNITS: tuple[str, ...] = get_args(UnitName)
 
 Name = TypeVar("Name", bound=int | str)
 Columns = int | str | tuple[int | str, ...]
@@ -74,9 +75,7 @@ class Source(TableFile):
     """The values' column: a name, a number from 1, or a list of them to add up."""
     time_column: int | str | None = None
     """The timestamps' column, where there are several: a name, or a number from 1."""
-    unit: (
-        Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "C", "F", "var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"] | None
-    ) = None
+    unit: UnitName | None = None
     """The values' unit; for a price, the energy that it is per."""
     stamp: Literal["start", "end"] | None = None
     """Whether a timestamp marks the start or the end of its interval."""

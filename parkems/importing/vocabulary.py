@@ -15,6 +15,10 @@ def _signed(letters: str, signs: str) -> str:
 
 
 _ACTIVE_IN, _ACTIVE_OUT = (_signed("[AEP]|Ea|[kM]?Wh?", signs) for signs in ("+", "-−–"))
+# Delivered and received are the utility's view, unless the header says which way the energy goes.
+_TO_GRID, _FROM_GRID = "(?:(?:in)?to+(?:the+)?grid|aan+(?:het+)?net)", "from+(?:the+)?grid"
+_DELIVERED = f"(?:delivered|levering)(?!.*+{_TO_GRID})"
+_RECEIVED = f"received(?!.*+{_FROM_GRID})"
 
 PV = Words(
     "pv solar* photovolt* generat* produced yield inverter erzeug* ertrag produzione producao produccion opwek* "
@@ -28,13 +32,13 @@ LOAD = Words(
 OFFICE = Words("office* buro* 办公")
 FACTORY = Words("production factory plant process workshop 生产 车间")
 EXPORT = Words(
-    "export* feed+in feedin grid+feed* injec* inyec* einspeis* netzeinspeis* teruglever* received returned surplus* "
-    "excedente* vertid* immess* to+grid 上网 反向 馈" + _OBIS_OUT,
+    "export* feed+in feedin grid+feed* injec* inyec* einspeis* netzeinspeis* teruglever* returned surplus* "
+    f"excedente* vertid* immess* {_RECEIVED} {_TO_GRID} 上网 反向 馈" + _OBIS_OUT,
     _ACTIVE_OUT,
 )
 # Only what a grid meter draws is called so. A consumption may also be the load itself.
 IMPORT = Words(
-    "import* purchas* bezug* netzbezug* delivered offtake afname levering prelev* soutir* from+grid grid+supply "
+    f"import* purchas* bezug* netzbezug* {_DELIVERED} offtake afname prelev* soutir* {_FROM_GRID} grid+supply "
     "下网 购电 正向" + _OBIS_IN,
     _ACTIVE_IN,
 )
@@ -48,16 +52,16 @@ REACTIVE = Words(
     _signed("[QR]|R[ic]|Er", "-−–+"),
 )
 LEADING = Words(
-    "lead leading capacitiv* capacitief kapazitiv* reverse q3 q4 qiii qiv quadrant+[34] 容性 超前 [三四34]象限"
-    + _OBIS_LEADING,
+    "lead leading capacitiv* capacitief kapazitiv* cap kap reverse q3 q4 qiii qiv quadrant+[34] "
+    "容性 超前 [三四34]象限" + _OBIS_LEADING,
     _signed("[QR]|R[ic]|Er|[kM]?(?i:varh?)", "-−–"),
 )
 APPARENT = Words("apparent* aparente schein* kva kvah mva mvah 视在")
 NOT_A_FLOW = Words("factor pf cos* tan tg price* max* minimum 因数 电费 电价 最大 最小")
 SUM = Words("total* sum summe gesamt* somme suma totaal 合计 总计 合計 日电量 总电量 итого")
-PHASE = re.compile(r"\b(?:(?:phase|fase|ph) ?[abc123rst]|l[123]|[abc] phase)\b|[abc]相")
+PHASE = re.compile(r"\b(?:(?:phase|fase|ph) ?[abc123rstuvw]|l[123]|[abc] phase)\b|[abc]相")
 # Phases, or just as well three halls.
-LETTER = re.compile(r"\b[abc]\b")
+LETTER = re.compile(r"\b[abcrstuvw]\b")
 QUADRANT = re.compile(r"\b(?:q[1-4]|qi{1,3}|qiv|quadrant [1-4]|[5-8] (?:8|29) 0)\b|[一二三四1-4]象限")
 TARIFF_PERIOD = re.compile(
     r"\b(?:(?:super |off|on|mid) ?peak|peak|shoulder|day|night|normal|high|low|dag|nacht|normaal|laag|hoog|dal|piek|"
@@ -94,7 +98,7 @@ UNIT = Words("^units?$ uom unit+of+measure* einheit eenheid unite unidad* 单位
 
 ZONE = Words("^time+zone$ ^timezone$ ^tz$ ^zeitzone$ ^tijdzone$ ^fuseau+horaire$ ^utc+offset$ ^时区$")
 
-TEMPERATURE = Words("temp* tair t2m tamb tout drybulb dry+bulb outdoor* aussentemp* lufttemp* 温度 气温 気温")
+TEMPERATURE = Words("temp* tair t2m tamb tout drybulb dry+bulb outdoor* aussentemp* lufttemp* 温度 气温 気温", "^T$")
 NOT_OUTDOOR = Words(
     "dew* wet* apparent feel* soil ground indoor inside room module panel cell water surface max* min* "
     "露点 湿球 体感 室内 组件 地表 土壤 最高 最低"

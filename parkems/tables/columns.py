@@ -56,6 +56,8 @@ class Column:
     labels: tuple[str, ...]
     """Its name, then whatever the other header rows say."""
     cells: Texts = field(repr=False)
+    meant: tuple[str, ...] = ()
+    """The labels as they are understood, where the neighbouring columns show that they would mislead."""
 
     @property
     def name(self) -> str:
@@ -63,11 +65,11 @@ class Column:
 
     @property
     def title(self) -> str:
-        return " ".join(self.labels)
+        return " ".join(self.meant or self.labels)
 
     @cached_property
     def unit(self) -> Unit | None:
-        ordered = sorted(self.labels, key=lambda label: not is_unit(label))
+        ordered = sorted(self.meant or self.labels, key=lambda label: not is_unit(label))
         return next(filter(None, map(unit_in, ordered)), None)
 
     @cached_property

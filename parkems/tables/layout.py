@@ -9,7 +9,7 @@ from itertools import pairwise
 from parkems.tables.grid import Grid, Texts, texts
 from parkems.tables.numbers import is_blank, is_number
 from parkems.tables.times import dates
-from parkems.tables.times.timestamps import is_numeric_date
+from parkems.tables.times.timestamps import is_compact_date, is_numeric_date
 from parkems.tables.units import is_unit
 from parkems.tables.words import TIME, TOTAL, Words, plain
 
@@ -81,15 +81,18 @@ def _dated_rows(head: Rows) -> tuple[int, list[int]] | None:
     def named(words: Words, column: int, rows: list[int]) -> bool:
         return any(row[column] in words for row in head[max(0, rows[0] - _HEADER_ROWS) : rows[0]])
 
+    def is_bare_date(column: int, rows: list[int]) -> bool:
+        if named(TIME, column, rows):
+            return True
+        cells = {head[row][column] for row in rows}
+        # Other numbers do not keep to the calendar row after row.
+        spelt_out = len(cells) > 2 and all(map(is_compact_date, cells))
+        return (column == 0 or spelt_out) and not named(_NOT_A_DATE, column, rows)
+
     # Dates stand near one edge, even in a table of a thousand columns.
     columns = [c for c in range(len(head[0]) if head else 0) if c < 40 or c >= len(head[0]) - 10]
     written = [(c, rows) for c in columns if (rows := rows_with(_is_written_date, c))]
-    bare = [
-        (c, rows)
-        for c in columns
-        if (rows := rows_with(is_numeric_date, c))
-        and (named(TIME, c, rows) or (c == 0 and not named(_NOT_A_DATE, c, rows)))
-    ]
+    bare = [(c, rows) for c in columns if (rows := rows_with(is_numeric_date, c)) and is_bare_date(c, rows)]
     most = max((len(rows) for _, rows in written), default=0)
     found = [each for each in bare if len(each[1]) > 2 * most] or [e for e in written if len(e[1]) >= 0.8 * most]
     # A column such as the time of export never changes.

@@ -5,7 +5,10 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["power", "energy", "reactive power", "reactive energy", "apparent", "temperature", "price", "other"]
+# An unclear unit is one of two that a label names.
+Kind = Literal[
+    "power", "energy", "reactive power", "reactive energy", "apparent", "temperature", "price", "unclear", "other"
+]
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ _KNOWN: tuple[tuple[Unit, str], ...] = (
     (Unit("kW", "power"), "kw|千瓦|квт"),
     (Unit("F", "temperature"), "° ?f|deg ?f|fahrenheit|华氏度?"),
     (Unit("C", "temperature"), "° ?c|deg ?c|celsius|摄氏度?"),
+    (Unit("K", "temperature"), "° ?k|deg ?k"),
     (Unit("万kvarh", "reactive energy", 1e4), "万kvar ?h|万千乏时"),
     (Unit("万kvar", "reactive power", 1e4), "万kvar|万千乏"),
     (Unit("Mvarh", "reactive energy", 1e3), "m ?var ?h|兆乏时|мвар ?ч"),
@@ -60,10 +64,11 @@ _SHORT = {
     "度": Unit("kWh", "energy"),
     "c": Unit("C", "temperature"),
     "f": Unit("F", "temperature"),
+    "kelvin": Unit("K", "temperature"),
 }
 _OTHER = re.compile(
     r"v|kv|a|ma|hz|%|ohm|°|k|m|mm|cm|hpa|kpa|pa|mbar|m/s|km/h|mph|m3|kg|t|t?co2|k?wh?/(?:m2|kwp)|[kmg]j"
-    r"|twh|kcal|(?:k|mm)?btu|therms?|ccf|kelvin|p ?u|pulses?"
+    r"|twh|kcal|(?:k|mm)?btu|therms?|ccf|p ?u|pulses?"
 )
 _ELECTRIC = r"(?<![a-z])(?:[kmg]?wh?|[km]?varh?)(?![a-z])"
 # Per interval says no more than the unit alone. Per anything else is another quantity.
@@ -75,6 +80,7 @@ _TIMES = r"(?:0 0*1|10+(?:[, ]000)*|10\^\d|thousands?(?: of)?|millions?(?: of)?|
 _SCALED = re.compile(
     rf"(?:[(\[]|\bin |\b[x×] ?){_TIMES} ?(?:{_ELECTRIC}|°? ?[cf]\b)|{_ELECTRIC} ?[x×] ?\d+|(?:/|per) ?\d+ ?[km]wh"
 )
+_RATING = re.compile(rf"(?<![a-z\d])\d+ ?(?:{_ELECTRIC}|[千兆]瓦时?)")
 _PATTERNS = [(unit, re.compile(f"(?<![a-z])(?:{spelling})(?![a-z])")) for unit, spelling in _KNOWN]
 _CENTS = re.compile(r"(?<![a-z])(?:ct|cents?|c|p|pence|rp|ore|øre|öre|¢|分) ?(?:/|per)")
 _MONEY = re.compile(r"[$€£¥元]|(?<![a-z])(?:eur|euro|usd|gbp|chf|rmb|cny|yuan|aud|dkk|nok|sek|pln|zar)(?![a-z])")
@@ -111,7 +117,11 @@ def _written_unit(label: str) -> Unit | None:
         return _of_ratio(ratio, label)
     bracketed = [part.strip() for part in re.findall(r"[(\[【]([^()\[\]【】]*)[)\]】]", text)]
     if other := next((part for part in [*bracketed, text] if _OTHER.fullmatch(part)), None):
+        if bracketed and other == "k":
+            return UNITS["K"]
         return Unit(other, "other") if bracketed or other == "%" else None
+    if len(rivals := _rival_units(text, bracketed)) > 1:
+        return Unit(" or ".join(unit.name for unit in rivals), "unclear")
     for part in [*reversed(bracketed), text]:
         if unit := next((unit for unit, pattern in _PATTERNS if pattern.search(part)), None):
             return unit
@@ -119,6 +129,18 @@ def _written_unit(label: str) -> Unit | None:
             return _SHORT[part]
     last = re.search(r"[ /:]([a-z]+|瓦|度)$", text)
     return _SHORT.get(last[1]) if last else None
+
+
+def _rival_units(text: str, bracketed: list[str]) -> list[Unit]:
+    """The units of active power and energy that a label names, or else the reactive ones."""
+    text, named = _RATING.sub(" ", text), []
+    for unit, pattern in _PATTERNS:
+        # Taken out once found, since 千瓦时 holds 千瓦.
+        text, count = pattern.subn(" ", text)
+        named += [unit] * bool(count)
+    named += [_SHORT[part] for part in bracketed if part in _SHORT]
+    flows = [unit for unit in dict.fromkeys(named) if unit.is_power or unit.is_energy]
+    return [unit for unit in flows if unit.kind in ("power", "energy")] or flows
 
 
 def _of_ratio(ratio: re.Match[str], label: str) -> Unit:

@@ -29,18 +29,15 @@ def unit_by_total(table: Table, readings: Readings, stated: Unit | None, called_
     A spreadsheet adds up anything, so a bare total does not outweigh a title in which the cells are `called_power`.
     """
     points = readings.columns
-    named = (c for c in table.columns if c not in points and c.title in words.SUM and c.title not in words.NOT_A_FLOW)
-    total = next((c for c in named if holds_numbers(c) and (c.unit is None or c.unit.kind != "price")), None)
+    sums, step_h = _sums(table, points), DAY_S / 3600 / _a_day(points)
+    total = _total_of(table, readings, sums, step_h, stated)
     if total is None:
         return stated
-    totals, sums, step_h = table.rough_values(total), _sums(table, points), DAY_S / 3600 / _a_day(points)
+    totals = table.rough_values(total)
     unit = total.unit or UNITS["kvarh" if log.source == "reactive" else "kWh"]
     name = shown(total.name)
-    # The two may be written in different multiples, such as Wh and kWh.
-    ratio = stated.factor / unit.factor if stated and total.unit else 1.0
-    # A total may have the meter's multiplier in it already.
-    multiplied = ratio * float(np.median(readings.scale))
-    if _mostly(totals, sums * multiplied) or _mostly(totals, sums * multiplied * step_h):
+    ratio, multiplied = _ratios(total, readings, stated)
+    if _adds_up(totals, sums * multiplied, step_h):
         ratio = multiplied
     of_energy, of_power = _mostly(totals, sums * ratio), _mostly(totals, sums * ratio * step_h)
     if not (of_energy or of_power):
@@ -67,6 +64,29 @@ def unit_by_total(table: Table, readings: Readings, stated: Unit | None, called_
             f"If so, add --set {log.source}.unit={shown_unit.name}."
         )
     return stated or shown_unit
+
+
+def _total_of(table: Table, readings: Readings, sums: Floats, step_h: float, stated: Unit | None) -> Column | None:
+    """The column that the cells add up to, whatever its name. Failing that, one that is named as their total."""
+    others = [c for c in table.columns if c not in readings.columns and c.title not in words.NOT_A_FLOW]
+    others = [c for c in others if holds_numbers(c) and (c.unit is None or c.unit.kind != "price")]
+    named = [column for column in others if column.title in words.SUM]
+    # One with a unit of energy tells the most.
+    for column in sorted(others, key=lambda c: (not (c.unit and c.unit.is_energy), c not in named)):
+        totals = table.rough_values(column)
+        if any(_adds_up(totals, sums * ratio, step_h) for ratio in _ratios(column, readings, stated)):
+            return column
+    return next(iter(named), None)
+
+
+def _ratios(total: Column, readings: Readings, stated: Unit | None) -> tuple[float, float]:
+    """From the cells' multiple to the total's, as from Wh to kWh: without the meter's multiplier, and with it."""
+    ratio = stated.factor / total.unit.factor if stated and total.unit else 1.0
+    return ratio, ratio * float(np.median(readings.scale))
+
+
+def _adds_up(totals: Floats, sums: Floats, step_h: float) -> bool:
+    return _mostly(totals, sums) or _mostly(totals, sums * step_h)
 
 
 def _a_day(points: list[Column]) -> int:

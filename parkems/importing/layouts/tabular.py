@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from parkems.config.sources import Source
 from parkems.errors import InputError
+from parkems.importing import vocabulary as words
 from parkems.importing.layouts.blocks import split_blocks
 from parkems.importing.layouts.readings import Frame, read_frame
 from parkems.importing.layouts.registers import is_export, split_registers
@@ -13,6 +14,7 @@ from parkems.importing.report import Log
 from parkems.importing.roles import LOADS
 from parkems.importing.sources.combining import Meter, added, joined_meters
 from parkems.importing.sources.source import Measured, measure
+from parkems.tables.phases import with_lettered_phases
 from parkems.tables.remarks import with_stated_units
 from parkems.tables.table import Column, Table, listed, shown
 
@@ -52,12 +54,13 @@ def read_table(table: Table, source: Source, log: Log) -> Meter:
 
 
 def _holds_export(block: Table) -> bool:
-    titles = " ".join(column.title for column in block.columns)
-    return is_export(titles)
+    titles = [column.title for column in block.columns]
+    return any(map(is_export, titles)) and not any(title in words.IMPORT for title in titles)
 
 
 def _read_block(table: Table, source: Source, log: Log) -> Meter:
-    own, fed = _parts(select_rows(with_stated_units(table), source.conditions, log), source, log)
+    table = with_lettered_phases(with_stated_units(table))
+    own, fed = _parts(select_rows(table, source.conditions, log), source, log)
     if not any(len(part.whole) for part in own.values()):
         raise InputError(
             f"{table.path}: fewer than two readings in column {next(iter(own))}. "

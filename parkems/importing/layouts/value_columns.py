@@ -3,7 +3,7 @@
 from parkems.config.sources import Columns, ProductionSource, Source, as_tuple
 from parkems.errors import InputError
 from parkems.importing import vocabulary as words
-from parkems.importing.checks.left_out import check_left_out, check_pauses, check_two_directions
+from parkems.importing.checks.left_out import check_left_out, check_pauses, check_reactive, check_two_directions
 from parkems.importing.checks.totals import sum_among
 from parkems.importing.layouts.meter_parts import (
     are_one_meters,
@@ -13,7 +13,7 @@ from parkems.importing.layouts.meter_parts import (
     siblings,
     take_turns,
 )
-from parkems.importing.layouts.reactive_columns import by_direction, other_direction, reactive_columns
+from parkems.importing.layouts.reactive_columns import by_direction, reactive_columns
 from parkems.importing.layouts.selection import holds_numbers, listed_in
 from parkems.importing.report import Log
 from parkems.importing.roles import ADDED_UP, LOADS, ROLES, Role
@@ -43,7 +43,7 @@ def select_columns(table: Table, taken: list[Column], source: Source, log: Log) 
         exported = _of_export(table, own, numeric, source, log)
     others = [column for column in numeric if column not in own + exported]
     check_left_out(table, own, others, source.column is not None, log)
-    if log.source in LOADS and not any(column.title in words.EXPORT for column in numeric) and not exported:
+    if log.source in LOADS and not exported and not any(map(_is_named_export, numeric)):
         check_pauses(table, own, others, log)
     return own, exported
 
@@ -54,14 +54,11 @@ def _of_reactive(
     """The forward columns, of which there may be none, and the reverse ones."""
     rest = [column for column in numeric if column not in reverse]
     chosen = [column for column in named or reactive_columns(table, rest) if column not in reverse]
+    reverse_key = "reverse_column" if reverse else "column"
     forward, reverse = (chosen, reverse) if reverse else by_direction(chosen)
     others = [column for column in numeric if column not in forward + reverse]
-    check_left_out(table, forward or reverse, others, bool(named), log)
-    if not (forward and reverse) and (missed := other_direction(chosen, others)):
-        log.assumptions.append(
-            f"Left out: {listed(missed)}, of the other direction. "
-            f"To count both, use --set reactive.column={numbers_of(chosen + missed[:1])}."
-        )
+    reported = check_left_out(table, forward or reverse, others, bool(named), log)
+    check_reactive(table, forward, reverse, [c for c in others if c not in reported], reverse_key, log)
     return forward, reverse
 
 
@@ -139,18 +136,20 @@ def _found(table: Table, numeric: list[Column], log: Log) -> list[Column]:
     return fitting
 
 
-def _of_export(table: Table, own: list[Column], numeric: list[Column], source: Source, log: Log) -> list[Column]:
-    """The export beside a grid meter's import. Beside the load itself it must not be taken off."""
-    others = [column for column in numeric if column not in own]
-    found = [
-        column
-        for column in others
-        if column.title in words.EXPORT
+def _is_named_export(column: Column) -> bool:
+    return (
+        column.title in words.EXPORT
         and column.title not in words.IMPORT
         and column.title not in words.NOT_A_LOAD
         and column.title not in words.NOT_EXPORT
-        and (column.unit is None or column.unit.kind in ("power", "energy"))
-    ]
+        and (column.unit is None or column.unit.kind in ("power", "energy", "unclear"))
+    )
+
+
+def _of_export(table: Table, own: list[Column], numeric: list[Column], source: Source, log: Log) -> list[Column]:
+    """The export beside a grid meter's import. Beside the load itself it must not be taken off."""
+    others = [column for column in numeric if column not in own]
+    found = list(filter(_is_named_export, others))
     if not found or own[0].title in words.EXPORT or own[0].title in words.NET:
         return []
     # Where the file gives a power and an energy of each, take the one like the import.
@@ -161,7 +160,7 @@ def _of_export(table: Table, own: list[Column], numeric: list[Column], source: S
     # Whatever it is called, a column that stands still during the export is the meter's import.
     if gross and not any(fills_pauses(table, column, own) for column in found[:6]):
         return []
-    clear = len(found) == 1 or are_one_meters([column.name for column in found])
+    clear = len(found) == 1 or are_one_meters([column.title for column in found])
     if source.column is None and clear:
         log.assume(f"The export in {listed(found)} is taken off, which gives the net.", f"column={numbers_of(own)}")
         return found
@@ -188,7 +187,9 @@ def _fitting(numeric: list[Column], role: Role) -> list[Column]:
             whole and (unnamed or says(column, (words.METER, TIME)))
         )
 
-    fitting = [c for c in numeric if not is_label(c) and (c.unit is None or c.unit.kind in role.kinds)]
+    # A column whose unit is unclear stays in the running, so that its unit is asked for.
+    kinds = (*role.kinds, "unclear") if "power" in role.kinds else role.kinds
+    fitting = [c for c in numeric if not is_label(c) and (c.unit is None or c.unit.kind in kinds)]
     if "power" in role.kinds:
         fitting = [c for c in fitting if c.unit or c.title not in words.REACTIVE]
         fitting = [c for c in fitting if c.title not in words.NOT_A_LOAD or (c.unit and len(fitting) == 1)] or [

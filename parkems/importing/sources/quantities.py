@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from parkems.arrays import Floats
 from parkems.config.sources import Source
 from parkems.errors import InputError
 from parkems.importing import vocabulary as words
@@ -18,12 +19,13 @@ from parkems.tables.units import UNITS, Unit, is_unit, unit_in
 from parkems.tables.words import TOTAL, plain
 
 _SETTABLE = {
-    "outdoor": ("C", "F"),
+    "outdoor": ("C", "F", "K"),
     "price": ("Wh", "kWh", "MWh"),
     "reactive": ("var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"),
 }
 _ELECTRIC = ("W", "kW", "MW", "Wh", "kWh", "MWh")
 _DEAREST_KWH = 10
+_AIR_KELVIN = (210, 335)
 
 
 def check_settings(key: str, source: Source) -> None:
@@ -69,6 +71,13 @@ def settled_unit(written: Unit | None, name: str, source: Source, log: Log) -> U
         if written and (written.kind, written.factor) != (unit.kind, unit.factor):
             log.assumptions.append(f"The file says {written.name}, but {log.source}.unit = {source.unit} wins.")
         return unit
+    if written and written.kind == "unclear":
+        choices = [each for each in written.name.split(" or ") if each in _SETTABLE.get(log.source, _ELECTRIC)]
+        if choices:
+            raise InputError(
+                f"{log.path}: the header {name} names more than one unit. "
+                f"Add {' or '.join(f'--set {log.source}.unit={each}' for each in choices)}."
+            )
     if written and written.kind not in ROLES[log.source].kinds:
         raise InputError(
             f"{log.path}: the values of {name} are in {shown(written.name)}, which is no unit that "
@@ -116,10 +125,10 @@ def assumed_unit(frame: Frame, readings: Readings, counter: bool, log: Log) -> U
         log.assume("No unit is given, so prices are per kWh.", "unit=MWh")
         return Unit("per kWh", "price")
     if log.source == "outdoor":
-        if np.nanquantile(readings.values * readings.scale, 0.9) > 50:
+        if np.nanquantile(degrees := readings.values * readings.scale, 0.9) > 50:
             raise InputError(
                 f"{table.path}: no unit is given, and the temperatures are too high for °C. "
-                "Add --set outdoor.unit=F, or --set outdoor.scale=0.1 for tenths of a degree."
+                f"Add {_temperature_remedies(degrees[np.isfinite(degrees)])}."
             )
         log.assume("No unit is given, so the values are °C.", "unit=F")
         return UNITS["C"]
@@ -137,6 +146,16 @@ def assumed_unit(frame: Frame, readings: Readings, counter: bool, log: Log) -> U
         "unit" if counter else f"unit={power_unit if energy else energy_unit}",
     )
     return UNITS[unit]
+
+
+def _temperature_remedies(degrees: Floats) -> str:
+    """Kelvin look like a warm spell in tenths of a degree, but tenths are whole numbers."""
+    tenths = "--set outdoor.scale=0.1 for tenths of a degree"
+    low, high = np.quantile(degrees, [0.1, 0.9])
+    if low < _AIR_KELVIN[0] or high > _AIR_KELVIN[1]:
+        return f"--set outdoor.unit=F, or {tenths}"
+    kelvin = "--set outdoor.unit=K for kelvin"
+    return kelvin if (degrees % 1).any() else f"{kelvin}, or {tenths}"
 
 
 def described_as(table: Table, readings: Readings) -> str:
@@ -194,7 +213,7 @@ def _units_around(table: Table, readings: Readings, log: Log) -> list[Unit | Non
     for label, value in statements(table):
         if label in words.UNIT and len(value) < 20 and (unit := unit_in(f"({value})")):
             # A label that is no more than `Unit` speaks of the values, even if its unit is a foreign one.
-            if len(plain(label).split()) == 1 and unit.kind == "other" and not any(units):
+            if len(plain(label).split()) == 1 and unit.kind in ("other", "unclear") and not any(units):
                 settled_unit(unit, shown(readings.columns[0].name), Source(), log)
             units.append(unit)
     for line in lines_around(table):
@@ -203,6 +222,7 @@ def _units_around(table: Table, readings: Readings, log: Log) -> list[Unit | Non
             not re.search(r"\d ?[kKM]?W|[)\]]:? ?[-+]?\d", line)
             and (line not in TOTAL or not re.search(r"\d", line))
             and (unit := unit_in(line))
+            and unit.kind != "unclear"
             and (len(unit.name) > 1 or line in words.UNIT or re.search(r"°|[(\[]W[)\]]|\bin [Ww]", line))
         ):
             if not any(units):

@@ -98,6 +98,8 @@ def in_site_units(values: Floats, unit: Unit, width_s: Floats) -> Floats:
     values = values * unit.factor
     if unit.is_energy:
         return values * 3600 / width_s
+    if unit.name == "K":
+        return values - 273.15
     return (values - 32) / 1.8 if unit.name == "F" else values
 
 

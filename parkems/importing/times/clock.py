@@ -102,7 +102,17 @@ def place(wall_s: Floats, offset_s: Floats, zone: tzinfo, values: Floats, starts
     if faults_old == faults_new and as_new.moved.any() and not as_old.moved.any():
         # 01:00, 02:00, 04:00 fits both. Days that start with a stamp at midnight are stamped at starts.
         return as_new if wall_s.min() % DAY_S == 0 else as_old
+    if faults_old == faults_new:
+        # Two equal readings at one instant are no conflict, but only the right clock leaves every step in place.
+        change = np.isin(wall_s // 3600, np.add.outer(wall_s[new.repeated] // 3600, [-1, 0, 1]))
+        return as_old if _is_even(old.utc_s[change]) and not _is_even(new.utc_s[change]) else as_new
     return as_old if faults_old < faults_new else as_new
+
+
+def _is_even(utc_s: Floats) -> bool:
+    """Whether the instants of each night follow each other at one step."""
+    steps_s = np.diff(np.sort(utc_s))
+    return len(np.unique(steps_s[steps_s < DAY_S])) == 1
 
 
 def _with_skipped_hour(

@@ -68,9 +68,14 @@ def is_numeric_date(cell: str) -> bool:
     """Whether bare digits could be a date: 20250901, a spreadsheet's serial number or Unix time."""
     if not re.fullmatch(r"\d{5,14}(?:[.,]\d+)?", cell):
         return False
-    day = dates.parse_day(cell)
     value = float(cell.replace(",", "."))
-    return bool(day and day.number("ymd") is not None) or any(low <= value < high for low, high, *_ in _NUMERIC)
+    return is_compact_date(cell) or any(low <= value < high for low, high, *_ in _NUMERIC)
+
+
+def is_compact_date(digits: str) -> bool:
+    """Whether they spell a date, as 20250901 and 2025090114 do."""
+    day = dates.parse_day(digits)
+    return day is not None and day.number("ymd") is not None
 
 
 def read_stamps(cells: Texts, date_format: str | None = None, hint: str | None = None) -> list[Stamps]:
@@ -199,7 +204,7 @@ def _compact_first(readings: dict[str, Floats]) -> dict[str, Floats]:
 def _from_numbers(cells: Texts) -> Stamps | None:
     sample = [cell.strip() for cell in cells[:50]]
     digits = [cell for cell in sample if is_numeric_date(cell)]
-    compact = sum(bool((day := dates.parse_day(cell)) and day.number("ymd") is not None) for cell in digits)
+    compact = sum(map(is_compact_date, digits))
     if 2 * len(digits) <= len(sample) or compact == len(digits):
         return None
     values = pd.to_numeric(pd.Series([cell.replace(",", ".") for cell in cells]), errors="coerce").to_numpy(float)

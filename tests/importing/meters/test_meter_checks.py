@@ -90,6 +90,11 @@ def test_pv_on_a_clock_without_summer_time(run):
         "A+ (kWh),A- (kWh)",
         "+P [kW],-P [kW]",
         "kWh+,kWh−",
+        "Consumption (kWh),Delivered to grid (kWh)",
+        "Energy delivered (kWh),Energy delivered to the grid (kWh)",
+        "From grid (kWh),Delivered to grid (kWh)",
+        "Received from grid (kWh),Sent to grid (kWh)",
+        "Verbruik (kWh),Levering aan net (kWh)",
         "Active energy kWh (A),Returned energy kWh (A)",
     ],
 )
@@ -113,6 +118,12 @@ def test_a_hyphen_is_no_sign(run, name):
 def test_a_column_that_counts_in_the_loads_pauses(run, choice, energy_kwh):
     text = columns("time,Consumption (kWh),Generation (kWh)", DRAWN, FED)
     assert sum(kw(run(text, advice(run(text), choice)))) == energy_kwh
+
+
+@pytest.mark.parametrize("name", ["Export at feed-in tariff (kWh)", "Export from import meter (kWh)"])
+def test_an_export_whose_name_is_not_understood_is_not_dropped_in_silence(run, name):
+    text = columns(f"time,Consumption (kWh),{name}", DRAWN, FED)
+    assert sum(kw(run(text, advice(run(text))))) == 710
 
 
 @pytest.mark.parametrize(("choice", "energy_kwh"), [(0, 710), (1, 810)])
@@ -155,9 +166,35 @@ def test_phases_beside_their_total(run, advised):
     assert kw(advised(columns(header, *PHASES, [9] * 48))) == [6] * 48
 
 
-def test_phases_that_look_like_units_are_not_dropped(advised, run):
-    text = columns("time,Power (A),Power (B),Power (C)", *PHASES)
-    assert kw(advised(text, "production.unit=kW")) == [6] * 48
+@pytest.mark.parametrize("letters", ["ABC", "UVW"])
+@pytest.mark.parametrize("name", ["Power ({})", "Power ({}) kW", "Power kW [{}]"])
+def test_phases_that_look_like_units_are_not_dropped(run, name, letters):
+    text = columns(",".join(["time", *map(name.format, letters)]), *PHASES)
+    assert kw(run(text)) == [6] * 48
+    assert kw(run(text, advice(run(text, "production.column=3")))) == [6] * 48
+
+
+def test_volts_and_watts_are_no_phases(run):
+    result = run(columns("time,L1 (V),L1 (A),L1 (W)", [230] * 48, [10] * 48, [2300] * 48))
+    assert (kw(result), "Left out" in said(result)) == ([2.3] * 48, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "choice", "power_kw"),
+    [("Power kW (W)", 0, 500), ("Power kW (W)", 1, 0.5), ("energy_kwh [Wh]", 1, 0.5), ("Load MW (kW)", 1, 500)],
+)
+def test_a_header_with_two_units_is_asked_about(advised, name, choice, power_kw):
+    assert kw(advised(table([500] * 48, f"time,{name}"), choice=choice)) == [power_kw] * 48
+
+
+def test_a_column_with_two_units_is_not_passed_over(run):
+    with pytest.raises(InputError, match="several columns"):
+        run(columns("time,Main power kW (W),Pump power (kW)", KW, KW))
+
+
+@pytest.mark.parametrize("name", ["Plant 2 MW (kW)", "Load kW (kW)", "用电量(千瓦时)", "Var. load (kW)"])
+def test_a_rating_or_a_repetition_is_no_second_unit(run, name):
+    assert kw(run(table(KW, f"time,{name}"))) == KW
 
 
 def test_halls_are_not_taken_for_phases(advised):
@@ -191,6 +228,19 @@ def test_a_days_total_shows_its_unit(run, name, total, power_kw):
 @pytest.mark.parametrize(("labels", "power_kw"), [(HALVES, 10), (RANGES, 20)])
 def test_settlement_rows_without_a_unit_are_asked_about(advised, labels, power_kw):
     assert set(kw(advised(day_rows(labels, 5)))) == {power_kw}
+
+
+@pytest.mark.parametrize(
+    ("name", "total", "power_kw"),
+    [("Daily kWh", 240, 10), ("Tagesverbrauch (kWh)", 240, 10), ("Razem", 240, 10), ("Daily kWh", 60, 2.5)],
+)
+def test_a_days_total_is_known_by_its_numbers(run, name, total, power_kw):
+    result = run(day_rows([f"{t:%H:%M}" for t in times(96, 15)], 2.5, name, [total] * 3))
+    assert (kw(result), "by the total" in said(result)) == ([power_kw] * 288, True)
+
+
+def test_another_figure_of_the_day_is_no_total(run):
+    assert "total" not in said(run(day_rows(HALVES, 5, "Night kWh", [80] * 3), "production.unit=kWh"))
 
 
 def test_a_total_that_contradicts_the_unit(run):
@@ -273,3 +323,58 @@ def test_a_start_must_agree_with_dates_that_have_no_year(run):
         run(yearless(row, newest_first=True), "production.start=2025-06-13")
     with pytest.raises(InputError, match="year is for dates that name no year"):
         run(table(KW), "production.year=2025")
+
+
+def autumn(minutes, stamped_at_ends):
+    """100 kW from 22:00 on 25 October in Berlin, and 200 kW in the step from 08:00 on the next day."""
+    summer = times(300 // minutes, minutes, datetime(2025, 10, 25, 22))
+    starts = summer + times(480 // minutes, minutes, datetime(2025, 10, 26, 2))
+    shift = timedelta(minutes=minutes * stamped_at_ends)
+    rows = [f"{t + shift:%Y-%m-%d %H:%M},{200 if (t.hour, t.minute) == (8, 0) else 100}" for t in starts]
+    return "\n".join(["time,power_kw", *rows])
+
+
+@pytest.mark.parametrize("minutes", [5, 15, 30, 60])
+@pytest.mark.parametrize(("stamped_at_ends", "pairs"), [(False, []), (True, []), (True, ["production.stamp=end"])])
+def test_the_autumn_change_shows_end_stamps_though_readings_are_equal(run, minutes, stamped_at_ends, pairs):
+    result = run(autumn(minutes, stamped_at_ends), BERLIN, *pairs)
+    assert result.sources[0].figures["peak_at"] == "2025-10-26 08:00"
+    assert (len(kw(result)), findings(result)) == (13 * 60 // minutes, {})
+
+
+def test_a_row_given_twice_in_autumn_shows_no_end_stamps(run):
+    row = "2025-10-26 03:00,100\n"
+    result = run(autumn(15, False).replace(row, 2 * row), BERLIN)
+    assert (result.sources[0].figures["peak_at"], findings(result)) == ("2025-10-26 08:00", {"duplicate": 1})
+
+
+KELVIN = [286.15, 295.15, 304.15] * 16
+
+
+@pytest.mark.parametrize("name", ["t2m (K)", "Temperature [kelvin]", "temp_kelvin", "Temperature °K"])
+def test_kelvin(run, name):
+    assert run(table(KW), outdoor=table(KELVIN, f"time,{name}")).site.outdoor_c.tolist() == [13, 22, 31] * 16
+
+
+def test_kelvin_without_a_unit_are_not_called_tenths(run, advised):
+    weather = table(KELVIN, "time,t2m")
+    assert advised(table(KW), outdoor=weather).site.outdoor_c.tolist() == [13, 22, 31] * 16
+    with pytest.raises(InputError, match=r"°C\. Add --set outdoor.unit=K for kelvin\.$"):
+        run(table(KW), outdoor=weather)
+
+
+@pytest.mark.parametrize(("choice", "outdoor_c"), [(0, 16.85), (1, 29)])
+def test_whole_numbers_may_be_kelvin_or_tenths(advised, choice, outdoor_c):
+    result = advised(table(KW), outdoor=table([290] * 48, "time,temp"), choice=choice)
+    assert result.site.outdoor_c.tolist() == [outdoor_c] * 48
+
+
+@pytest.mark.parametrize(("name", "form"), [("AAAAMMJJHH", "%Y%m%d%H"), ("obs", "%Y%m%d%H%M")])
+def test_stamps_of_bare_digits_under_any_name(run, name, form):
+    weather = table([13, 22, 31] * 16, f"NUM_POSTE;NOM;{name};T;QT", row=f"75114001;PARIS;{{t:{form}}};{{v}};1")
+    assert run(table(KW), outdoor=weather).site.outdoor_c.tolist() == [13, 22, 31] * 16
+
+
+def test_a_counter_of_ten_digits_is_no_column_of_stamps(run):
+    with pytest.raises(InputError, match="no column of timestamps"):
+        run("\n".join(["hall,count", *(f"A,{2025061500 + 7 * step}" for step in range(48))]))

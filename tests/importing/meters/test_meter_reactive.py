@@ -1,5 +1,6 @@
 """`--reactive`. The load is 40 kW, for a day of quarter hours."""
 
+import re
 from itertools import accumulate
 
 import pytest
@@ -129,7 +130,7 @@ def test_an_unlikely_power_factor(run):
 @pytest.mark.parametrize("unit", ["kvarh", "Mvar", "var", "kVA", "kW"])
 def test_a_site_file_takes_only_kvar(tmp_path, unit):
     (path := tmp_path / "site.csv").write_text(columns(f"timestamp,production_kw,reactive_kvar ({unit})", KVAR, KVAR))
-    with pytest.raises(InputError, match=f"the unit {unit} does not fit reactive_kvar"):
+    with pytest.raises(InputError, match=rf"the unit .*\b{unit}\b.* fit reactive_kvar"):
         read_site(path, load_settings(overrides=["hvac.enabled=false"]))
 
 
@@ -138,3 +139,44 @@ def test_rows_ahead_of_the_load_have_none(run, tmp_path):
     run(LOAD, reactive=table(KVAR, "time,kvar", 15), price=prices, ahead=True, out=tmp_path / "site.csv")
     site = read_site(tmp_path / "site.csv", load_settings(overrides=["hvac.enabled=false"]), ["production_kw"])
     assert site.reactive_kvar.tolist() == pytest.approx(KVAR + [float("nan")] * 96, nan_ok=True)
+
+
+def kvarh(result):
+    """FORWARD holds 249, and REVERSE 38."""
+    return result.sources[1].figures["reactive_kvarh"]
+
+
+def advice_on_left_out(result):
+    return re.search(r"Left out: .*? --set (\S+)\.(?: |$)", said(result))[1]
+
+
+def test_capacitive_may_be_cut_short(run):
+    text = columns("time,Blindarbeit ind. (kvarh),Blindarbeit kap. (kvarh)", FORWARD, REVERSE)
+    assert kvar(run(LOAD, reactive=text)) == KVAR
+
+
+def test_the_advice_keeps_registers_whose_names_are_not_understood(advised):
+    result = advised(LOAD, reactive=columns("time,RI (kvarh),RE (kvarh)", FORWARD, REVERSE))
+    assert (kvarh(result), "Left out" in said(result)) == (287, False)
+
+
+@pytest.mark.parametrize("names", ["RI (kvarh),RE (kvarh)", "Q1 (kvarh),Q2 (kvarh)", "Q1 (kvarh),Q4 (kvarh)"])
+def test_a_register_that_is_left_out_gets_a_warning(run, names):
+    text = columns(f"time,{names}", FORWARD, REVERSE)
+    doubted = run(LOAD, "reactive.column=2", reactive=text)
+    assert (kvarh(doubted), kvarh(run(LOAD, advice_on_left_out(doubted), reactive=text))) == (249, 287)
+
+
+def test_a_further_reverse_register_joins_the_named_one(run):
+    text = columns("time,Q1 (kvarh),Q3 (kvarh),Q4 (kvarh)", FORWARD, [1] * 96, REVERSE)
+    doubted = run(LOAD, "reactive.column=2", "reactive.reverse_column=4", reactive=text)
+    assert advice_on_left_out(doubted) == "reactive.reverse_column=4,3"
+    assert kvarh(run(LOAD, "reactive.column=2", advice_on_left_out(doubted), reactive=text)) == 287 + 96
+
+
+@pytest.mark.parametrize("chosen", ["2", "3,4"])
+def test_a_sum_its_parts_and_its_power_are_no_further_registers(run, chosen):
+    header = "time,Q (kvarh),East (kvarh),West (kvarh),Q (kvar),Idle (kvarh)"
+    text = columns(header, *([value] * 96 for value in (3, 2, 1, 12, 0)))
+    result = run(LOAD, f"reactive.column={chosen}", reactive=text)
+    assert (kvarh(result), "Left out" in said(result)) == (288, False)
