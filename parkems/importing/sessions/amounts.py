@@ -7,7 +7,7 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config.sessions import SessionSource
-from parkems.importing.sessions.columns import SessionColumns, UnclearColumnError, is_asked, spaced
+from parkems.importing.sessions.columns import SessionColumns, UnclearColumnError, is_asked, is_part_or_limit, spaced
 from parkems.tables.numbers import is_blank
 from parkems.tables.table import Column, Table, shown
 from parkems.tables.units import UNITS, unit_in
@@ -37,6 +37,11 @@ def read_energy(table: Table, columns: SessionColumns, source: SessionSource, no
     """From its own column, or as the rise of the charger's meter."""
     if columns.energy:
         energy = read_amounts(table, columns.energy, "energy", source.energy_unit, notes)
+        if source.energy_column is None and is_part_or_limit(columns.energy):
+            notes.append(
+                f"{shown(columns.energy.name)} was taken for each stay's whole energy, though it is named like a part "
+                "or a limit. If another column has the whole, set sessions.energy_column."
+            )
         return replace(energy, is_wanted=is_asked(columns.energy))
     readings = [column for column in (columns.meter_start, columns.meter_stop) if column]
     is_ocpp = all(
@@ -65,6 +70,8 @@ def read_amounts(
     if unit is None or unit.kind != kind:
         example = "kWh or Wh" if kind == "energy" else "kW or W"
         cause = f"is in {shown(unit.name)}, which is no unit of {kind}" if unit else "names no unit"
+        if unit and unit.kind == "unclear":
+            cause = "names more than one unit"
         raise UnclearColumnError(
             f"{table.path}: the column {shown(column.name)} {cause}.", f"Set sessions.{kind}_unit to {example}."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from parkems.config.sessions import SessionSource
 from parkems.config.sources import as_tuple
 from parkems.errors import InputError
+from parkems.importing.vocabulary import SUM
 from parkems.tables.numbers import is_blank, is_number
 from parkems.tables.table import Column, Table, listed, shown
 from parkems.tables.times import dates
@@ -60,6 +61,11 @@ _HAD = Words(
     "deliver* charged consumed supplied dispensed geladen* verbrauch* geliefert* abgegeben* livre* delivre* "
     "entregad* suministrad* geleverd* 已充"
 )
+_PART_OR_LIMIT = Words(
+    "pv solar* sonne* zon green grun* groen* oko* renewable* grid netz* peak offpeak share anteil* davon bonus free "
+    "loss* verlust* limit* cap max* min minimum quota budget allow* grenz* 光伏 绿电 [尖峰平谷] 上限 限额"
+)
+_SESSION = Words("session charge charging added amount [km]?wh")
 _RATING = Words("max* pmax pnom rated rating peak nenn* nominal* 额定 最大")
 _POWER = Words("power leistung ladeleistung nennleistung maximalleistung puissance poten* vermogen 功率")
 _SERIAL = Words("meter* id value")
@@ -206,7 +212,7 @@ def _energy(
     numeric = [
         column
         for column in columns
-        if (_has_unit(column, "energy") or column.unit is None)
+        if (_has_unit(column, "energy") or column.unit is None or column.unit.kind == "unclear")
         and column.title not in _NOT_THE_ENERGY
         and not re.search(r"/ ?[km]?wh", column.title, re.IGNORECASE)
         and _mostly(column, is_number)
@@ -218,13 +224,16 @@ def _energy(
     unasked = [column for column in energies if column not in asked]
     if plugged_in:
         found = asked or [column for column in unasked if spaced(column.title) not in _HAD]
-    elif not unasked and starts and stops:
+    elif starts and stops and all(map(is_part_or_limit, unasked)):
         return None, _only(table, "meter_start", starts), _only(table, "meter_stop", stops)
     else:
+        bare = [c for c in others if c not in energies and c.title not in _DURATION]
+        had = [column for column in bare if column.title in _HAD]
         # A log's drivers ask for more than they take, so a bare `Delivered` comes before what they asked for.
-        found = (
-            unasked or [c for c in others if c.title in _HAD and c.title not in _DURATION and c not in asked] or asked
-        )
+        found = unasked or had or asked
+        if unasked and not any(map(_names_the_whole, unasked)):
+            # A unit does not make `Green energy (kWh)` likelier than a bare `Charged` or `Total`.
+            found = [*(had or [column for column in bare if _says_only(column, SUM)]), *unasked]
     if not found:
         raise _missing(
             table, "energy", ", or a meter's readings with sessions.meter_start_column and meter_stop_column"
@@ -254,6 +263,20 @@ def _carries_on(table: Table, start: Column, stop: Column) -> bool:
 def _is_reading(column: Column) -> bool:
     title = spaced(column.title)
     return bool(_READING.search(plain(title))) or (title in _METER and (title in _FIRST or title in _LAST))
+
+
+def is_part_or_limit(column: Column) -> bool:
+    return spaced(column.title) in _PART_OR_LIMIT
+
+
+def _names_the_whole(column: Column) -> bool:
+    title = spaced(column.title)
+    return not is_part_or_limit(column) and (title in _HAD or title in SUM or _says_only(column, _ENERGY, _SESSION))
+
+
+def _says_only(column: Column, *vocabularies: Words) -> bool:
+    said = plain(spaced(column.title)).split()
+    return bool(said) and all(any(word in words for words in vocabularies) for word in said)
 
 
 def is_asked(column: Column) -> bool:

@@ -267,3 +267,44 @@ def test_json_that_is_cut_short_can_be_closed_as_advised(read):
 )
 def test_other_json_is_refused(read, text, message):
     assert message in refusal(read, [text])
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Charged,Range added (km),Energy from PV (kWh)", "20,100,5"),
+        ("Total,Green energy (kWh)", "20,5"),
+        ("Energy limit (kWh),Charged", "40,20"),
+        ("Eco energy (kWh),Delivered", "5,20"),
+    ],
+)
+def test_a_part_or_a_limit_does_not_win_by_having_a_unit(read, header, cells):
+    lines = working_days(header, *[cells] * 5)
+    column = advice(refusal(read, lines))
+    with pytest.raises(InputError, match=r"Set sessions\.energy_unit to kWh"):
+        read(lines, column)
+    assert read(lines, column, "sessions.energy_unit=kWh").energy_kwh.sum() == 100
+
+
+@pytest.mark.parametrize("name", ["Energy (kWh)", "Session energy (kWh)", "Energy delivered to vehicle (kWh)"])
+def test_a_bare_total_beside_the_whole_energy_is_left_alone(read, name):
+    sessions = read(working_days(f"{name},Total", "20,7.5", "20,7.5"))
+    assert sessions.energy_kwh.tolist() == [20, 20]
+    assert not any("a part" in note for note in sessions.notes)
+
+
+def test_a_meters_rise_comes_before_a_part(read):
+    lines = working_days("Meter start (kWh),Meter stop (kWh),Solar energy (kWh)", "100,120,5", "120,150,5")
+    assert read(lines).energy_kwh.tolist() == [20, 30]
+
+
+def test_a_part_with_no_known_rival_gets_a_warning(read):
+    lines = working_days("Pobrano,Green energy (kWh)", "20,5")
+    assert "sessions.energy_column" in note_on(read(lines), "named like a part")
+    assert not any("a part" in note for note in read(lines, "sessions.energy_column=4").notes)
+
+
+def test_an_energy_with_two_units_is_asked_about(read):
+    lines = working_days("Energy kWh (Wh)", "20000")
+    assert "more than one unit. Set sessions.energy_unit" in refusal(read, lines)
+    assert read(lines, "sessions.energy_unit=Wh").energy_kwh.tolist() == [20]
