@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from parkems.config.encodings import first_decoding
+from parkems.config.encodings import code_page_warning, first_decoding
 from parkems.errors import InputError
 from parkems.files import read_bytes
 
@@ -132,8 +132,8 @@ class Record:
 
     def _parse(self) -> Any:
         text, encoding = first_decoding(read_bytes(self.path, LIMIT_BYTES)) or ("", "utf")
-        if not encoding.startswith(("utf", "cp1252")):
-            self.warn(f"It is not UTF-8, and its code page, {encoding}, is a guess. That affects names, never prices.")
+        if encoding != "cp1252" and (guess := code_page_warning(encoding)):
+            self.warn(guess)
         try:
             return json.loads(text, strict=False)
         except (ValueError, RecursionError) as error:
