@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from parkems.studies.dispatch.schedule import dispatch
     from parkems.studies.evaluation import Result, evaluate
     from parkems.studies.meter_bill import MeterBill, bill
+    from parkems.studies.sizing.claim import check_saving
     from parkems.studies.sizing.sizes import size
     from parkems.studies.study import Study, prepare
     from parkems.studies.sweep import sweep
@@ -39,6 +40,7 @@ _MODULES = {
     "studies.dispatch.schedule": ("dispatch",),
     "studies.evaluation": ("Result", "evaluate"),
     "studies.meter_bill": ("MeterBill", "bill"),
+    "studies.sizing.claim": ("check_saving",),
     "studies.sizing.sizes": ("size",),
     "studies.study": ("Study", "prepare"),
     "studies.sweep": ("sweep",),
@@ -46,8 +48,8 @@ _MODULES = {
 }
 __all__ = [
     "Action", "Comparison", "InputError", "MeterBill", "OwnController", "Result", "Run", "Settings", "Study", "View",
-    "Window", "__version__", "bill", "commitment", "compare", "dispatch", "evaluate", "import_meters", "load_run",
-    "load_settings", "prepare", "resume", "size", "sweep", "train",
+    "Window", "__version__", "bill", "check_saving", "commitment", "compare", "dispatch", "evaluate", "import_meters",
+    "load_run", "load_settings", "prepare", "resume", "size", "sweep", "train",
 ]  # fmt: skip
 
 

@@ -1,7 +1,9 @@
 """`parkems size`."""
 
+from collections.abc import Mapping, Sized
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -10,13 +12,16 @@ from parkems.cli.output import print_json, progress_bar, show, tell, warn
 from parkems.errors import InputError
 from parkems.files import protect_inputs, write_atomic
 
+if TYPE_CHECKING:
+    from parkems.config import Settings
+
 AgentRun = Annotated[
     Path | None,
     Option("--run", metavar="DIR", help="A trained run, with its data and settings. Default for agent: the newest."),
 ]
 
 
-@with_inputs()
+@with_inputs(without=("tariff",))
 def size_command(
     inputs: Inputs,
     capacity_kwh: Annotated[
@@ -25,6 +30,15 @@ def size_command(
     rated_kw: Annotated[
         str | None,
         Option(metavar="LIST", help="Ratings to try. Default: ess.rated_kw with capacities, else find the best."),
+    ] = None,
+    tariff: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME|FILE", help="A bundled tariff, your own or a URDB record. Of several, the cheapest is taken."
+        ),
+    ] = None,
+    saving: Annotated[
+        float | None, Option(metavar="AMOUNT", help="Take the first year's saving as given, and simulate nothing.")
     ] = None,
     controller: Annotated[
         str, Option(metavar="NAME", help="Whose saving it is: mpc, optimum, agent, peak-shave, dr-rule or tou.")
@@ -37,20 +51,33 @@ def size_command(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Find the best size of ESS, or appraise given ones: saving, life, payback and NPV over the data's last year."""
+    """Find the best size of ESS, or appraise given ones: saving, payback, NPV and IRR over the data's last year."""
     from parkems.studies.sizing.sizes import size
     from parkems.views.tables.size import size_table
     from parkems.views.text import csv_text
 
     capacities_kwh = None if capacity_kwh is None else _numbers("--capacity-kwh", capacity_kwh)
     ratings_kw = None if rated_kw is None else _numbers("--rated-kw", rated_kw)
-    study = inputs.study_for(controller, run)
+    tariffs = list(dict.fromkeys(tariff or []))
     for path in out or []:
         if path.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
             raise InputError(f"--out {path}: unknown kind of file. End the name in .csv, .png, .svg or .pdf.")
         protect_inputs(path)
+    if saving is not None:
+        several = {"--capacity-kwh": capacities_kwh, "--rated-kw": ratings_kw, "--tariff": tariffs}
+        given = {"--data": inputs.data, "--month": inputs.month, "--from": inputs.first_day, "--to": inputs.last_day}
+        given |= {"--sessions": inputs.sessions, "--run": run}
+        _check_claim(several, out or [], controller)
+        warn([f"{flag} is not used, as --saving simulates nothing." for flag, value in given.items() if value])
+        settings = replace(inputs, tariff=next(iter(tariffs), None), sessions=None).settings()
+        _appraise_claim(settings, saving, capacities_kwh, ratings_kw, out or [], as_json)
+        return
+    studies = {name: replace(inputs, tariff=name).study_for(controller, run) for name in tariffs}
+    study = studies[tariffs[0]] if tariffs else inputs.study_for(controller, run)
     with progress_bar() as progress:
-        sizing = size(study, capacities_kwh, ratings_kw, controller=controller, jobs=jobs, progress=progress)
+        sizing = size(
+            study, capacities_kwh, ratings_kw, controller=controller, jobs=jobs, progress=progress, tariffs=studies
+        )
     warn(sizing.notes)
     # Shown first, so that a file that cannot be written does not lose minutes of work.
     if as_json:
@@ -65,6 +92,34 @@ def size_command(
             from parkems.views.figures.style import save_figure
 
             warn(save_figure(size_figure(sizing), path))
+        tell(f"Wrote {path}")
+
+
+def _check_claim(several: Mapping[str, Sized | None], out: list[Path], controller: str) -> None:
+    for flag, values in several.items():
+        if values and len(values) > 1:
+            raise InputError(f"--saving is that of one size under one tariff. Give one value for {flag}.")
+    if controller != "mpc":
+        raise InputError("--saving simulates nothing, so no controller runs. Leave out --controller.")
+    if plots := [path for path in out if path.suffix.lower() != ".csv"]:
+        raise InputError(f"--out {plots[0]}: the plot compares simulated sizes. With --saving, end the name in .csv.")
+
+
+def _appraise_claim(
+    settings: "Settings", saving: float, kwh: list[float] | None, kw: list[float] | None, out: list[Path], as_json: bool
+) -> None:
+    from parkems.studies.sizing.claim import check_saving
+    from parkems.views.tables.cash_flow import claim_table
+    from parkems.views.text import csv_text
+
+    claim = check_saving(settings, saving, kwh[0] if kwh else None, kw[0] if kw else None)
+    warn(claim.notes)
+    if as_json:
+        print_json(claim.to_dict())
+    else:
+        show(claim_table(claim))
+    for path in out:
+        write_atomic(path, csv_text(claim.rows()))
         tell(f"Wrote {path}")
 
 

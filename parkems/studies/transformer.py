@@ -24,7 +24,7 @@ def overload_notes(scenario: Scenario, grid_kw: Floats) -> list[str]:
         over_kva = overload_kva * ((grid_kw >= 0) == (sign > 0))
         if not over_kva.any():
             continue
-        worst, most_kw = int(np.argmax(over_kva)), _highest_limit_kw(scenario)
+        worst, most_kw = int(np.argmax(over_kva)), highest_limit_kw(scenario)
         moment = format_stamps(site.utc_s[[scenario.start + worst]], site.timezone)[0]
         remedy = f"Controllers keep only to site.{way}_limit_kw: set it to at most {most_kw:.0f}"
         if limit_kw is not None and limit_kw <= most_kw:
@@ -39,7 +39,7 @@ def overload_notes(scenario: Scenario, grid_kw: Floats) -> list[str]:
     return notes
 
 
-def _highest_limit_kw(scenario: Scenario) -> float:
+def highest_limit_kw(scenario: Scenario) -> float:
     """The whole kW that the transformer can carry beside the window's highest reactive power."""
     rating_kva, kvar = scenario.settings.site.transformer_kva or 0.0, np.abs(_reactive_kvar(scenario)).max()
     return float(np.floor(np.sqrt(max(rating_kva**2 - kvar**2, 0.0))))

@@ -25,7 +25,6 @@ DAY = ["--from", "2025-09-03", "--to", "2025-09-03"]
         ["evaluate", "--controller", "optimum", *DAY],
         ["compare", "--no-agent", "--baselines", "tou", *DAY],
         ["commitment", "--controller", "tou", "--target-kw", "100", *DAY],
-        ["size", "--controller", "tou", "--capacity-kwh", "1000", *DAY],
         ["report", "--no-agent", "--baselines", "tou", "--out", "report.html", *DAY],
     ],
     ids=lambda words: words[0],

@@ -44,6 +44,8 @@ class DemandCharge:
     """For a peak in kVA, the site's reactive power."""
     given_kw: dict[int, float]
     """The peaks of months before the window, from the settings."""
+    shaved_kw: float = 0.0
+    """Taken off every peak from before the window, to bill a site that has had its ESS all along."""
 
     @classmethod
     def of(
@@ -120,6 +122,11 @@ class DemandCharge:
         return [each for each in earlier if self.frame.cycles.month(each) % 12 + 1 in wanted]
 
     @property
+    def carries(self) -> Bools:
+        """The rows whose peaks count in later months."""
+        return self.counted if self.rule.period == "year" else self.sets_ratchet
+
+    @property
     def month_of_row(self) -> Ints:
         """As `earlier_months` counts them."""
         return self.frame.site.month if self.rule.period == "year" else self.frame.bills
@@ -147,9 +154,10 @@ class DemandCharge:
         for month in self.earlier_months(opening_month):
             first, stop = np.minimum(np.searchsorted(self.month_of_row, [month, month + 1]), until_row)
             given_kw = self.given_peak_kw(month)
-            rows = slice(first if given_kw is None else max(first, self.frame.start), stop)
-            counts = (self.counted if yearly else self.sets_ratchet)[rows]
-            peak_kw = float(mean_kw[rows][counts].max(initial=given_kw or 0.0))
+            opens, counts = min(max(first, self.frame.start), stop), self.carries
+            old_kw = mean_kw[first:opens][counts[first:opens]].max(initial=0.0) if given_kw is None else given_kw
+            shaved_kw = max(old_kw - self.shaved_kw, 0.0) if old_kw else 0.0
+            peak_kw = float(mean_kw[opens:stop][counts[opens:stop]].max(initial=shaved_kw))
             share, name = 1.0 if yearly else self.rule.ratchet_share, self.month_name(month)
             floors.append(Floor(share * peak_kw, f"{'' if yearly else f'{share:.0%} of '}{name}'s peak"))
         return max(floors, key=lambda floor: floor.kw)

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from parkems.config.devices import Ess
+from parkems.config.finance import Finance
 from parkems.controllers.registry import AGENT
 from parkems.model.scenario import Scenario
+from parkems.studies.sizing.finance import Investment
 from parkems.studies.sizing.trials import Size, Year
 
 _MANY_CYCLES = 6000
@@ -27,6 +29,18 @@ def assumption_notes(scenario: Scenario, controller: str, sizes: Sequence[Size])
     tags = [each.weights[scenario.rows].any() for each in scenario.charges.coincident]
     if tags and not any(tags):
         notes.append("No coincident peak lies in the window, so the saving leaves that charge out. List its peak_ends.")
+    if settings.dr.price_per_kw_month and scenario.events:
+        is_called = (scenario.dr_price[scenario.rows] > 0).any()
+        notes.append(
+            "Capacity pay is cut to the share of the commitment that each size delivers in the window's events."
+            if is_called
+            else "The window has no DR event, so capacity pay is cut only to each rating. It may be far too high."
+        )
+    if any(each.first_year_shortfall >= 0.5 for each in sizes):
+        notes.append(
+            "Peaks from before the window are still billed in the first year. The yearly saving is that of later "
+            "years. The cash flow has the difference once, as first_year_shortfall."
+        )
     if controller == "optimum":
         notes.append("The optimum knows the future, so a real controller is likely to save less.")
     if controller == AGENT:
@@ -46,6 +60,30 @@ def assumption_notes(scenario: Scenario, controller: str, sizes: Sequence[Size])
     return notes
 
 
+def finance_notes(finance: Finance, investments: Sequence[Investment]) -> list[str]:
+    """Keys that change nothing without another, and a cash flow that outlasts the cells."""
+    needs = {
+        "income_tax": (finance.income_tax, ("depreciation", "loss_years")),
+        "loan_share": (finance.loan_share, ("loan_rate", "loan_years")),
+        "vat": (finance.income_vat, ("surtax",)),
+        "upkeep_share or a replacement": (finance.upkeep_share or finance.replacement_share, ("inflation",)),
+    }
+    notes = [
+        f"finance.{key} has no effect without finance.{needed}."
+        for needed, (is_set, keys) in needs.items()
+        for key in keys
+        if not is_set and getattr(finance, key) != Finance.model_fields[key].default
+    ]
+    replaced, life_years = finance.replacement_year or 0, min(each.life_years for each in investments)
+    if (asked_years := max(replaced, (finance.years or 0) - replaced)) > life_years:
+        notes.append(
+            f"The cash flow counts on one set of cells for {asked_years} years, but they last as little as "
+            f"{life_years:.1f}, so it is too high. Set finance.replacement_year and finance.years to fit, or "
+            "finance.calendar_life_years and finance.cycle_limit to the warranty's."
+        )
+    return notes
+
+
 def outcome_notes(sizes: Sequence[Size], years: Sequence[Year], without: Year) -> list[str]:
     """What money does not show, and money that needs no ESS."""
     names = [*(f"With {each.capacity_kwh:g} kWh and {each.rated_kw:g} kW" for each in sizes), "Without an ESS"]
@@ -59,8 +97,7 @@ def outcome_notes(sizes: Sequence[Size], years: Sequence[Year], without: Year) -
         if amount_kwh >= 0.5
     ]
     notes += [
-        f"{name}, site.transformer_kva is exceeded for {year.overloaded_h:,.0f} h a year. The saving allows for the "
-        "transformer only through site.import_limit_kw and site.export_limit_kw: set them to what it can carry."
+        f"{name}, site.transformer_kva is exceeded for {year.overloaded_h:,.0f} h a year, at no price."
         for name, year in zip(names, [*years, without], strict=True)
         if year.overloaded_h
     ]

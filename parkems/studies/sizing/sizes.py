@@ -1,32 +1,33 @@
 """What each size of ESS would save, whether it pays, and which is best."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from itertools import product
 from typing import Any
 
-from joblib import Parallel, cpu_count, delayed
-
 from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.errors import InputError
-from parkems.learning.runs import Run
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
 from parkems.studies.evaluation import describe, regulated
-from parkems.studies.sizing.notes import assumption_notes, outcome_notes, that_apply
+from parkems.studies.sizing.bench import Bench, Choice
+from parkems.studies.sizing.notes import assumption_notes, finance_notes, outcome_notes, that_apply
 from parkems.studies.sizing.search import LARGEST, best_with_foresight, check_neighbours, largest_size
-from parkems.studies.sizing.trials import Pair, Size, Year, appraise, run_year, with_size
+from parkems.studies.sizing.trials import Size, with_size
 from parkems.studies.study import Study
-from parkems.studies.sweep.workers import local_processes
 
 __all__ = ["Size", "Sizing", "size"]
 
-MOST_SIZES, _MOST_RATINGS = 100, 10
-# Below this many steps in all, starting processes takes longer than it saves.
-_PARALLEL_FROM_STEPS, _RULES_PARALLEL_FROM_STEPS = 3000, 100_000
+MOST_SIZES, _MOST_RATINGS, _MOST_TARIFFS = 100, 10, 6
+# Programs may read the CSV by position.
+_FIRST_COLUMNS = (
+    "capacity_kwh", "rated_kw", "capital_cost", "yearly_saving", "yearly_cycles", "life_years", "payback_years", "npv",
+    "yearly_discomfort_change_c_h", "yearly_energy_saving", "yearly_demand_saving", "yearly_dr_saving",
+    "yearly_other_saving",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class Sizing:
     """Whether the sizes were found, and not given."""
     unbounded: bool = False
     """Whether the NPV still grew at the largest size that the search admits. `best` is then no optimum."""
+    tariff_without_ess: str | None = None
+    """The cheapest, where there are several to choose from."""
 
     @property
     def days(self) -> float:
@@ -56,45 +59,19 @@ class Sizing:
         return best if best.npv > 0 else None
 
     def rows(self) -> list[dict[str, Any]]:
-        return [{"controller": self.controller} | asdict(each) for each in self.sizes]
+        """One value a key, as in the CSV."""
+        return [{"controller": self.controller} | dict.fromkeys(_FIRST_COLUMNS) | each.row() for each in self.sizes]
 
     def to_dict(self) -> dict[str, Any]:
+        results = [row | asdict(each) for row, each in zip(self.rows(), self.sizes, strict=True)]
         return (
-            {"controller": self.controller, "results": self.rows(), "best": self.best and asdict(self.best)}
+            {"controller": self.controller, "results": results, "best": self.best and asdict(self.best)}
             | {"searched": self.searched, "unbounded": self.unbounded}
-            | {"yearly_cost_without_ess": self.yearly_cost_without_ess}
+            | {"yearly_cost_without_ess": self.yearly_cost_without_ess, "tariff_without_ess": self.tariff_without_ess}
             | {"days": self.days, "extrapolated": self.extrapolated}
             | describe(self.scenario)
             | {"notes": list(self.notes)}
         )
-
-
-class _Trials:
-    """Runs each size once, side by side. The park without an ESS is the size None."""
-
-    def __init__(self, scenario: Scenario, name: str, run: Run | None, jobs: int | None, progress: Progress) -> None:
-        self._scenario, self._name, self._run, self._jobs, self._progress = scenario, name, run, jobs, progress
-        self.years: dict[Pair | None, Year] = {}
-        self.sizes: dict[Pair, Size] = {}
-        self.notes: list[str] = []
-
-    def npvs(self, pairs: Sequence[Pair]) -> list[float]:
-        scenario, settings = self._scenario, self._scenario.settings
-        new = [pair for pair in dict.fromkeys([*pairs, None]) if pair not in self.years]
-        enough = _PARALLEL_FROM_STEPS if self._name in ("mpc", "optimum") else _RULES_PARALLEL_FROM_STEPS
-        jobs = self._jobs or (cpu_count() if len(new) * (scenario.stop - scenario.start) >= enough else 1)
-        shared = scenario.site, scenario.start, scenario.stop, self._name, self._run
-        tasks = [delayed(run_year)(with_size(settings, pair), *shared) for pair in new]
-        total = len(self.years) + len(new)
-        self._progress("size", len(self.years), total)
-        with local_processes():
-            pool = Parallel(max(min(jobs, len(new)), 1), return_as="generator", batch_size=1, max_nbytes=None)
-            for (year, notes), pair in zip(pool(tasks), new, strict=True):
-                self.years[pair] = year
-                self.notes += notes
-                self._progress("size", len(self.years), total)
-        self.sizes |= {pair: appraise(with_size(settings, pair), self.years[pair], self.years[None]) for pair in pairs}
-        return [self.sizes[pair].npv for pair in pairs]
 
 
 def size(
@@ -105,63 +82,79 @@ def size(
     controller: str = "mpc",
     jobs: int | None = None,
     progress: Progress = silent,
+    tariffs: Mapping[str, Study] | None = None,
 ) -> Sizing:
     """Every capacity with every rating, by default ess.rated_kw, over the study's window or its last year.
 
     With no capacities, it finds the best for each rating; with no ratings either, the best of both.
+    `tariffs` has the same study under each tariff that the site may choose, by name. Each size takes its cheapest.
     """
     if controller == "no-storage":
         raise InputError("no-storage never uses the ESS, so no size would save anything. Use mpc.")
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs {jobs}: at least one process is needed. Give 1 or more.")
-    capacities_kwh = _checked("--capacity-kwh", capacity_kwh, LARGEST[0])
-    ratings_kw = _checked("--rated-kw", rated_kw, LARGEST[1])
+    capacities_kwh = checked("--capacity-kwh", capacity_kwh, LARGEST[0])
+    ratings_kw = checked("--rated-kw", rated_kw, LARGEST[1])
     pairs = list(product(capacities_kwh, ratings_kw or [study.settings.ess.rated_kw]))
     if len(pairs) > MOST_SIZES:
         raise InputError(f"--capacity-kwh and --rated-kw make {len(pairs)} sizes. Give at most {MOST_SIZES}.")
     if not pairs and len(ratings_kw) > _MOST_RATINGS:
         raise InputError(f"--rated-kw: each rating is a search of its own. Give at most {_MOST_RATINGS}.")
-    scenario = study.scenario(_last_year(study.site))
-    run = study.runs[0] if study.runs else None
+    scenarios = {name: each.scenario(_last_year(each.site)) for name, each in _alternatives(study, tariffs).items()}
+    choices, run = [Choice.of(*each) for each in scenarios.items()], study.runs[0] if study.runs else None
     # Checks and notes are for a park with an ESS, whose size is not the one in the settings.
-    equipped = build_scenario(
-        with_size(study.settings, largest_size(scenario, None)), study.site, scenario.start, scenario.stop
-    )
-    regulated(equipped, controller, run, any_size=True)  # a bad one is refused before any work
+    equipped = [
+        build_scenario(with_size(each.settings, largest_size(each, None)), each.site, each.start, each.stop)
+        for each in scenarios.values()
+    ]
+    for each in equipped:
+        regulated(each, controller, run, any_size=True)  # a bad one is refused before any work
 
-    trials = _Trials(scenario, controller, run, jobs, progress)
+    bench = Bench(choices, controller, run, jobs, progress)
     if pairs:
-        trials.npvs(pairs)
+        bench.npvs(pairs)
     searched: Sequence[float | None] = () if pairs else ratings_kw or (None,)
-    findings = [note for kw in searched for note in _search(scenario, kw, trials, progress)]
-    tried = sorted(trials.sizes)
-    sizes, without = tuple(trials.sizes[pair] for pair in tried), trials.years[None]
-    sizing = Sizing(controller, scenario, sizes, without.cost, (), searched=not pairs)
+    findings = [note for kw in searched for note in _search(kw, bench, progress)]
+    tried = sorted(bench.sizes)
+    sizes, (without, _, tariff) = tuple(bench.sizes[pair] for pair in tried), bench.billed[None]
+    scenario = scenarios[tariff]
+    sizing = Sizing(controller, scenario, sizes, without.cost, (), searched=not pairs, tariff_without_ess=tariff)
     if not pairs and (best := sizing.best):
-        most_kwh, most_kw = largest_size(scenario, best.rated_kw if ratings_kw else None)
+        most_kwh, most_kw = largest_size(choices[0].to_run, best.rated_kw if ratings_kw else None)
         sizing = replace(
             sizing, unbounded=best.capacity_kwh >= most_kwh or (not ratings_kw and best.rated_kw >= most_kw)
         )
     notes = [
-        *that_apply([*equipped.notes, *trials.notes]),
+        *that_apply([*(note for each in equipped for note in each.notes), *bench.notes]),
         *assumption_notes(scenario, controller, sizes),
-        *outcome_notes(sizes, [trials.years[pair] for pair in tried], without),
+        *finance_notes(scenario.settings.finance, sizes),
+        *outcome_notes(sizes, [bench.billed[pair].year for pair in tried], without),
         *findings,
         *_limits_of(sizing),
     ]
     return replace(sizing, notes=tuple(dict.fromkeys(notes)))
 
 
-def _search(scenario: Scenario, rated_kw: float | None, trials: _Trials, progress: Progress) -> list[str]:
+def _alternatives(study: Study, tariffs: Mapping[str, Study] | None) -> Mapping[str | None, Study]:
+    if not tariffs or len(tariffs) == 1:
+        return {None: next(iter(tariffs.values())) if tariffs else study}
+    if len(tariffs) > _MOST_TARIFFS:
+        raise InputError(f"--tariff: each size is run under each. Give at most {_MOST_TARIFFS}.")
+    if len(currencies := sorted({each.settings.site.currency for each in tariffs.values()})) > 1:
+        raise InputError(f"--tariff: these are in {' and '.join(currencies)}. Give tariffs in one currency.")
+    return dict(tariffs.items())
+
+
+def _search(rated_kw: float | None, bench: Bench, progress: Progress) -> list[str]:
+    scenario = bench.choices[0].to_run
     ess, where = scenario.settings.ess, f" at {rated_kw:g} kW" if rated_kw else ""
-    centre = best_with_foresight(scenario, rated_kw, progress)
-    if centre is None:
-        [npv] = trials.npvs([(ess.capacity_kwh, rated_kw or ess.rated_kw)])
-        if npv > 0:
-            centre = ess.capacity_kwh, rated_kw or ess.rated_kw
-        else:
+    centres = [pair for each in bench.choices if (pair := best_with_foresight(each.to_run, rated_kw, progress))]
+    if not centres:
+        centres = [(ess.capacity_kwh, rated_kw or ess.rated_kw)]
+        if bench.npvs(centres)[0] <= 0:
             return [f"No size pays{where}, even with perfect foresight. The table shows ess.capacity_kwh, for scale."]
-    if check_neighbours(scenario, centre, rated_kw, trials.npvs):
+    centre = max(zip(bench.npvs(centres), centres, strict=True))[1] if centres[1:] else centres[0]
+    if check_neighbours(scenario, centre, rated_kw, bench.npvs):
         return []
     return [
         f"Under this controller the NPV was still rising{where} at the last size tried, far from the {centre[0]:g} kWh "
@@ -175,7 +168,7 @@ def _last_year(site: Site) -> Window:
     return Window(max(whole.first, whole.last - timedelta(364)), whole.last)
 
 
-def _checked(flag: str, values: Sequence[float] | None, highest: float) -> list[float]:
+def checked(flag: str, values: Sequence[float] | None, highest: float) -> list[float]:
     if values is None:
         return []
     if not len(values) or not all(0 < value <= highest for value in values):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parkems.arrays import Floats
 from parkems.config import Settings, load_settings
 from parkems.data.site import Site
 from parkems.learning.runs import Run
@@ -14,6 +15,7 @@ from parkems.model.billing.riders.other_bills import bank_lost
 from parkems.model.scenario import Scenario
 from parkems.studies.evaluation import Result, regulated, run_controller
 from parkems.studies.sizing import finance
+from parkems.studies.sizing.enrolment import dr_pay
 from parkems.studies.transformer import overloaded_h
 
 Pair = tuple[float, float]
@@ -24,19 +26,11 @@ _RUN_IN_H, _LOOK_ON_H = 48, 24
 
 
 @dataclass(frozen=True)
-class Size:
-    """Money is in site.currency. Yearly figures are against the same park and controller without an ESS."""
+class Size(finance.Investment):
+    """Yearly figures are against the same park and controller without an ESS."""
 
-    capacity_kwh: float
-    rated_kw: float
-    capital_cost: float
-    yearly_saving: float
-    """Before the ESS's own wear, which the capital and the life already account for."""
     yearly_cycles: float
     """Across the whole SoC band."""
-    life_years: float
-    payback_years: float | None
-    npv: float
     yearly_discomfort_change_c_h: float
     yearly_energy_saving: float
     """This and the next three add up to yearly_saving."""
@@ -45,6 +39,8 @@ class Size:
     """Only what is earned: pay for a raised baseline is left out."""
     yearly_other_saving: float
     """Carbon, taxes, fixed, minimum and reactive charges, and the EVs' wear."""
+    tariff: str | None
+    """The cheapest with this size, where there are several to choose from."""
 
     @property
     def parts(self) -> dict[str, float]:
@@ -76,6 +72,13 @@ class Year(NamedTuple):
         return self.energy + self.demand + self.dr + self.other
 
 
+class Trial(NamedTuple):
+    year: Year
+    grid_kw: Floats
+    """Of the window."""
+    notes: list[str]
+
+
 def windows_a_year(scenario: Scenario) -> float:
     return _YEAR_H / ((scenario.stop - scenario.start) * scenario.dt_h)
 
@@ -87,15 +90,17 @@ def with_size(settings: Settings, pair: Pair | None) -> Settings:
     return _with_ess(settings, enabled=True, capacity_kwh=pair[0], rated_kw=pair[1], initial_soc=settings.ess.soc_min)
 
 
-def run_year(
-    settings: Settings, site: Site, start: int, stop: int, name: str, run: Run | None
-) -> tuple[Year, list[str]]:
-    """The totals, and the controller's notes. The ESS opens as the days before the window leave it."""
+def run_year(settings: Settings, site: Site, start: int, stop: int, name: str, run: Run | None) -> Trial:
+    """The ESS opens as the days before the window leave it."""
     if settings.ess.enabled and start:
         first, last = max(start - round(_RUN_IN_H / site.dt_h), 0), min(start + round(_LOOK_ON_H / site.dt_h), stop)
         # The user's own forecasts need only cover the window.
         plain = settings.model_copy(update={"mpc": settings.mpc.model_copy(update={"forecast_file": None})})
-        run_in, _ = _run(build_scenario(plain, site, first, last), name, run)
+        before = build_scenario(plain, site, first, last)
+        if before.charges.carries_peaks:
+            # The peak of a first day from empty would be the level to hold, and the window would open too low.
+            before = build_scenario(_with_ess(plain, initial_soc=plain.ess.soc_max), site, first, last)
+        run_in, _ = _run(before, name, run)
         settings = _with_ess(settings, initial_soc=float(run_in.steps.ess_soc[start - first - 1]))
     result, notes = _run(build_scenario(settings, site, start, stop), name, run)
     scenario, bill = result.scenario, result.bill
@@ -106,7 +111,7 @@ def run_year(
     totals = Year(
         energy=bill.grid_cost + used_energy + _bank_lost(result),
         demand=bill.demand_charge + _yearly_tags_cost(result) / windows_a_year(scenario),
-        dr=bill.dr_unearned - bill.dr_revenue,
+        dr=-dr_pay(result, _has_devices(scenario)),
         other=bill.carbon_cost + used_carbon + ev_wear + other_charges - _tax_on_tags(result),
         throughput_kwh=bill.ess_throughput_kwh,
         discomfort_c_h=bill.discomfort_c_h,
@@ -115,26 +120,20 @@ def run_year(
         paid_to_export=float(export_kwh @ np.maximum(-scenario.export_price[scenario.rows], 0.0)),
         overloaded_h=overloaded_h(scenario, result.steps.grid_kw),
     )
-    return Year(*(value * windows_a_year(scenario) for value in totals)), notes
+    return Trial(Year(*(value * windows_a_year(scenario) for value in totals)), result.steps.grid_kw, notes)
 
 
-def appraise(settings: Settings, own: Year, without: Year) -> Size:
-    ess, saving = settings.ess, without.cost - own.cost
-    capital, life_years = finance.capital_cost(settings), finance.life_years(settings, own.throughput_kwh)
+def appraise(settings: Settings, own: Year, without: Year, shortfall: float, tariff: str | None) -> Size:
+    life_years = finance.life_years(settings, own.throughput_kwh)
     return Size(
-        capacity_kwh=ess.capacity_kwh,
-        rated_kw=ess.rated_kw,
-        capital_cost=capital,
-        yearly_saving=saving,
-        yearly_cycles=own.throughput_kwh / finance.cycle_kwh(ess),
-        life_years=life_years,
-        payback_years=finance.payback_years(settings.finance, capital, saving),
-        npv=finance.net_present_value(settings.finance, capital, saving, life_years),
+        **vars(finance.Investment.of(settings, without.cost - own.cost, life_years, shortfall)),
+        yearly_cycles=own.throughput_kwh / finance.cycle_kwh(settings.ess),
         yearly_discomfort_change_c_h=own.discomfort_c_h - without.discomfort_c_h,
         yearly_energy_saving=without.energy - own.energy,
         yearly_demand_saving=without.demand - own.demand,
         yearly_dr_saving=without.dr - own.dr,
         yearly_other_saving=without.other - own.other,
+        tariff=tariff,
     )
 
 
@@ -142,11 +141,14 @@ def _with_ess(settings: Settings, **changes: float) -> Settings:
     return load_settings(overrides={"ess": changes}, base=settings)
 
 
-def _run(scenario: Scenario, name: str, run: Run | None) -> tuple[Result, list[str]]:
+def _has_devices(scenario: Scenario) -> bool:
     settings = scenario.settings
+    return bool(settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
+
+
+def _run(scenario: Scenario, name: str, run: Run | None) -> tuple[Result, list[str]]:
     # With nothing to control, every controller does what the quickest one does.
-    idle = not (settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
-    regulator = regulated(scenario, "tou" if idle else name, run, any_size=True)
+    regulator = regulated(scenario, name if _has_devices(scenario) else "tou", run, any_size=True)
     return run_controller(name, regulator), [f"{name}: {note}" for note in regulator.controller.notes]
 
 

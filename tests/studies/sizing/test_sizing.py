@@ -13,7 +13,7 @@ from parkems.config.finance import Finance
 from parkems.data.window import parse_window
 from parkems.model.ageing import life_cycles
 from parkems.studies.evaluation import evaluate
-from parkems.studies.sizing.finance import net_present_value, payback_years
+from parkems.studies.sizing.finance import Investment, net_present_value
 from parkems.studies.sizing.sizes import size
 from parkems.studies.study import Study, prepare
 
@@ -30,6 +30,11 @@ def study_of(days=2, first="2025-09-01", **overrides):
     """One cycle a day earns 0.8 a kWh."""
     site = make_site(days, first=first, price=lambda h: np.where(h < 12, 0.2, 1.0))
     return Study(load_settings(overrides=PLAIN | {k.replace("__", "."): v for k, v in overrides.items()}), site)
+
+
+def payback_years(finance, capital, saving):
+    overrides = {"finance": finance.model_dump(), "ess.price_per_kwh": 1, "ess.capacity_kwh": capital}
+    return Investment.of(load_settings(overrides=overrides), saving, 1).payback_years
 
 
 def test_npv_and_payback_by_hand():
