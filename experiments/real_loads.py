@@ -22,7 +22,7 @@ from parkems import evaluate, load_run, prepare, train
 from parkems.learning.runs import Run
 from parkems.studies.study import Study
 
-CONTROLLERS = ("peak-shave", "tou", "mpc", "agent")
+CONTROLLERS = ("peak-shave", "tou", "timetable", "mpc", "agent")
 FLAT = {"tariff.energy": [{"price": 0.6}], "tariff.demand_charge_per_kw": 0}
 # Each has a load's whole year as its one window.
 YEARS = {

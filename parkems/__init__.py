@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from parkems.studies.sizing.sizes import size
     from parkems.studies.study import Study, prepare
     from parkems.studies.sweep import sweep
+    from parkems.studies.timetables import timetable
     from parkems.studies.training import resume, train
 
 _MODULES = {
@@ -44,12 +45,13 @@ _MODULES = {
     "studies.sizing.sizes": ("size",),
     "studies.study": ("Study", "prepare"),
     "studies.sweep": ("sweep",),
+    "studies.timetables": ("timetable",),
     "studies.training": ("resume", "train"),
 }
 __all__ = [
     "Action", "Comparison", "InputError", "MeterBill", "OwnController", "Result", "Run", "Settings", "Study", "View",
     "Window", "__version__", "bill", "check_saving", "commitment", "compare", "dispatch", "evaluate", "import_meters",
-    "load_run", "load_settings", "prepare", "resume", "size", "sweep", "train",
+    "load_run", "load_settings", "prepare", "resume", "size", "sweep", "timetable", "train",
 ]  # fmt: skip
 
 

@@ -26,12 +26,17 @@ RunFolders = Annotated[
 NoAgent = Annotated[bool, Option("--no-agent", help="Leave out any trained run.")]
 ControllerName = Annotated[
     str,
-    Option("--controller", metavar="NAME", help="agent, dr-rule, tou, no-storage, mpc, optimum, peak-shave or llf."),
+    Option(
+        "--controller",
+        metavar="NAME",
+        help="agent, dr-rule, tou, no-storage, mpc, optimum, peak-shave, timetable or llf.",
+    ),
 ]
 Baselines = Annotated[
     str,
     Option(
-        metavar="NAMES", help="all, or some of dr-rule,tou,no-storage,mpc,optimum,peak-shave,llf with commas between."
+        metavar="NAMES",
+        help="all, or some of dr-rule,tou,no-storage,mpc,optimum,peak-shave,timetable,llf with commas between.",
     ),
 ]
 

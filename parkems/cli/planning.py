@@ -1,4 +1,4 @@
-"""`parkems dispatch` and `parkems forecast`."""
+"""`parkems dispatch`, `parkems timetable` and `parkems forecast`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -43,7 +43,7 @@ def dispatch_command(
         Path | None, Option(metavar="FILE", help="The vehicles on site: energy_kwh still wanted, and a departure.")
     ] = None,
     controller: Annotated[
-        str, Option(metavar="NAME", help="mpc, agent, dr-rule, tou, no-storage, peak-shave or llf.")
+        str, Option(metavar="NAME", help="mpc, agent, dr-rule, tou, no-storage, peak-shave, timetable or llf.")
     ] = "mpc",
     run: AgentRun = None,
     forecast: OwnForecast = None,
@@ -117,3 +117,30 @@ def _peaks(texts: list[str]) -> dict[str, float]:
         raise InputError(
             f"--peak-kw {' '.join(texts)}: not a number of kW. Write it like 420, or on-peak=310."
         ) from None
+
+
+@with_inputs(without=("first_day", "last_day"))
+def timetable_command(
+    inputs: Inputs,
+    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the spans and the cap.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Give a timetable to type into the battery, for the month after the data or for --month."""
+    from parkems.studies.timetables import timetable
+    from parkems.views.tables.timetable import timetable_table
+    from parkems.views.text import csv_text
+
+    study = inputs.study()
+    if out:
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"--out {out}: unknown kind of file. End the name in .csv.")
+        protect_inputs(out)
+    found = timetable(study)
+    warn(found.notes)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        show(timetable_table(found))
+    if out:
+        write_atomic(out, csv_text(found.rows()))
+        tell(f"Wrote {out}")

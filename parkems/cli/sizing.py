@@ -41,7 +41,8 @@ def size_command(
         float | None, Option(metavar="AMOUNT", help="Take the first year's saving as given, and simulate nothing.")
     ] = None,
     controller: Annotated[
-        str, Option(metavar="NAME", help="Whose saving it is: mpc, optimum, agent, peak-shave, dr-rule or tou.")
+        str,
+        Option(metavar="NAME", help="Whose saving it is: mpc, optimum, agent, timetable, peak-shave, dr-rule or tou."),
     ] = "mpc",
     run: AgentRun = None,
     jobs: Annotated[int | None, Option(metavar="N", help="Processes. Default: one for each core.")] = None,

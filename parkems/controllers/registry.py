@@ -14,7 +14,11 @@ BASELINES = {
     "optimum": "planning.optimum:Optimum",
 }
 """What `--baselines all` means."""
-CONTROLLERS = BASELINES | {"peak-shave": "rules.peak_shave:PeakShave", "llf": "rules.llf:LeastLaxityFirst"}
+CONTROLLERS = BASELINES | {
+    "peak-shave": "rules.peak_shave:PeakShave",
+    "llf": "rules.llf:LeastLaxityFirst",
+    "timetable": "rules.timetable.controller:ByTimetable",
+}
 
 
 def controller_class(name: str) -> type[Controller]:

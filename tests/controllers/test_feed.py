@@ -101,7 +101,7 @@ def test_a_vehicle_is_absent_until_it_arrives_and_its_true_departure_until_it_le
     assert set(seen_by_row(scenario, lambda known: len(known.site.sessions)).values()) == {0}
 
 
-@pytest.mark.parametrize("name", ["dr-rule", "tou", "no-storage", "peak-shave", "mpc", "optimum"])
+@pytest.mark.parametrize("name", ["dr-rule", "tou", "no-storage", "peak-shave", "timetable", "mpc", "optimum"])
 def test_only_the_optimum_is_handed_the_true_site(name):
     known = regulated(make_scenario(make_site(2), start=24), name).controller.scenario
     assert np.isnan(known.net_load_kw[24:]).all() == (name != "optimum")

@@ -14,6 +14,7 @@ CONTROLLERS = {
     "tou": "A fixed rule: charge the battery when power is cheap, discharge when it is dear.",
     "dr-rule": "A fixed rule: charge the battery when power is cheap, discharge in DR events.",
     "peak-shave": "A fixed rule: discharge the battery above a level of import, and recharge it below.",
+    "timetable": "Fixed hours and powers under a cap on import, chosen each month from the four weeks before.",
     "llf": "A fixed rule: cap the chargers, and serve first the vehicles that can wait least. The battery idles.",
     REFERENCE: "The reference: battery idle, no DR, a plain thermostat, and EVs charged on arrival.",
     OPTIMUM: "The best plan with perfect knowledge of the future. A yardstick: it cannot be run.",
