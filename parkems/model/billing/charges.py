@@ -120,9 +120,10 @@ class Charges:
             coincident=tuple(each.unannounced() for each in self.coincident),
         )
 
-    def shaved(self, by_kw: dict[DemandCharge, float]) -> Self:
-        """With each charge's peaks from before the window lower by so much."""
-        return replace(self, sides=self._with_demand({each: replace(each, shaved_kw=by_kw[each]) for each in by_kw}))
+    def assuming(self, peaks_kw: dict[DemandCharge, dict[int, float]]) -> Self:
+        """With these peaks outside the window, for each charge by month."""
+        moved = {each: replace(each, assumed_kw=by_month) for each, by_month in peaks_kw.items()}
+        return replace(self, sides=self._with_demand(moved))
 
     def _with_demand(self, moved: dict[DemandCharge, DemandCharge]) -> tuple[Rates, ...]:
         return tuple(rates._replace(demand=tuple(moved[each] for each in rates.demand)) for rates in self.sides)
@@ -191,11 +192,12 @@ class Charges:
         later, mean_kw = self.frame.later_rows(threshold.period, span), self.blocks.mean_import_kw(grid_kw)
         measured_kw = mean_kw[earlier][~np.isin(site.month[earlier], list(given))]
         old_kw = float(measured_kw.max(initial=max(given.values(), default=0.0)))
-        shaved_kw = self.all_demand[0].shaved_kw if old_kw and self.all_demand else 0.0
+        if threshold.period == "year" and self.all_demand and self.all_demand[0].assumed_kw is not None:
+            old_kw = self.all_demand[0].assumed_in_year_kw(span.number)
         return Use(
             threshold.kwh * (later.stop - earlier.start) / span.steps * self.frame.scale(threshold.period, span.number),
             float(np.maximum(np.append(grid_kw[earlier], grid_kw[later]), 0.0).sum()) * site.dt_h,
-            float(mean_kw[later].max(initial=max(old_kw - shaved_kw, 0.0))),
+            float(mean_kw[later].max(initial=old_kw)),
             self.kva if threshold.per == "kva" else None,
         )
 

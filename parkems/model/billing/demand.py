@@ -44,8 +44,8 @@ class DemandCharge:
     """For a peak in kVA, the site's reactive power."""
     given_kw: dict[int, float]
     """The peaks of months before the window, from the settings."""
-    shaved_kw: float = 0.0
-    """Taken off every peak from before the window, to bill a site that has had its ESS all along."""
+    assumed_kw: dict[int, float] | None = None
+    """By month, the peaks outside the window, in place of all that is known. They bill a year that repeats."""
 
     @classmethod
     def of(
@@ -146,18 +146,29 @@ class DemandCharge:
         """From `mean_kw`, each row's `measured_kw`, outside the window or before the period."""
         floor = self.floor_of_month(int(self.month_of_row[span.rows.start]), span.rows.start, mean_kw)
         later_kw = float((mean_kw * self.counted)[self.frame.later_rows(self.rule.period, span)].max(initial=0.0))
+        if self.rule.period == "year":
+            later_kw = max(later_kw, self.assumed_in_year_kw(span.number))
         return Floor(later_kw, "a peak later in the year") if later_kw > floor.kw else floor
+
+    def assumed_in_year_kw(self, year: int) -> float:
+        return max((kw for month, kw in (self.assumed_kw or {}).items() if month // 12 == year), default=0.0)
+
+    def old_peak_kw(self, month: int, mean_kw: Floats) -> float:
+        """Of a month's rows before the window."""
+        if self.assumed_kw is not None:
+            return self.assumed_kw.get(month, 0.0)
+        if (given_kw := self.given_peak_kw(month)) is not None:
+            return given_kw
+        rows = slice(*np.minimum(np.searchsorted(self.month_of_row, [month, month + 1]), self.frame.start))
+        return float(mean_kw[rows][self.carries[rows]].max(initial=0.0))
 
     def floor_of_month(self, opening_month: int, until_row: int, mean_kw: Floats) -> Floor:
         """As far as the rows before `until_row` set it."""
         yearly, floors = self.rule.period == "year", [Floor(self.rule.contracted_kw, "the contracted demand")]
         for month in self.earlier_months(opening_month):
             first, stop = np.minimum(np.searchsorted(self.month_of_row, [month, month + 1]), until_row)
-            given_kw = self.given_peak_kw(month)
-            opens, counts = min(max(first, self.frame.start), stop), self.carries
-            old_kw = mean_kw[first:opens][counts[first:opens]].max(initial=0.0) if given_kw is None else given_kw
-            shaved_kw = max(old_kw - self.shaved_kw, 0.0) if old_kw else 0.0
-            peak_kw = float(mean_kw[opens:stop][counts[opens:stop]].max(initial=shaved_kw))
+            rows = slice(max(first, self.frame.start), stop)
+            peak_kw = float(mean_kw[rows][self.carries[rows]].max(initial=self.old_peak_kw(month, mean_kw)))
             share, name = 1.0 if yearly else self.rule.ratchet_share, self.month_name(month)
             floors.append(Floor(share * peak_kw, f"{'' if yearly else f'{share:.0%} of '}{name}'s peak"))
         return max(floors, key=lambda floor: floor.kw)

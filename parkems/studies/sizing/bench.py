@@ -12,7 +12,7 @@ from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress
 from parkems.studies.sizing.old_peaks import FORGOTTEN, old_peaks_cost
-from parkems.studies.sizing.trials import Pair, Size, Trial, Year, appraise, run_year, windows_a_year, with_size
+from parkems.studies.sizing.trials import Pair, Size, Trial, Year, appraise, run_year, with_size
 from parkems.studies.sweep.workers import local_processes
 from parkems.studies.transformer import highest_limit_kw
 
@@ -43,7 +43,8 @@ class Choice(NamedTuple):
 
 class Billed(NamedTuple):
     year: Year
-    first_year_shortfall: float
+    first_year_cost: float
+    """What the real peaks from before the window add, once."""
     tariff: str | None
 
 
@@ -57,7 +58,7 @@ class Bench:
         self._trials: dict[tuple[Pair | None, int], Trial] = {}
         self.sizes: dict[Pair, Size] = {}
         self.billed: dict[Pair | None, Billed] = {}
-        """Under the cheapest tariff."""
+        """Under the best tariff for each."""
 
     @property
     def notes(self) -> list[str]:
@@ -66,13 +67,15 @@ class Bench:
     def npvs(self, pairs: Sequence[Pair]) -> list[float]:
         new = [pair for pair in dict.fromkeys([*pairs, None]) if pair not in self.billed]
         self._run_all(list(product(new, range(len(self.choices)))))
-        for pair in new:
-            each_way = [self._bill(pair, number) for number in range(len(self.choices))]
-            self.billed[pair] = min(each_way, key=lambda each: each.year.cost)
-        settings, without = self.choices[0].today.settings, self.billed[None].year
+        settings, numbers = self.choices[0].today.settings, range(len(self.choices))
+        without = self.billed[None] = min((self._bill(None, n) for n in numbers), key=lambda each: each.year.cost)
         for pair in filter(None, new):
-            year, shortfall, tariff = self.billed[pair]
-            self.sizes[pair] = appraise(with_size(settings, pair), year, without, shortfall, tariff)
+            each_way = [self._bill(pair, number) for number in numbers]
+            appraised = [
+                appraise(with_size(settings, pair), year, without.year, once - without.first_year_cost, tariff)
+                for year, once, tariff in each_way
+            ]
+            self.sizes[pair], self.billed[pair] = max(zip(appraised, each_way, strict=True), key=lambda x: x[0].npv)
         return [self.sizes[pair].npv for pair in pairs]
 
     def _run_all(self, cases: list[tuple[Pair | None, int]]) -> None:
@@ -93,6 +96,5 @@ class Bench:
 
     def _bill(self, pair: Pair | None, number: int) -> Billed:
         choice, (year, grid_kw, _) = self.choices[number], self._trials[pair, number]
-        costs = old_peaks_cost(choice.today, grid_kw, self._trials[None, number].grid_kw)
-        lasting, shortfall = (cost * windows_a_year(choice.today) for cost in costs)
-        return Billed(year._replace(demand=year.demand + lasting), shortfall, choice.tariff)
+        lasting, once = old_peaks_cost(choice.today, grid_kw, self._trials[None, number].grid_kw)
+        return Billed(year._replace(demand=year.demand + lasting), once, choice.tariff)

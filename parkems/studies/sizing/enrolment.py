@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from parkems.model.billing.dr.pay import paid_kw
 from parkems.studies.evaluation import Result
 
 
-def dr_pay(result: Result, can_respond: bool) -> float:
+def dr_pay(result: Result) -> float:
     """What is earned over the window.
 
     A capacity programme pays months without events in full, whatever the site can do. Here it pays no more than the
@@ -15,8 +16,6 @@ def dr_pay(result: Result, can_respond: bool) -> float:
     events, ess = scenario.events, scenario.settings.ess
     if events is None or not events.dr.price_per_kw_month:
         return earned
-    if not can_respond:
-        return 0.0
     rows = scenario.start + np.flatnonzero(scenario.dr_price[scenario.rows] > 0)
     retainer = events.retainer[scenario.rows]
     if not len(rows):
@@ -26,5 +25,6 @@ def dr_pay(result: Result, can_respond: bool) -> float:
     weight, value = events.weights(rows, group), events.price[rows] * target_kw * scenario.dt_h
     response_kw = result.steps.dr_response_kw[rows - scenario.start]
     delivered = np.maximum(np.bincount(group, response_kw * weight) / np.bincount(group, target_kw * weight), 0.0)
-    in_full, mean = float(retainer.sum() + value.sum()), float(np.average(delivered[group], weights=value))
+    in_full = float(retainer.sum() + value @ (paid_kw(events.dr, target_kw, target_kw) / target_kw))
+    mean = float(np.average(delivered[group], weights=value))
     return max(in_full * min(float(delivered.min()), 1.0), min(earned, in_full * mean))

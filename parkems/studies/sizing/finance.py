@@ -1,5 +1,6 @@
 """From a yearly saving to life, payback, net present value and rate of return."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -60,7 +61,8 @@ class Investment:
         equity = cash_flow(finance, capital, yearly_saving, years, shortfall, capital * finance.loan_share)
         payback = _first_crossing(project, 0.0)
         if payback is None:
-            payback = _first_crossing(cash_flow(finance, capital, yearly_saving, _LONGEST_YEARS, shortfall), 0.0)
+            as_taxed = finance.model_copy(update={"depreciation": finance.depreciation or math.ceil(years)})
+            payback = _first_crossing(cash_flow(as_taxed, capital, yearly_saving, _LONGEST_YEARS, shortfall), 0.0)
 
         def npv_at(price_per_kwh: float) -> float:
             changed = capital + (price_per_kwh - ess.price_per_kwh) * ess.capacity_kwh

@@ -74,6 +74,10 @@ def finance_notes(finance: Finance, investments: Sequence[Investment]) -> list[s
         for key in keys
         if not is_set and getattr(finance, key) != Finance.model_fields[key].default
     ]
+    if finance.replacement_year and not finance.replacement_share:
+        notes.append(
+            "The new cells of finance.replacement_year are free. Give their price in finance.replacement_share."
+        )
     replaced, life_years = finance.replacement_year or 0, min(each.life_years for each in investments)
     if (asked_years := max(replaced, (finance.years or 0) - replaced)) > life_years:
         notes.append(

@@ -10,6 +10,7 @@ from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.model.assembly import build_scenario
+from parkems.model.billing.energy import overridden
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
 from parkems.studies.evaluation import describe, regulated
@@ -140,8 +141,13 @@ def _alternatives(study: Study, tariffs: Mapping[str, Study] | None) -> Mapping[
         return {None: next(iter(tariffs.values())) if tariffs else study}
     if len(tariffs) > _MOST_TARIFFS:
         raise InputError(f"--tariff: each size is run under each. Give at most {_MOST_TARIFFS}.")
-    if len(currencies := sorted({each.settings.site.currency for each in tariffs.values()})) > 1:
+    stated = {each.settings.tariff.currency or each.settings.site.currency for each in tariffs.values()}
+    if len(currencies := sorted(stated)) > 1:
         raise InputError(f"--tariff: these are in {' and '.join(currencies)}. Give tariffs in one currency.")
+    # Beside a tariff that bills by the price column, that is a market's price, and a fixed offer keeps its own.
+    fixed = [name for name, each in tariffs.items() if overridden(each.settings.tariff, each.site, "import")]
+    if len(fixed) < len(tariffs):
+        tariffs = {**tariffs, **{n: replace(tariffs[n], site=replace(tariffs[n].site, price=None)) for n in fixed}}
     return dict(tariffs.items())
 
 

@@ -111,7 +111,7 @@ def run_year(settings: Settings, site: Site, start: int, stop: int, name: str, r
     totals = Year(
         energy=bill.grid_cost + used_energy + _bank_lost(result),
         demand=bill.demand_charge + _yearly_tags_cost(result) / windows_a_year(scenario),
-        dr=-dr_pay(result, _has_devices(scenario)),
+        dr=-dr_pay(result),
         other=bill.carbon_cost + used_carbon + ev_wear + other_charges - _tax_on_tags(result),
         throughput_kwh=bill.ess_throughput_kwh,
         discomfort_c_h=bill.discomfort_c_h,
@@ -141,14 +141,11 @@ def _with_ess(settings: Settings, **changes: float) -> Settings:
     return load_settings(overrides={"ess": changes}, base=settings)
 
 
-def _has_devices(scenario: Scenario) -> bool:
-    settings = scenario.settings
-    return bool(settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
-
-
 def _run(scenario: Scenario, name: str, run: Run | None) -> tuple[Result, list[str]]:
+    settings = scenario.settings
     # With nothing to control, every controller does what the quickest one does.
-    regulator = regulated(scenario, name if _has_devices(scenario) else "tou", run, any_size=True)
+    idle = not (settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
+    regulator = regulated(scenario, "tou" if idle else name, run, any_size=True)
     return run_controller(name, regulator), [f"{name}: {note}" for note in regulator.controller.notes]
 
 

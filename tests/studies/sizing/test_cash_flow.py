@@ -83,7 +83,12 @@ def test_the_search_prices_capital_by_the_same_npv():
 def test_keys_that_change_nothing_and_years_beyond_the_cells_are_named():
     assert claim(100, depreciation=5).notes == ("finance.depreciation has no effect without finance.income_tax.",)
     assert "one set of cells for 20 years" in claim(100, years=20).notes[0]
-    assert not claim(100, years=20, replacement_year=10).notes
+    assert not claim(100, years=20, replacement_year=10, replacement_share=0.3).notes
+    assert "are free" in claim(100, replacement_year=10).notes[0]
+
+
+def test_a_payback_beyond_the_life_keeps_the_depreciation():
+    assert claim(200, income_tax=0.25, calendar_life_years=4.9).investment.payback_years == pytest.approx(5)
 
 
 def test_the_command_checks_a_claim(cli):

@@ -10,6 +10,7 @@ import pytest
 from parks import make_site
 
 from parkems import Study, load_settings, size
+from parkems.data.window import parse_window
 
 ANNUITY = (1 - 1.06**-15) / 0.06
 IDEAL = {
@@ -44,6 +45,54 @@ def test_a_ratchet_carries_the_battery_s_own_summer_into_the_next_spring():
     (only,) = size(study, [100], controller="optimum").sizes
     assert only.yearly_saving == pytest.approx(10 * (50 + 11 * 45))
     assert only.first_year_shortfall == pytest.approx(10 * 6 * 45)
+
+
+def august_study(demand, days=365, first="2024-07-01", december_kw=200):
+    """One hour of 300 kW in each August."""
+    study = study_of(days, first, load=200, tariff__demand=[demand])
+    month, day = study.site.month % 12 + 1, study.site.day
+    is_peak = (month == 8) & (day % 365 == 240) & (study.site.hour == 14)
+    load_kw = np.where(month == 12, december_kw, 200) + 100.0 * is_peak
+    return replace(study, site=replace(study.site, production_kw=load_kw))
+
+
+@pytest.mark.parametrize("demand", [{"rate_per_kw": 120, "period": "year"}, {"rate_per_kw": 10, "ratchet_share": 1}])
+@pytest.mark.parametrize("first", ["2024-07-01", "2025-01-01"])
+def test_the_window_s_own_peak_counts_in_all_twelve_months(demand, first):
+    (only,) = size(august_study(demand, first=first), [50], controller="optimum").sizes
+    assert only.yearly_saving == pytest.approx(50 * 120, rel=0.003)
+
+
+def test_an_old_plateau_is_not_taken_to_be_shaved():
+    study = august_study({"rate_per_kw": 10, "ratchet_share": 1}, 730, "2024-01-02", december_kw=280)
+    (only,) = size(study, [50], controller="optimum").sizes
+    assert only.yearly_saving == pytest.approx(20 * 120, rel=0.01)
+
+
+def test_an_old_peak_binds_only_for_the_ratchet_s_months():
+    demand = [{"rate_per_kw": 40, "ratchet_share": 1, "ratchet_months": 3}]
+    study = replace(study_of(61, "2025-05-01", tariff__demand=demand), window=parse_window("2025-06"))
+    (only,) = size(study, [150], controller="optimum").sizes
+    assert only.first_year_shortfall == pytest.approx(3 * 3000, rel=0.02)
+
+
+def test_a_site_s_own_response_is_not_the_battery_s():
+    dr = {"programme": "pge-cbp", "target_kw": 100, "price_per_kw_month": 20, "capacity_months": [7, 8]}
+    study = study_of(62, "2025-07-01", load=300, dr=dr)
+    called = (study.site.day == study.site.day[0] + 43) & np.isin(study.site.hour, (17, 18))
+    site = replace(study.site, dr_price=1.0 * called, production_kw=300 - 100.0 * called)
+    sizing = size(replace(study, site=site), [1], controller="tou")
+    assert sizing.sizes[0].yearly_saving == pytest.approx(0, abs=1e-6)
+    assert sizing.yearly_cost_without_ess == pytest.approx((0.6 * (62 * 24 * 300 - 200) - 4000) * 365 / 62)
+
+
+def test_a_fixed_offer_keeps_its_price_beside_a_market_s():
+    site = make_site(2, price=0.1)
+    tariffs = {
+        name: replace(study_of(2, "2025-09-01", tariff__energy=[rule], tariff__demand_charge_per_kw=0), site=site)
+        for name, rule in {"fixed": {"price": 0.3}, "spot": {"column": "price", "adder": 0.05}}.items()
+    }
+    assert size(tariffs["fixed"], [100], controller="tou", tariffs=tariffs).tariff_without_ess == "spot"
 
 
 def test_more_history_leaves_the_best_size():
