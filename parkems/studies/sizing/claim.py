@@ -9,6 +9,7 @@ from parkems.errors import InputError
 from parkems.studies.sizing.finance import Investment
 from parkems.studies.sizing.notes import finance_notes
 from parkems.studies.sizing.search import LARGEST
+from parkems.studies.sizing.sensitivity import Swing, swings
 from parkems.studies.sizing.sizes import checked
 from parkems.studies.sizing.trials import with_size
 
@@ -19,13 +20,21 @@ class Claim:
     investment: Investment
     notes: tuple[str, ...]
 
+    @property
+    def sensitivity(self) -> list[Swing]:
+        return swings(self.settings.finance, self.investment)
+
     def rows(self) -> list[dict[str, Any]]:
         return [self.investment.row()]
 
     def to_dict(self) -> dict[str, Any]:
         result, currency = asdict(self.investment), self.settings.site.currency
         best = result if self.investment.npv > 0 else None
-        return {"controller": None, "results": [result], "best": best, "currency": currency, "notes": list(self.notes)}
+        return (
+            {"controller": None, "results": [result], "best": best}
+            | {"sensitivity": [each._asdict() for each in self.sensitivity]}
+            | {"currency": currency, "notes": list(self.notes)}
+        )
 
 
 def check_saving(

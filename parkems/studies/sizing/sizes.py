@@ -17,6 +17,7 @@ from parkems.studies.evaluation import describe, regulated
 from parkems.studies.sizing.bench import Bench, Choice
 from parkems.studies.sizing.notes import assumption_notes, finance_notes, outcome_notes, that_apply
 from parkems.studies.sizing.search import LARGEST, best_with_foresight, check_neighbours, largest_size
+from parkems.studies.sizing.sensitivity import Swing, swings
 from parkems.studies.sizing.trials import Size, with_size
 from parkems.studies.study import Study
 
@@ -54,10 +55,19 @@ class Sizing:
         return self.days < 364
 
     @property
+    def leader(self) -> Size:
+        """The size with the highest NPV."""
+        return max(self.sizes, key=lambda each: each.npv)
+
+    @property
     def best(self) -> Size | None:
-        """The size with the highest NPV, if any pays."""
-        best = max(self.sizes, key=lambda each: each.npv)
-        return best if best.npv > 0 else None
+        """The same, if it pays."""
+        return self.leader if self.leader.npv > 0 else None
+
+    @property
+    def sensitivity(self) -> list[Swing]:
+        """Of the leader."""
+        return swings(self.scenario.settings.finance, self.leader)
 
     def rows(self) -> list[dict[str, Any]]:
         """One value a key, as in the CSV."""
@@ -69,6 +79,7 @@ class Sizing:
             {"controller": self.controller, "results": results, "best": self.best and asdict(self.best)}
             | {"searched": self.searched, "unbounded": self.unbounded}
             | {"yearly_cost_without_ess": self.yearly_cost_without_ess, "tariff_without_ess": self.tariff_without_ess}
+            | {"sensitivity": [each._asdict() for each in self.sensitivity]}
             | {"days": self.days, "extrapolated": self.extrapolated}
             | describe(self.scenario)
             | {"notes": list(self.notes)}
@@ -118,7 +129,7 @@ def size(
     findings = [note for kw in searched for note in _search(kw, bench, progress)]
     tried = sorted(bench.sizes)
     sizes, (without, _, tariff) = tuple(bench.sizes[pair] for pair in tried), bench.billed[None]
-    scenario = scenarios[tariff]
+    scenario = scenarios[max(sizes, key=lambda each: each.npv).tariff]
     sizing = Sizing(controller, scenario, sizes, without.cost, (), searched=not pairs, tariff_without_ess=tariff)
     if not pairs and (best := sizing.best):
         most_kwh, most_kw = largest_size(choices[0].to_run, best.rated_kw if ratings_kw else None)

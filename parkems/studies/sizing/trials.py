@@ -66,6 +66,8 @@ class Year(NamedTuple):
     import_excess_kwh: float
     paid_to_export: float
     overloaded_h: float
+    fixed: float
+    """The fixed charges within `other`."""
 
     @property
     def cost(self) -> float:
@@ -119,20 +121,23 @@ def run_year(settings: Settings, site: Site, start: int, stop: int, name: str, r
         import_excess_kwh=bill.import_excess_kwh,
         paid_to_export=float(export_kwh @ np.maximum(-scenario.export_price[scenario.rows], 0.0)),
         overloaded_h=overloaded_h(scenario, result.steps.grid_kw),
+        fixed=bill.fixed_charge,
     )
     return Trial(Year(*(value * windows_a_year(scenario) for value in totals)), result.steps.grid_kw, notes)
 
 
 def appraise(settings: Settings, own: Year, without: Year, shortfall: float, tariff: str | None) -> Size:
     life_years = finance.life_years(settings, own.throughput_kwh)
+    # Among several tariffs, a charge on capacity takes the place of one on demand.
+    fixed = without.fixed - own.fixed if tariff else 0.0
     return Size(
         **vars(finance.Investment.of(settings, without.cost - own.cost, life_years, shortfall)),
         yearly_cycles=own.throughput_kwh / finance.cycle_kwh(settings.ess),
         yearly_discomfort_change_c_h=own.discomfort_c_h - without.discomfort_c_h,
         yearly_energy_saving=without.energy - own.energy,
-        yearly_demand_saving=without.demand - own.demand,
+        yearly_demand_saving=without.demand - own.demand + fixed,
         yearly_dr_saving=without.dr - own.dr,
-        yearly_other_saving=without.other - own.other,
+        yearly_other_saving=without.other - own.other - fixed,
         tariff=tariff,
     )
 

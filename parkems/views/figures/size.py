@@ -17,8 +17,8 @@ _MOST_BARS = 12
 def size_figure(sizing: Sizing) -> Figure:
     money = one_line(sizing.scenario.settings.site.currency)
     scaled = f"; a year extrapolated from {round(sizing.days, 1):g} day(s)" if sizing.extrapolated else ""
-    figure = new_figure(f"ESS sizes, run by {sizing.controller}", sizing.scenario.label + scaled, 5.4)
-    grid = figure.add_gridspec(2, 1, height_ratios=(1.1, 1))
+    figure = new_figure(f"ESS sizes, run by {sizing.controller}", sizing.scenario.label + scaled, 7.4)
+    grid = figure.add_gridspec(3, 1, height_ratios=(1.1, 1, 0.85))
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     saving, payback, npv = panels = above.subplots(1, 3, sharex=True)
     ratings_kw = sorted({each.rated_kw for each in sizing.sizes})
@@ -43,7 +43,26 @@ def size_figure(sizing: Sizing) -> Figure:
         axes.yaxis.set_major_formatter(thousands())
     above.legend(loc="outside lower center", ncols=min(len(ratings_kw) + 2, 7))
     _draw_parts(below.subplots(), sizing, money)
+    _draw_tornado(figure.add_subfigure(grid[2]).subplots(), sizing, money)
     return figure
+
+
+def _draw_tornado(axes: Axes, sizing: Sizing, money: str) -> None:
+    leader, swings = sizing.leader, sizing.sensitivity
+    for place, each in enumerate(swings):
+        for words, npv in ((each.low, each.npv_low), (each.high, each.npv_high)):
+            if abs(change := npv - leader.npv) >= 0.5:
+                bar = axes.barh(place, change, 0.6, leader.npv, color=SKY if change > 0 else YELLOW)
+                axes.bar_label(bar, [words], padding=3, fontsize="small")
+    axes.axvline(leader.npv, color=INK, lw=0.8)
+    axes.set_yticks(range(len(swings)), [each.factor for each in swings])
+    size = f"{leader.capacity_kwh:,.10g} kWh, {leader.rated_kw:,.10g} kW"
+    axes.set(title=f"NPV of {size}, with one assumption changed and the control as it is", xlabel=f"NPV ({money})")
+    axes.invert_yaxis()
+    axes.use_sticky_edges = False
+    axes.margins(x=0.1)
+    axes.grid(axis="y", visible=False)
+    axes.xaxis.set_major_formatter(thousands())
 
 
 def _draw_parts(axes: Axes, sizing: Sizing, money: str) -> None:

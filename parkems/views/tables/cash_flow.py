@@ -6,6 +6,7 @@ from rich.text import Text
 from parkems.config import Settings
 from parkems.studies.sizing.claim import Claim
 from parkems.studies.sizing.finance import Investment
+from parkems.studies.sizing.sensitivity import Swing
 from parkems.views.tables.results import FittedTable, heading
 from parkems.views.text import number, one_line
 
@@ -22,6 +23,8 @@ def claim_table(claim: Claim) -> RenderableType:
         heading(title),
         Text(),
         returns_table(claim.settings, investment),
+        Text(),
+        swings_table(claim.settings, claim.sensitivity),
         Text(),
         years_table(claim.settings, investment),
         Text(),
@@ -46,6 +49,12 @@ def returns_table(settings: Settings, each: Investment) -> RenderableType:
     if each.host_npv:
         lines.append(f"The host's share is worth {number(each.host_npv, 0)} {money}, before its taxes.")
     return Group(FittedTable(headers, body), *map(Text, lines))
+
+
+def swings_table(settings: Settings, swings: list[Swing]) -> RenderableType:
+    npv = f"NPV\n{one_line(settings.site.currency)}"
+    body = [[each.factor, each.low, number(each.npv_low, 0), each.high, number(each.npv_high, 0)] for each in swings]
+    return FittedTable(["What if", "Lower", npv, "Higher", npv], body)
 
 
 def years_table(settings: Settings, each: Investment) -> RenderableType:

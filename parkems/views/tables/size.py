@@ -6,7 +6,15 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from parkems.studies.sizing.sizes import Sizing
-from parkems.views.tables.cash_flow import finance_lines, payback, percent, returns_table, size_name, years_table
+from parkems.views.tables.cash_flow import (
+    finance_lines,
+    payback,
+    percent,
+    returns_table,
+    size_name,
+    swings_table,
+    years_table,
+)
 from parkems.views.tables.results import FittedTable, heading
 from parkems.views.text import number, one_line
 
@@ -64,8 +72,9 @@ def _verdict(sizing: Sizing) -> str:
 
 def _leader(sizing: Sizing) -> list[RenderableType]:
     """The returns of the size with the highest NPV, and its years where they have more than saving and upkeep."""
-    settings, leader = sizing.scenario.settings, max(sizing.sizes, key=lambda each: each.npv)
+    settings, leader = sizing.scenario.settings, sizing.leader
     parts = [heading(size_name(leader)), returns_table(settings, leader), Text()]
+    parts += [swings_table(settings, sizing.sensitivity), Text()]
     is_plain = all(math.isclose(row["cash"], row["saving"] - row["upkeep"]) for row in leader.equity_accounts[1:])
     return parts if is_plain and not leader.first_year_shortfall else [*parts, years_table(settings, leader), Text()]
 
@@ -79,5 +88,6 @@ def _explanations(sizing: Sizing) -> list[str]:
         f"Saving: against {sizing.controller} without an ESS, which costs {number(sizing.yearly_cost_without_ess, 0)} "
         f"{money} a year{under}{scaled}. The ESS's wear is not taken off: it counts once, as capital and life.",
         "DR counts only what is earned. Other is carbon, taxes, the other charges and the EVs' wear.",
+        "What if: a price or rate only scales its part of the saving. Nothing is simulated again.",
         *finance_lines(settings),
     ]

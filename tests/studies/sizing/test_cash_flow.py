@@ -49,6 +49,14 @@ def test_returns_by_hand():
     assert (never.irr, never.payback_years, never.break_even_price_per_kwh) == (None, None, None)
 
 
+def test_each_assumption_s_swing_by_hand():
+    found = {each.factor: each[1:] for each in claim(2200, years=1).sensitivity}
+    assert list(found) == ["Saving", "Capital", "Discount rate"]
+    assert found["Saving"][2:] == pytest.approx((600, 1400))
+    assert found["Capital"][2:] == pytest.approx((1200, 800))
+    assert found["Discount rate"] == ("8%", "12%", pytest.approx(2200 / 1.08 - 1000), pytest.approx(2200 / 1.12 - 1000))
+
+
 def test_a_loss_lapses_after_its_years():
     keys = {"years": 4, "income_tax": 0.5, "depreciation": [1]}
     assert column(claim(300, **keys).investment.accounts, "income_tax") == [0, -350, 150, 150, 150]

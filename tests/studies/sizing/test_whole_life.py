@@ -30,7 +30,9 @@ def study_of(days, first, load=lambda h: 200 + 100 * (h >= 14) * (h < 16), **ove
 def test_an_old_peak_binds_a_ratchet_only_once(days, first, given):
     # 150 kWh take 75 kW off two hours. The old peak is billed until November.
     study = study_of(days, first, tariff__demand=[{"rate_per_kw": 40, "ratchet_share": 1}], **given)
-    (only,) = size(study, [150], controller="optimum").sizes
+    sizing = size(study, [150], controller="optimum")
+    (only,), widest = sizing.sizes, sizing.sensitivity[0]
+    assert (widest.factor, widest.npv_low) == ("Demand rate", pytest.approx(0.8 * (only.npv + 120_000) - 120_000))
     assert (only.yearly_saving, only.first_year_shortfall) == pytest.approx((12 * 3000, 11 * 3000))
     assert only.npv == pytest.approx(36_000 * ANNUITY - 33_000 / 1.06 - 120_000)
 
@@ -141,6 +143,7 @@ def test_each_side_takes_its_cheapest_tariff(cli):
     assert content["tariff_without_ess"] == "capacity.toml"
     assert [row["tariff"] for row in content["results"]] == ["capacity.toml", "demand.toml"]
     assert [row["yearly_saving"] for row in content["results"]] == pytest.approx([0, 1000 * 365 / 30], abs=1e-3)
+    assert content["results"][1]["yearly_demand_saving"] == pytest.approx(1000 * 365 / 30)
     assert "under capacity.toml" in " ".join(cli(*words).stdout.split())
     Path("capacity.toml").write_text("[tariff]\ncurrency = 'EUR'\nenergy = [{price = 0.6}]")
     assert "one currency" in " ".join(cli(*words, status=2).stderr.split())
