@@ -153,13 +153,15 @@ class DemandCharge:
     def assumed_in_year_kw(self, year: int) -> float:
         return max((kw for month, kw in (self.assumed_kw or {}).items() if month // 12 == year), default=0.0)
 
-    def old_peak_kw(self, month: int, mean_kw: Floats) -> float:
-        """Of a month's rows before the window."""
+    def old_peak_kw(self, month: int, until_row: int, mean_kw: Floats) -> float:
+        """Of a month's rows before the window, and before `until_row`."""
         if self.assumed_kw is not None:
             return self.assumed_kw.get(month, 0.0)
         if (given_kw := self.given_peak_kw(month)) is not None:
             return given_kw
-        rows = slice(*np.minimum(np.searchsorted(self.month_of_row, [month, month + 1]), self.frame.start))
+        rows = slice(
+            *np.minimum(np.searchsorted(self.month_of_row, [month, month + 1]), min(until_row, self.frame.start))
+        )
         return float(mean_kw[rows][self.carries[rows]].max(initial=0.0))
 
     def floor_of_month(self, opening_month: int, until_row: int, mean_kw: Floats) -> Floor:
@@ -168,7 +170,7 @@ class DemandCharge:
         for month in self.earlier_months(opening_month):
             first, stop = np.minimum(np.searchsorted(self.month_of_row, [month, month + 1]), until_row)
             rows = slice(max(first, self.frame.start), stop)
-            peak_kw = float(mean_kw[rows][self.carries[rows]].max(initial=self.old_peak_kw(month, mean_kw)))
+            peak_kw = float(mean_kw[rows][self.carries[rows]].max(initial=self.old_peak_kw(month, until_row, mean_kw)))
             share, name = 1.0 if yearly else self.rule.ratchet_share, self.month_name(month)
             floors.append(Floor(share * peak_kw, f"{'' if yearly else f'{share:.0%} of '}{name}'s peak"))
         return max(floors, key=lambda floor: floor.kw)

@@ -47,7 +47,7 @@ def _carrying(scenario: Scenario) -> list[Demand]:
 def _real_peaks_kw(charge: DemandCharge, meter_kw: Floats) -> dict[int, float]:
     first, mean_kw = int(charge.month_of_row[charge.frame.start]), charge.measured_kw(meter_kw)
     months = range(first - max(charge.rule.ratchet_months, 12), first + 1)
-    return {month: charge.old_peak_kw(month, mean_kw) for month in months}
+    return {month: charge.old_peak_kw(month, charge.frame.start, mean_kw) for month in months}
 
 
 def _lasting_peaks_kw(
