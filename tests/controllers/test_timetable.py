@@ -43,10 +43,11 @@ def test_it_trades_a_full_battery_every_day():
     assert gain(study_of(make_site(61, first="2025-08-01"))) == pytest.approx(30 * 400 * 0.8, abs=400 * 0.2 + 1e-6)
 
 
-def test_the_cap_is_the_lowest_that_the_battery_can_hold():
+@pytest.mark.parametrize("ratchet", [{}, {"ratchet_share": 1}])
+def test_the_cap_is_the_lowest_that_the_battery_can_hold(ratchet):
     # 400 kWh take 80 kW off five hours.
     site = make_site(31, first="2025-08-01", production_kw=lambda h: 100 + 200 * (h >= 12) * (h < 17))
-    assert timetable(study_of(site, None, [{"price": 0.5}], [{"rate_per_kw": 40}])).cap_kw == 220
+    assert timetable(study_of(site, None, [{"price": 0.5}], [{"rate_per_kw": 40} | ratchet])).cap_kw == 220
 
 
 def test_it_takes_the_coming_month_s_hours_and_not_the_last_one_s():

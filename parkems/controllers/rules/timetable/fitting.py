@@ -91,7 +91,11 @@ def _days(
         count = int(day[-1]) + 1 if is_daily else 1
         peak_of.append(np.where(rates[-1][slot] > 0, len(floor_kw) + day * is_daily, -1))
         rate_per_kw += [full_rate[month].max() * (1.0 if is_daily else len(rows) * dt_h / MONTH_H)] * count
-        floor_kw += [peaks.floor_kw[row, column] if is_daily else billed_kw[column]] * count
+        paid_kw = peaks.floor_kw[row, column] if is_daily else billed_kw[column]
+        if charge.rule.ratchet_share:
+            # The ratchet's floor will lapse, but only if this month does not set it again.
+            paid_kw = max(paid_kw * (1 - charge.rule.ratchet_share), charge.rule.contracted_kw)
+        floor_kw += [paid_kw] * count
     days = Days(
         _versions_kw(past_kw, day),
         slot,
