@@ -105,6 +105,11 @@ class Demand(Charge):
         _check_rising([tier.above_kw for tier in self.tiers])
         return self
 
+    @property
+    def carried_months(self) -> int:
+        """For how many months a peak can go on being billed."""
+        return 12 if self.period == "year" else self.ratchet_months * bool(self.ratchet_share)
+
 
 class Fixed(Charge):
     """An amount that no use changes. A negative one is a credit."""

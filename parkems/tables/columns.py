@@ -48,6 +48,10 @@ class Options:
     adjustable: bool = True
     """Whether the file has `sheet` and `decimal` settings for a message to point to."""
 
+    def check_no_sheet(self, path: Path) -> None:
+        if self.sheet is not None:
+            raise InputError(f"{path}: {self.key}.sheet is set, but this is not a workbook. Remove the setting.")
+
 
 @dataclass(frozen=True, eq=False)
 class Column:

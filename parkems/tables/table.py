@@ -31,8 +31,7 @@ def grids_in(data: bytes, path: Path, options: Options) -> dict[str, Grid]:
         from parkems.tables.files.workbooks import read_sheets
 
         return dict(read_sheets(data, path, options.sheet, options.key))
-    if options.sheet is not None:
-        raise InputError(f"{path}: {options.key}.sheet is set, but this is not a workbook. Remove the setting.")
+    options.check_no_sheet(path)
     text, encoding = decode(data, path, options.encoding, options.words)
     del data
     if re.match(r"\s*<(?:[?!]|html|table|meta|head|body|div|style|workbook)", text, re.IGNORECASE):

@@ -131,8 +131,4 @@ class LoadOutcomes:
 
 def _days_billed(scenario: Scenario) -> int:
     """For how long one peak can be paid for. A load that is that rare is still worth being ready for."""
-    months = (
-        12 if each.rule.period == "year" else each.rule.ratchet_months * bool(each.rule.ratchet_share)
-        for each in scenario.peaks.charges
-    )
-    return round(max(months, default=0) * MONTH_H / 24)
+    return round(max((each.rule.carried_months for each in scenario.peaks.charges), default=0) * MONTH_H / 24)

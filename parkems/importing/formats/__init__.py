@@ -53,8 +53,8 @@ def in_document(data: bytes, path: Path, options: Options) -> Recording | None:
         return None
     text = decode(data, path, options.encoding)[0]
     read = next((read for mark, read in _DOCUMENTS if mark.search(text, 0, 2**20)), None)
-    if (read or edifact) and options.sheet is not None:
-        raise InputError(f"{path}: {options.key}.sheet is set, but this is not a workbook. Remove the setting.")
+    if read or edifact:
+        options.check_no_sheet(path)
     if edifact:
         return mscons.read(text, path)
     return read(read_tree(text, path), path) if read else None

@@ -19,8 +19,7 @@ def read(data: bytes, path: Path, options: Options) -> Grid | None:
     """A header, then a row a session. None unless the file is JSON."""
     if not _JSON.match(data[:1000].replace(b"\0", b"").decode("ascii", "ignore")):
         return None
-    if options.sheet is not None:
-        raise InputError(f"{path}: {options.key}.sheet is set, but this is not a workbook. Remove the setting.")
+    options.check_no_sheet(path)
     document = _parsed(decode(data, path, options.encoding)[0], path)
     items = document.get("_items") if isinstance(document, dict) else document
     sessions = [item if isinstance(item, dict) else {} for item in items] if isinstance(items, list) else [{}]

@@ -177,7 +177,7 @@ class Charges:
     def carries_peaks(self) -> bool:
         """Whether the peaks of earlier months count."""
         yearly = len(self.sides) > 1 and self.tariff.threshold and self.tariff.threshold.period == "year"
-        return bool(yearly) or any(each.period == "year" or each.ratchet_share for each in self.tariff.demand)
+        return bool(yearly) or any(each.carried_months for each in self.tariff.demand)
 
     @property
     def threshold_spans(self) -> list[Span]:

@@ -41,6 +41,11 @@ class EnergyCharge:
         return np.array([tier.above_kwh * per * share for tier in self.tiered.tiers])
 
     @property
+    def is_adjusted(self) -> bool:
+        """Whether a power-factor adjustment is on it."""
+        return not (self.exports or self.is_levy)
+
+    @property
     def is_per_kw(self) -> bool:
         """Whether its tiers are counted per kW of the month's peak."""
         return self.tiered is not None and self.tiered.tiers_per == "kw"

@@ -114,7 +114,7 @@ def _energy_prices(
     rows, banks, nets_kwh = usual.month.rows, charges.banks, charges.tariff.nets_kwh
     bought, sold, tiers = np.zeros((3, rows.stop - rows.start))
     for each in rates.energy:
-        markup = charges.markup("energy", each.name) + adjustment * (not (each.exports or each.is_levy))
+        markup = charges.markup("energy", each.name) + adjustment * each.is_adjusted
         weight, rise = markup * each.share[rows], _tier_rise(charges, each, usual)
         if nets_kwh and not each.is_levy:
             tiers += weight * rise

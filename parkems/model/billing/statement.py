@@ -100,7 +100,7 @@ class _Biller:
         frame, grid_kw, banks = self._frame, self._grid_kw, self._charges.banks
         peak_kw, nets_kwh = float(self._mean_kw[month.rows].max()), self._charges.tariff.nets_kwh
         parts = [
-            _Part("energy", each.name, each.bill(frame, month, grid_kw, peak_kw), not (each.exports or each.is_levy))
+            _Part("energy", each.name, each.bill(frame, month, grid_kw, peak_kw), each.is_adjusted)
             for each in rates.energy
             if each.is_levy or not nets_kwh
         ]

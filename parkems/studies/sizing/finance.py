@@ -49,6 +49,10 @@ class Investment:
     """A row a year, with all that makes up the cash."""
     equity_accounts: tuple[dict[str, float], ...]
 
+    @property
+    def name(self) -> str:
+        return f"{self.capacity_kwh:,.10g} kWh, {self.rated_kw:,.10g} kW"
+
     def row(self) -> dict[str, Any]:
         """All but the yearly lists."""
         return {key: value for key, value in vars(self).items() if not isinstance(value, tuple)}

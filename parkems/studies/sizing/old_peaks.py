@@ -7,7 +7,6 @@ billed as if the window's year repeated.
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.config.tariff import Demand
 from parkems.model.billing.demand import DemandCharge
 from parkems.model.scenario import Scenario
 from parkems.studies.sizing.trials import windows_a_year
@@ -35,13 +34,9 @@ def old_peaks_cost(scenario: Scenario, grid_kw: Floats, without_kw: Floats) -> t
         for peaks_kw in (none, lasting, first)
     )
     # An old peak binds once, for as long as it carries.
-    months = max((each.ratchet_months if each.ratchet_share else 12 for each in _carrying(scenario)), default=12)
+    months = max((each.carried_months for each in charges.tariff.demand), default=0) or 12
     windows = windows_a_year(scenario)
     return (every_year - without_any) * windows, (first_year - every_year) * max(windows * min(months / 12, 1), 1)
-
-
-def _carrying(scenario: Scenario) -> list[Demand]:
-    return [each for each in scenario.settings.tariff.demand if each.ratchet_share or each.period == "year"]
 
 
 def _real_peaks_kw(charge: DemandCharge, meter_kw: Floats) -> dict[int, float]:

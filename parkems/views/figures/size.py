@@ -56,8 +56,9 @@ def _draw_tornado(axes: Axes, sizing: Sizing, money: str) -> None:
                 axes.bar_label(bar, [words], padding=3, fontsize="small")
     axes.axvline(leader.npv, color=INK, lw=0.8)
     axes.set_yticks(range(len(swings)), [each.factor for each in swings])
-    size = f"{leader.capacity_kwh:,.10g} kWh, {leader.rated_kw:,.10g} kW"
-    axes.set(title=f"NPV of {size}, with one assumption changed and the control as it is", xlabel=f"NPV ({money})")
+    axes.set(
+        title=f"NPV of {leader.name}, with one assumption changed and the control as it is", xlabel=f"NPV ({money})"
+    )
     axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.margins(x=0.1)

@@ -18,7 +18,7 @@ _TITLES = {
 
 def claim_table(claim: Claim) -> RenderableType:
     investment, money = claim.investment, claim.settings.site.currency
-    title = f"{size_name(investment)}, if it saves {number(investment.yearly_saving, 0)} {money} in its first year"
+    title = f"{investment.name}, if it saves {number(investment.yearly_saving, 0)} {money} in its first year"
     return Group(
         heading(title),
         Text(),
@@ -66,10 +66,6 @@ def years_table(settings: Settings, each: Investment) -> RenderableType:
         headers.append("With the\nloan")
         body = [[*cells, number(row["cash"], 0)] for cells, row in zip(body, each.equity_accounts, strict=True)]
     return FittedTable(headers, body)
-
-
-def size_name(each: Investment) -> str:
-    return f"{each.capacity_kwh:,.10g} kWh, {each.rated_kw:,.10g} kW"
 
 
 def percent(rate: float | None) -> str:

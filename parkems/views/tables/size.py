@@ -11,7 +11,6 @@ from parkems.views.tables.cash_flow import (
     payback,
     percent,
     returns_table,
-    size_name,
     swings_table,
     years_table,
 )
@@ -33,7 +32,7 @@ def size_table(sizing: Sizing) -> RenderableType:
     ]
     body = [
         [
-            size_name(each),
+            each.name,
             number(each.capital_cost, 0),
             number(each.yearly_saving, 0),
             number(each.yearly_cycles, 0),
@@ -45,7 +44,7 @@ def size_table(sizing: Sizing) -> RenderableType:
         for each in sizing.sizes
     ]
     split_headers = ["Saving from", *(f"{title}\n{money}/year" for title in sizing.sizes[0].parts)]
-    split = [[size_name(each), *(number(part, 0) for part in each.parts.values())] for each in sizing.sizes]
+    split = [[each.name, *(number(part, 0) for part in each.parts.values())] for each in sizing.sizes]
     if sizing.tariff_without_ess:
         headers.append("Cheapest\ntariff")
         body = [[*cells, str(each.tariff)] for cells, each in zip(body, sizing.sizes, strict=True)]
@@ -66,14 +65,14 @@ def _verdict(sizing: Sizing) -> str:
     if sizing.best is None:
         return "No size was found that pays." if sizing.searched else "None of these sizes has a positive NPV."
     if sizing.unbounded:
-        return f"No best size: the NPV still grows at {size_name(sizing.best)}, the largest considered."
-    return f"Highest NPV: {size_name(sizing.best)}."
+        return f"No best size: the NPV still grows at {sizing.best.name}, the largest considered."
+    return f"Highest NPV: {sizing.best.name}."
 
 
 def _leader(sizing: Sizing) -> list[RenderableType]:
     """The returns of the size with the highest NPV, and its years where they have more than saving and upkeep."""
     settings, leader = sizing.scenario.settings, sizing.leader
-    parts = [heading(size_name(leader)), returns_table(settings, leader), Text()]
+    parts = [heading(leader.name), returns_table(settings, leader), Text()]
     parts += [swings_table(settings, sizing.sensitivity), Text()]
     is_plain = all(math.isclose(row["cash"], row["saving"] - row["upkeep"]) for row in leader.equity_accounts[1:])
     return parts if is_plain and not leader.first_year_shortfall else [*parts, years_table(settings, leader), Text()]

@@ -18,7 +18,7 @@ def energy_parts(meter: Meter, charges: list[EnergyCharge], month: Span) -> list
     """Charges that are taxed and adjusted alike are summed together."""
     alike: dict[tuple[float, bool], list[EnergyCharge]] = defaultdict(list)
     for each in charges:
-        is_adjusted = bool(meter.charges.power_factor_standard) and not (each.exports or each.is_levy)
+        is_adjusted = bool(meter.charges.power_factor_standard) and each.is_adjusted
         alike[meter.charges.markup("energy", each.name), is_adjusted].append(each)
     return [Part(energy_cost(meter, each, month), *key) for key, each in alike.items()]
 
