@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from parkems.model.simulator import Action
     from parkems.studies.commitments import commitment
     from parkems.studies.comparison import Comparison, compare
+    from parkems.studies.decision import decide
     from parkems.studies.dispatch.schedule import dispatch
     from parkems.studies.evaluation import Result, evaluate
     from parkems.studies.meter_bill import MeterBill, bill
@@ -38,6 +39,7 @@ _MODULES = {
     "model.simulator": ("Action",),
     "studies.commitments": ("commitment",),
     "studies.comparison": ("Comparison", "compare"),
+    "studies.decision": ("decide",),
     "studies.dispatch.schedule": ("dispatch",),
     "studies.evaluation": ("Result", "evaluate"),
     "studies.meter_bill": ("MeterBill", "bill"),
@@ -50,8 +52,8 @@ _MODULES = {
 }
 __all__ = [
     "Action", "Comparison", "InputError", "MeterBill", "OwnController", "Result", "Run", "Settings", "Study", "View",
-    "Window", "__version__", "bill", "check_saving", "commitment", "compare", "dispatch", "evaluate", "import_meters",
-    "load_run", "load_settings", "prepare", "resume", "size", "sweep", "timetable", "train",
+    "Window", "__version__", "bill", "check_saving", "commitment", "compare", "decide", "dispatch", "evaluate",
+    "import_meters", "load_run", "load_settings", "prepare", "resume", "size", "sweep", "timetable", "train",
 ]  # fmt: skip
 
 

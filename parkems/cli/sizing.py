@@ -14,29 +14,32 @@ from parkems.files import protect_inputs, write_atomic
 
 if TYPE_CHECKING:
     from parkems.config import Settings
+    from parkems.studies.study import Study
 
 AgentRun = Annotated[
     Path | None,
     Option("--run", metavar="DIR", help="A trained run, with its data and settings. Default for agent: the newest."),
 ]
+Capacities = Annotated[
+    str | None, Option(metavar="LIST", help="Capacities to try, such as 200,400,800. Default: find the best.")
+]
+Ratings = Annotated[
+    str | None,
+    Option(metavar="LIST", help="Ratings to try. Default: ess.rated_kw with capacities, else find the best."),
+]
+Tariffs = Annotated[
+    list[str] | None,
+    Option(metavar="NAME|FILE", help="A bundled tariff, your own or a URDB record. Of several, the cheapest is taken."),
+]
+Jobs = Annotated[int | None, Option(metavar="N", help="Processes. Default: one for each core.")]
 
 
 @with_inputs(without=("tariff",))
 def size_command(
     inputs: Inputs,
-    capacity_kwh: Annotated[
-        str | None, Option(metavar="LIST", help="Capacities to try, such as 200,400,800. Default: find the best.")
-    ] = None,
-    rated_kw: Annotated[
-        str | None,
-        Option(metavar="LIST", help="Ratings to try. Default: ess.rated_kw with capacities, else find the best."),
-    ] = None,
-    tariff: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME|FILE", help="A bundled tariff, your own or a URDB record. Of several, the cheapest is taken."
-        ),
-    ] = None,
+    capacity_kwh: Capacities = None,
+    rated_kw: Ratings = None,
+    tariff: Tariffs = None,
     saving: Annotated[
         float | None, Option(metavar="AMOUNT", help="Take the first year's saving as given, and simulate nothing.")
     ] = None,
@@ -45,7 +48,10 @@ def size_command(
         Option(metavar="NAME", help="Whose saving it is: mpc, optimum, agent, timetable, peak-shave, dr-rule or tou."),
     ] = "mpc",
     run: AgentRun = None,
-    jobs: Annotated[int | None, Option(metavar="N", help="Processes. Default: one for each core.")] = None,
+    controls: Annotated[
+        bool, Option("--controls", help="Also run the best size under each kind of control, side by side.")
+    ] = False,
+    jobs: Jobs = None,
     out: Annotated[
         list[Path] | None,
         Option(metavar="FILE", help="Write the table (.csv) or the plot (.png, .svg, .pdf); may be repeated."),
@@ -57,8 +63,7 @@ def size_command(
     from parkems.views.tables.size import size_table
     from parkems.views.text import csv_text
 
-    capacities_kwh = None if capacity_kwh is None else _numbers("--capacity-kwh", capacity_kwh)
-    ratings_kw = None if rated_kw is None else _numbers("--rated-kw", rated_kw)
+    capacities_kwh, ratings_kw = numbers("--capacity-kwh", capacity_kwh), numbers("--rated-kw", rated_kw)
     tariffs = list(dict.fromkeys(tariff or []))
     for path in out or []:
         if path.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
@@ -68,16 +73,22 @@ def size_command(
         several = {"--capacity-kwh": capacities_kwh, "--rated-kw": ratings_kw, "--tariff": tariffs}
         given = {"--data": inputs.data, "--month": inputs.month, "--from": inputs.first_day, "--to": inputs.last_day}
         given |= {"--sessions": inputs.sessions, "--run": run}
-        _check_claim(several, out or [], controller)
+        _check_claim(several, out or [], controller != "mpc" or controls)
         warn([f"{flag} is not used, as --saving simulates nothing." for flag, value in given.items() if value])
         settings = replace(inputs, tariff=next(iter(tariffs), None), sessions=None).settings()
         _appraise_claim(settings, saving, capacities_kwh, ratings_kw, out or [], as_json)
         return
-    studies = {name: replace(inputs, tariff=name).study_for(controller, run) for name in tariffs}
-    study = studies[tariffs[0]] if tariffs else inputs.study_for(controller, run)
+    study, studies = studies_by_tariff(inputs, tariffs, controller, run)
     with progress_bar() as progress:
         sizing = size(
-            study, capacities_kwh, ratings_kw, controller=controller, jobs=jobs, progress=progress, tariffs=studies
+            study,
+            capacities_kwh,
+            ratings_kw,
+            controller=controller,
+            jobs=jobs,
+            progress=progress,
+            tariffs=studies,
+            controls=controls,
         )
     warn(sizing.notes)
     # Shown first, so that a file that cannot be written does not lose minutes of work.
@@ -96,12 +107,20 @@ def size_command(
         tell(f"Wrote {path}")
 
 
-def _check_claim(several: Mapping[str, Sized | None], out: list[Path], controller: str) -> None:
+def studies_by_tariff(
+    inputs: Inputs, tariffs: list[str], controller: str, run: Path | None
+) -> tuple["Study", dict[str, "Study"]]:
+    """The first, and all by name."""
+    studies = {name: replace(inputs, tariff=name).study_for(controller, run) for name in tariffs}
+    return studies[tariffs[0]] if tariffs else inputs.study_for(controller, run), studies
+
+
+def _check_claim(several: Mapping[str, Sized | None], out: list[Path], names_a_controller: bool) -> None:
     for flag, values in several.items():
         if values and len(values) > 1:
             raise InputError(f"--saving is that of one size under one tariff. Give one value for {flag}.")
-    if controller != "mpc":
-        raise InputError("--saving simulates nothing, so no controller runs. Leave out --controller.")
+    if names_a_controller:
+        raise InputError("--saving simulates nothing, so no controller runs. Leave out --controller and --controls.")
     if plots := [path for path in out if path.suffix.lower() != ".csv"]:
         raise InputError(f"--out {plots[0]}: the plot compares simulated sizes. With --saving, end the name in .csv.")
 
@@ -124,7 +143,9 @@ def _appraise_claim(
         tell(f"Wrote {path}")
 
 
-def _numbers(flag: str, text: str) -> list[float]:
+def numbers(flag: str, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
     parts = [part.strip() for part in text.split(",")]
     try:
         if any(len(part) > 1 and part[0] == "0" and part[1].isdigit() for part in parts):

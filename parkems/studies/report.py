@@ -72,12 +72,7 @@ class Report:
     @property
     def bills(self) -> list[tuple[MonthBill, ...]]:
         """The reference's and the featured controller's meters, each billed line by line."""
-        scenario, charges = self.featured.scenario, self.featured.scenario.charges
-        meters_kw = (
-            scenario.with_later_rows(each.meter_kw, scenario.stop)
-            for each in (self.comparison.reference, self.featured)
-        )
-        return [month_bills(charges.frame, charges.bill(meter_kw), meter_kw) for meter_kw in meters_kw]
+        return [bills_of(each) for each in (self.comparison.reference, self.featured)]
 
     @property
     def session_totals(self) -> list[SessionTotals]:
@@ -147,6 +142,13 @@ def gather_report(
     # Runs come first in a comparison, under names of their own where there are several.
     featured = next(each for each in comparison.results if name in (AGENT, each.controller))
     return Report(comparison, Excerpt(featured, span), study.runs)
+
+
+def bills_of(result: Result) -> tuple[MonthBill, ...]:
+    """A controller's meter, billed line by line."""
+    scenario, charges = result.scenario, result.scenario.charges
+    meter_kw = scenario.with_later_rows(result.meter_kw, scenario.stop)
+    return month_bills(charges.frame, charges.bill(meter_kw), meter_kw)
 
 
 def whole_cents(amounts: Sequence[float], total: float) -> list[int]:

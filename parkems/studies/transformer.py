@@ -3,6 +3,7 @@
 import numpy as np
 
 from parkems.arrays import Floats
+from parkems.config import Settings, load_settings
 from parkems.data.stamps import format_stamps
 from parkems.model.billing.riders.reactive import reactive_kvar
 from parkems.model.scenario import Scenario
@@ -54,3 +55,11 @@ def _reactive_kvar(scenario: Scenario) -> Floats:
     """0 where it is unknown."""
     kvar = reactive_kvar(scenario.charges.frame, scenario.settings.site)
     return np.zeros(scenario.stop - scenario.start) if kvar is None else np.nan_to_num(kvar[scenario.rows])
+
+
+def within_transformer(settings: Settings, scenario: Scenario) -> Settings:
+    """With the import and export limits no higher than the scenario's transformer can carry."""
+    most_kw = highest_limit_kw(scenario) if settings.site.transformer_kva else None
+    limits_kw = {key: getattr(settings.site, key) for key in ("import_limit_kw", "export_limit_kw")}
+    lowered = {key: most_kw for key, kw in limits_kw.items() if most_kw and (kw is None or kw > most_kw)}
+    return load_settings(overrides={"site": lowered}, base=settings)

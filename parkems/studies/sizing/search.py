@@ -32,6 +32,8 @@ _NEIGHBOUR = 1.25
 # A neighbour that gains less than this share of the capital is no reason to look further.
 _FLAT = 0.005
 _ROUNDS_ONWARD = 3
+# An hourly year is shorter.
+_LONG_WINDOW_STEPS = 10_000
 
 
 def largest_size(scenario: Scenario, rated_kw: float | None) -> Pair:
@@ -103,7 +105,7 @@ def best_with_foresight(scenario: Scenario, rated_kw: float | None, progress: Pr
     return pair
 
 
-def check_neighbours(scenario: Scenario, centre: Pair, rated_kw: float | None, npvs: Npvs) -> bool:
+def check_neighbours(scenario: Scenario, centre: Pair, rated_kw: float | None, npvs: Npvs, controller: str) -> bool:
     """Try sizes along one line through `centre`, then along another through the best of them.
 
     Returns whether the NPV had levelled off on both. New sizes come in twos, which keeps two cores busy.
@@ -111,13 +113,18 @@ def check_neighbours(scenario: Scenario, centre: Pair, rated_kw: float | None, n
     largest, levelled = largest_size(scenario, rated_kw), True
     flat = _FLAT * finance.capital_cost(with_size(scenario.settings, centre))
     # A controller without foresight earns less from each kWh, so the first line reaches further down.
-    for direction, steps in zip(_directions(rated_kw), ([-2, -1, 0, 1], [-1, 0, 1]), strict=False):
+    lines, may_grow = [[-2, -1, 0, 1], [-1, 0, 1]], True
+    is_near_foresight = controller in ("mpc", "optimum") and scenario.settings.control.regulator == "ideal"
+    if is_near_foresight and scenario.stop - scenario.start > _LONG_WINDOW_STEPS:
+        # Each run is slow, and the programme has already shown that a larger size does not pay.
+        lines, may_grow = [[-1, 0]], False
+    for direction, steps in zip(_directions(rated_kw), lines, strict=False):
         for _ in range(1 + _ROUNDS_ONWARD):
             pairs = [_scaled(centre, _NEIGHBOUR ** (step * direction), largest) for step in steps]
             values = npvs(pairs)
             if values[0] > max(values[1:]) + flat:
                 steps = [steps[0] - 2, steps[0] - 1, *steps]
-            elif values[-1] > max(values[:-1]) + flat:
+            elif may_grow and values[-1] > max(values[:-1]) + flat:
                 steps = [*steps, steps[-1] + 1, steps[-1] + 2]
             else:
                 break

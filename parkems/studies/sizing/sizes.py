@@ -13,8 +13,9 @@ from parkems.model.assembly import build_scenario
 from parkems.model.billing.energy import overridden
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress, silent
-from parkems.studies.evaluation import describe, regulated
+from parkems.studies.evaluation import Result, describe, regulated
 from parkems.studies.sizing.bench import Bench, Choice
+from parkems.studies.sizing.controls import Control, Studies, by_control, kind_of
 from parkems.studies.sizing.notes import assumption_notes, finance_notes, outcome_notes, that_apply
 from parkems.studies.sizing.search import LARGEST, best_with_foresight, check_neighbours, largest_size
 from parkems.studies.sizing.sensitivity import Swing, swings
@@ -45,6 +46,10 @@ class Sizing:
     """Whether the NPV still grew at the largest size that the search admits. `best` is then no optimum."""
     tariff_without_ess: str | None = None
     """The cheapest, where there are several to choose from."""
+    controls: tuple[Control, ...] = ()
+    """The leader under each kind of control, if that was asked for."""
+    before_and_after: tuple[Result, Result] | None = None
+    """The window without an ESS, and with the leader."""
 
     @property
     def days(self) -> float:
@@ -80,6 +85,7 @@ class Sizing:
             | {"searched": self.searched, "unbounded": self.unbounded}
             | {"yearly_cost_without_ess": self.yearly_cost_without_ess, "tariff_without_ess": self.tariff_without_ess}
             | {"sensitivity": [each._asdict() for each in self.sensitivity]}
+            | {"controls": [each.to_dict() for each in self.controls]}
             | {"days": self.days, "extrapolated": self.extrapolated}
             | describe(self.scenario)
             | {"notes": list(self.notes)}
@@ -95,11 +101,13 @@ def size(
     jobs: int | None = None,
     progress: Progress = silent,
     tariffs: Mapping[str, Study] | None = None,
+    controls: bool = False,
 ) -> Sizing:
     """Every capacity with every rating, by default ess.rated_kw, over the study's window or its last year.
 
     With no capacities, it finds the best for each rating; with no ratings either, the best of both.
     `tariffs` has the same study under each tariff that the site may choose, by name. Each size takes its cheapest.
+    With `controls`, the size with the highest NPV is also run under each kind of control.
     """
     if controller == "no-storage":
         raise InputError("no-storage never uses the ESS, so no size would save anything. Use mpc.")
@@ -112,8 +120,13 @@ def size(
         raise InputError(f"--capacity-kwh and --rated-kw make {len(pairs)} sizes. Give at most {MOST_SIZES}.")
     if not pairs and len(ratings_kw) > _MOST_RATINGS:
         raise InputError(f"--rated-kw: each rating is a search of its own. Give at most {_MOST_RATINGS}.")
-    scenarios = {name: each.scenario(_last_year(each.site)) for name, each in _alternatives(study, tariffs).items()}
-    choices, run = [Choice.of(*each) for each in scenarios.items()], study.runs[0] if study.runs else None
+    studies, run = _alternatives(study, tariffs), study.runs[0] if study.runs else None
+
+    def bench_for(studies: Studies, controller: str) -> Bench:
+        choices = [Choice.of(name, each.scenario(_last_year(each.site))) for name, each in studies.items()]
+        return Bench(choices, controller, run, jobs, progress)
+
+    scenarios = {name: each.scenario(_last_year(each.site)) for name, each in studies.items()}
     # Checks and notes are for a park with an ESS, whose size is not the one in the settings.
     equipped = [
         build_scenario(with_size(each.settings, largest_size(each, None)), each.site, each.start, each.stop)
@@ -122,17 +135,21 @@ def size(
     for each in equipped:
         regulated(each, controller, run, any_size=True)  # a bad one is refused before any work
 
-    bench = Bench(choices, controller, run, jobs, progress)
+    bench = bench_for(studies, controller)
     if pairs:
         bench.npvs(pairs)
     searched: Sequence[float | None] = () if pairs else ratings_kw or (None,)
     findings = [note for kw in searched for note in _search(kw, bench, progress)]
     tried = sorted(bench.sizes)
-    sizes, (without, _, tariff) = tuple(bench.sizes[pair] for pair in tried), bench.billed[None]
-    scenario = scenarios[max(sizes, key=lambda each: each.npv).tariff]
-    sizing = Sizing(controller, scenario, sizes, without.cost, (), searched=not pairs, tariff_without_ess=tariff)
+    sizes, (without, _, tariff, before) = tuple(bench.sizes[pair] for pair in tried), bench.appraised[None]
+    leader = max(sizes, key=lambda each: each.npv)
+    scenario, after = scenarios[leader.tariff], bench.appraised[leader.capacity_kwh, leader.rated_kw].result
+    sizing = Sizing(controller, scenario, sizes, without.cost, (), not pairs, False, tariff, (), (before, after))
+    if controls:
+        headline = Control(kind_of(controller, scenario), controller, True, leader)
+        sizing = replace(sizing, controls=by_control(headline, scenario, studies, bench_for))
     if not pairs and (best := sizing.best):
-        most_kwh, most_kw = largest_size(choices[0].to_run, best.rated_kw if ratings_kw else None)
+        most_kwh, most_kw = largest_size(bench.choices[0].to_run, best.rated_kw if ratings_kw else None)
         sizing = replace(
             sizing, unbounded=best.capacity_kwh >= most_kwh or (not ratings_kw and best.rated_kw >= most_kw)
         )
@@ -140,14 +157,14 @@ def size(
         *that_apply([*(note for each in equipped for note in each.notes), *bench.notes]),
         *assumption_notes(scenario, controller, sizes),
         *finance_notes(scenario.settings.finance, sizes),
-        *outcome_notes(sizes, [bench.billed[pair].year for pair in tried], without),
+        *outcome_notes(sizes, [bench.appraised[pair].year for pair in tried], without),
         *findings,
         *_limits_of(sizing),
     ]
     return replace(sizing, notes=tuple(dict.fromkeys(notes)))
 
 
-def _alternatives(study: Study, tariffs: Mapping[str, Study] | None) -> Mapping[str | None, Study]:
+def _alternatives(study: Study, tariffs: Mapping[str, Study] | None) -> Studies:
     if not tariffs or len(tariffs) == 1:
         return {None: next(iter(tariffs.values())) if tariffs else study}
     if len(tariffs) > _MOST_TARIFFS:
@@ -171,7 +188,7 @@ def _search(rated_kw: float | None, bench: Bench, progress: Progress) -> list[st
         if bench.npvs(centres)[0] <= 0:
             return [f"No size pays{where}, even with perfect foresight. The table shows ess.capacity_kwh, for scale."]
     centre = max(zip(bench.npvs(centres), centres, strict=True))[1] if centres[1:] else centres[0]
-    if check_neighbours(scenario, centre, rated_kw, bench.npvs):
+    if check_neighbours(scenario, centre, rated_kw, bench.npvs, bench.controller):
         return []
     return [
         f"Under this controller the NPV was still rising{where} at the last size tried, far from the {centre[0]:g} kWh "

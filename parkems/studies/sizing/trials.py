@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parkems.arrays import Floats
 from parkems.config import Settings, load_settings
 from parkems.data.site import Site
 from parkems.learning.runs import Run
 from parkems.model.assembly import build_scenario
 from parkems.model.billing.riders.other_bills import bank_lost
 from parkems.model.scenario import Scenario
+from parkems.model.simulator import Outcome
+from parkems.model.totals import Bill
+from parkems.notes import prefixed
 from parkems.studies.evaluation import Result, regulated, run_controller
 from parkems.studies.sizing import finance
 from parkems.studies.sizing.enrolment import dr_pay
@@ -76,8 +78,8 @@ class Year(NamedTuple):
 
 class Trial(NamedTuple):
     year: Year
-    grid_kw: Floats
-    """Of the window."""
+    steps: Outcome
+    bill: Bill
     notes: list[str]
 
 
@@ -123,7 +125,7 @@ def run_year(settings: Settings, site: Site, start: int, stop: int, name: str, r
         overloaded_h=overloaded_h(scenario, result.steps.grid_kw),
         fixed=bill.fixed_charge,
     )
-    return Trial(Year(*(value * windows_a_year(scenario) for value in totals)), result.steps.grid_kw, notes)
+    return Trial(Year(*(value * windows_a_year(scenario) for value in totals)), result.steps, bill, notes)
 
 
 def appraise(settings: Settings, own: Year, without: Year, shortfall: float, tariff: str | None) -> Size:
@@ -151,7 +153,7 @@ def _run(scenario: Scenario, name: str, run: Run | None) -> tuple[Result, list[s
     # With nothing to control, every controller does what the quickest one does.
     idle = not (settings.ess.enabled or settings.hvac.enabled or scenario.ev_present.any() or scenario.chargers)
     regulator = regulated(scenario, "tou" if idle else name, run, any_size=True)
-    return run_controller(name, regulator), [f"{name}: {note}" for note in regulator.controller.notes]
+    return run_controller(name, regulator), [prefixed(name, note) for note in regulator.controller.notes]
 
 
 def _bank_lost(result: Result) -> float:

@@ -1,9 +1,7 @@
 """The report: one HTML file with no script and nothing to fetch."""
 
 import base64
-from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from parkems.config.tariff import Tariff
@@ -20,9 +18,9 @@ from parkems.views.figures.cost import cost_figure
 from parkems.views.figures.schedule import schedule_figure, temperature_figure
 from parkems.views.figures.sessions import sessions_figure
 from parkems.views.figures.training import trained_on
+from parkems.views.html import template
 from parkems.views.report import wording
 from parkems.views.report.bill import bill_months, tariff_sections
-from parkems.views.text import number, one_line
 
 _MOST_SESSIONS = 20
 
@@ -35,16 +33,7 @@ def report_html(report: Report) -> str:
         [*(e.revenue for e in events), retainer(featured)], featured.bill.dr_revenue
     )
     has_hvac = scenario.settings.hvac.enabled
-    environment = Environment(
-        loader=PackageLoader("parkems.views.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=_printable,
-    )
-    environment.filters |= {"number": number, "cents": lambda cents: number(cents / 100)}
-    return environment.get_template("page.html").render(
+    return template("report/templates/page.html").render(
         report=report,
         featured=featured,
         reference=comparison.reference,
@@ -75,10 +64,6 @@ def report_html(report: Report) -> str:
         },
         version=__version__,
     )
-
-
-def _printable(value: Any) -> Any:
-    return one_line(value) if type(value) is str else value
 
 
 def _embedded(figure: Figure) -> str:

@@ -5,6 +5,7 @@ import math
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from parkems.studies.sizing.controls import kind_of
 from parkems.studies.sizing.sizes import Sizing
 from parkems.views.tables.cash_flow import (
     finance_lines,
@@ -16,6 +17,8 @@ from parkems.views.tables.cash_flow import (
 )
 from parkems.views.tables.results import FittedTable, heading
 from parkems.views.text import number, one_line
+
+_KINDS = {"mpc_following": "mpc, following the meter", "mpc_not_following": "mpc, unable to follow it"}
 
 
 def size_table(sizing: Sizing) -> RenderableType:
@@ -61,6 +64,13 @@ def size_table(sizing: Sizing) -> RenderableType:
     )
 
 
+def _assumed_control(sizing: Sizing) -> list[str]:
+    follows = kind_of(sizing.controller, sizing.scenario) == "mpc_following" and not sizing.controls
+    return [
+        "The battery is taken to follow the meter. --controls shows the saving under other kinds of control."
+    ] * follows
+
+
 def _verdict(sizing: Sizing) -> str:
     if sizing.best is None:
         return "No size was found that pays." if sizing.searched else "None of these sizes has a positive NPV."
@@ -74,8 +84,23 @@ def _leader(sizing: Sizing) -> list[RenderableType]:
     settings, leader = sizing.scenario.settings, sizing.leader
     parts = [heading(leader.name), returns_table(settings, leader), Text()]
     parts += [swings_table(settings, sizing.sensitivity), Text()]
+    parts += [_controls_table(sizing), Text()] if sizing.controls else []
     is_plain = all(math.isclose(row["cash"], row["saving"] - row["upkeep"]) for row in leader.equity_accounts[1:])
     return parts if is_plain and not leader.first_year_shortfall else [*parts, years_table(settings, leader), Text()]
+
+
+def _controls_table(sizing: Sizing) -> RenderableType:
+    money = one_line(sizing.scenario.settings.site.currency)
+    body = [
+        [
+            _KINDS.get(each.kind, each.controller) + " (as above)" * each.is_headline,
+            number(each.size.yearly_saving, 0),
+            number(each.size.npv, 0),
+            percent(each.size.irr),
+        ]
+        for each in sizing.controls
+    ]
+    return FittedTable(["Control", f"Saving\n{money}/year", f"NPV\n{money}", "IRR\n%"], body)
 
 
 def _explanations(sizing: Sizing) -> list[str]:
@@ -86,6 +111,7 @@ def _explanations(sizing: Sizing) -> list[str]:
     return [
         f"Saving: against {sizing.controller} without an ESS, which costs {number(sizing.yearly_cost_without_ess, 0)} "
         f"{money} a year{under}{scaled}. The ESS's wear is not taken off: it counts once, as capital and life.",
+        *_assumed_control(sizing),
         "DR counts only what is earned. Other is carbon, taxes, the other charges and the EVs' wear.",
         "What if: a price or rate only scales its part of the saving. Nothing is simulated again.",
         *finance_lines(settings),

@@ -1,0 +1,1 @@
+"""The report for the person who signs, as a page and as a workbook."""

@@ -1,0 +1,144 @@
+"""The page's charts, as SVG paths. They stretch to any width, and their labels are the page's own text."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from parkems.arrays import Floats
+from parkems.data.stamps import DAY_S, format_day
+from parkems.studies.decision import Decision
+from parkems.views.decision.language import Language
+from parkems.views.decision.wording import FACTORS
+
+HEIGHT = 1000
+_FINEST_STEP_S = 900
+
+
+class Series(NamedTuple):
+    style: str
+    """Its class in the style sheet."""
+    name: str
+    path: str
+
+
+class Chart(NamedTuple):
+    unit: str
+    width: int
+    series: list[Series]
+    y_labels: list[tuple[float, str]]
+    """Like the next, each with its place in percent."""
+    x_labels: list[tuple[float, str]]
+
+
+class Bar(NamedTuple):
+    """Of the tornado, in percent of its width."""
+
+    left: float
+    width: float
+    is_gain: bool
+
+
+class _Scale:
+    """From values to heights, between round numbers that include 0."""
+
+    def __init__(self, *values: Floats, steps: int = 5) -> None:
+        low, high = min(0.0, *(each.min() for each in values)), max(1e-6, *(each.max() for each in values))
+        self._ticks = np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high))
+
+    def heights(self, values: Floats | float) -> Floats:
+        return np.asarray(HEIGHT * (self._ticks[-1] - values) / np.ptp(self._ticks)).round()
+
+    def labels(self) -> list[tuple[float, str]]:
+        return [(100 * float(self.heights(tick)) / HEIGHT, f"{round(tick, 9):z,.10g}") for tick in self._ticks]
+
+    def steps(self, values: Floats) -> str:
+        """Each value holds for one unit of width."""
+        heights = self.heights(values).astype(int)
+        return f"M0 {heights[0]}h1" + "".join(f"v{rise}h1" if rise else "h1" for rise in np.diff(heights).tolist())
+
+    def bars(self, values: Floats, offset: float, width: float) -> str:
+        zero = self.heights(0.0)
+        return "".join(
+            f"M{x + offset:g} {zero:g}V{y:g}h{width:g}V{zero:g}z" for x, y in enumerate(self.heights(values))
+        )
+
+    def line(self, values: Floats) -> str:
+        return "M" + "L".join(f"{x + 0.5:g} {y:g}" for x, y in enumerate(self.heights(values)))
+
+
+def cash_chart(_: Language, decision: Decision) -> Chart:
+    cash = np.array(decision.size.cash_flow)
+    scale = _Scale(cash, cash.cumsum())
+    series = [
+        Series("after bars", _("Net cash"), scale.bars(cash, 0.15, 0.7)),
+        Series("total", _("Cumulative"), scale.line(cash.cumsum())),
+    ]
+    return Chart(_.money_unit, len(cash), series, scale.labels(), _centred([str(n) for n in range(len(cash))], 10))
+
+
+def months_chart(_: Language, decision: Decision) -> Chart:
+    before, after = np.array([[month.total for month in pair] for pair in decision.months]).T
+    scale = _Scale(before, after)
+    series = [
+        Series("before bars", _("Without the battery"), scale.bars(before, 0.12, 0.38)),
+        Series("after bars", _("With the battery"), scale.bars(after, 0.5, 0.38)),
+    ]
+    names = _centred([month.month[:7] for month, _after in decision.months], 4)
+    return Chart(_.money_unit, len(before), series, scale.labels(), names)
+
+
+def day_charts(_: Language, decision: Decision, day: int) -> list[Chart]:
+    """The import, the state of charge and the price."""
+    scenario, after = decision.sizing.scenario, decision.after.steps
+    rows = np.flatnonzero(scenario.site.day[scenario.rows] == day)
+    clock_s = scenario.site.local_s[scenario.rows][rows] % DAY_S
+    hours = [(100 * int(x) / len(rows), f"{clock_s[x] // 3600:02}:00") for x in np.flatnonzero(clock_s % 14400 == 0)]
+    charts = [_imports(_, decision.before.steps.grid_kw[rows], after.grid_kw[rows], hours)]
+    for style, name, unit, values in (
+        ("charge", _("State of charge"), "%", 100 * after.ess_soc[rows]),
+        ("price", _("Price"), f"{_.money_unit}/kWh", scenario.price[scenario.rows][rows]),
+    ):
+        scale = _Scale(values.round(6), steps=2)
+        charts.append(Chart(unit, len(rows), [Series(style, name, scale.steps(values))], scale.labels(), hours))
+    return charts
+
+
+def year_chart(_: Language, decision: Decision) -> tuple[Chart, list[tuple[int, str]]]:
+    """And where each day begins in it, for the zoom's labels. Rows finer than the usual meter's are averaged."""
+    site, rows = decision.sizing.scenario.site, decision.sizing.scenario.rows
+    firsts = np.flatnonzero(np.diff(site.utc_s[rows] // max(_FINEST_STEP_S, site.step_s), prepend=-1))
+    before_kw, after_kw = (
+        np.add.reduceat(each.steps.grid_kw, firsts) / np.diff(firsts, append=len(each.steps.grid_kw))
+        for each in (decision.before, decision.after)
+    )
+    days, opens = np.unique(site.day[rows][firsts], return_index=True)
+    starts = [(int(x), format_day(day)) for x, day in zip(opens, days, strict=True)]
+    labels = [(100 * x / len(firsts), name) for x, name in starts[:: -(-len(starts) // 4)]]
+    return _imports(_, before_kw, after_kw, labels), starts
+
+
+def tornado(_: Language, decision: Decision) -> tuple[list[tuple[str, list[Bar]]], float | None]:
+    """Each factor's bars, and where the NPV is 0, if a bar reaches that."""
+    npv, swings = decision.size.npv, decision.sizing.sensitivity
+    reach = max((abs(end - npv) for each in swings for end in (each.npv_low, each.npv_high)), default=1.0)
+
+    def bar(end: float) -> Bar:
+        return Bar(50 + 50 * min(end - npv, 0.0) / reach, 50 * abs(end - npv) / reach, end > npv)
+
+    bars = [(_(FACTORS[each.factor]), [bar(each.npv_low), bar(each.npv_high)]) for each in swings]
+    return bars, 50 - 50 * npv / reach if abs(npv) <= reach else None
+
+
+def _imports(_: Language, before_kw: Floats, after_kw: Floats, x_labels: list[tuple[float, str]]) -> Chart:
+    scale = _Scale(before_kw, after_kw)
+    series = [
+        Series("before", _("Without the battery"), scale.steps(before_kw)),
+        Series("after", _("With the battery"), scale.steps(after_kw)),
+    ]
+    return Chart(_("Import, in kW"), len(before_kw), series, scale.labels(), x_labels)
+
+
+def _centred(names: list[str], most: int) -> list[tuple[float, str]]:
+    every = -(-len(names) // most)
+    return [(100 * (x + 0.5) / len(names), names[x]) for x in range(0, len(names), every)]
