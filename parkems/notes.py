@@ -9,9 +9,18 @@ class Remark(str):
     __slots__ = ()
 
 
+def remark_if(is_harmless: bool, note: str) -> str:
+    return Remark(note) if is_harmless else note
+
+
+def reworded(note: str, text: str) -> str:
+    """`text`, of the same kind as `note`."""
+    return type(note)(text)
+
+
 def prefixed(name: str, note: str) -> str:
     """With what it is about in front, and still of its kind."""
-    return type(note)(f"{name}: {note}")
+    return reworded(note, f"{name}: {note}")
 
 
 def warnings_among(notes: Iterable[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The `parkems` command. Each command imports its work only when it runs."""
 
 import functools
+import inspect
 import io
 import sys
 from collections.abc import Callable, Iterator
@@ -23,7 +24,8 @@ from parkems.cli import (
     tariffs,
     training,
 )
-from parkems.cli.output import printable, tell
+from parkems.cli.options import Verbose, set_parameters
+from parkems.cli.output import closing_remarks, printable, tell
 from parkems.errors import InputError
 from parkems.files import one_command
 from parkems.version import __version__
@@ -70,15 +72,20 @@ def _top(
 
 
 def _register(name: str, command: Callable[..., None]) -> None:
+    """With what every command has: --verbose, and bad input as one message."""
+
     @functools.wraps(command)
-    def guarded(**given: Any) -> None:
+    def guarded(verbose: bool, **given: Any) -> None:
         try:
-            with one_command():
+            with one_command(), closing_remarks(verbose):
                 command(**given)
         except InputError as error:
             tell(f"Error: {error}")
             raise typer.Exit(2) from None
 
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    flag = inspect.Parameter("verbose", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Verbose)
+    set_parameters(guarded, [*own, flag])
     app.command(name)(guarded)
 
 

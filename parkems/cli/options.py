@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from parkems.studies.study import Study
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Verbose = Annotated[bool, Option("--verbose", help="Also print the remarks on how the figures were made.")]
 RunFolder = Annotated[
     Path | None, Option("--run", metavar="DIR", help="A trained run. Default: the newest finished one.")
 ]
@@ -115,8 +116,13 @@ def with_inputs(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., Non
         def run(**given: Any) -> None:
             command(Inputs(**{name: given.pop(name) for name in shared}), **given)
 
-        run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        set_parameters(run, [*own, *added])
         return run
 
     return decorate
+
+
+def set_parameters(command: Callable[..., None], parameters: list[inspect.Parameter]) -> None:
+    """Typer makes a command's options from its signature and its annotations."""
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -6,14 +6,17 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
+from parkems.notes import remarks_among, warnings_among
 from parkems.progress import Progress
 
 _QUIET_S = 1.0  # quick work shows no bar
 _LOG_EVERY_S = 5.0
 # Controls but the line feed, marks that reorder text, and the undecodable bytes of a file name.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_notes: ContextVar[list[str]] = ContextVar("notes")
 
 
 def printable(text: str) -> str:
@@ -45,8 +48,29 @@ def tell(message: str) -> None:
 
 
 def warn(notes: Iterable[str]) -> None:
-    for note in notes:
+    """Print the warnings that this command has not printed yet. Remarks wait for its end."""
+    earlier = _notes.get([])
+    fresh = [note for note in notes if note not in earlier]
+    earlier += fresh
+    for note in warnings_among(fresh):
         tell(f"Warning: {note}")
+
+
+@contextmanager
+def closing_remarks(verbose: bool) -> Iterator[None]:
+    """Around one command. If it succeeds, its remarks follow all its warnings, or else their count does."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield
+    finally:
+        _notes.reset(token)
+    remarks = remarks_among(notes)
+    if verbose:
+        for remark in remarks:
+            tell(f"Remark: {remark}")
+    elif remarks:
+        tell(f"{len(remarks)} remark{'s' * (len(remarks) > 1)}: add --verbose.")
 
 
 @contextmanager

@@ -33,6 +33,7 @@ def tariff_command(
     as_json: Json = False,
 ) -> None:
     """List the tariffs and DR programmes, or show one tariff in words, as a picture and as TOML."""
+    from parkems.config.tariffs.notes import tariff_notes
     from parkems.config.tariffs.writing import tariff_toml
 
     if name and inputs.tariff:
@@ -47,7 +48,7 @@ def tariff_command(
             raise InputError(f"--out {out}: unknown kind of file. End the name in one of: {', '.join(_ENDINGS)}.")
         protect_inputs(out)
     settings = inputs.settings()
-    warn(settings.tariff.warnings)
+    warn(tariff_notes(settings.tariff))
     if out:
         _write(settings, year, out)
     if toml:

@@ -21,6 +21,14 @@ def sample_path() -> Path:
     return packaged if packaged.exists() else Path(__file__).parents[2] / "data" / packaged.name
 
 
+def is_sample_file(path: Path) -> bool:
+    """Byte for byte, so that replacing it loses nothing."""
+    try:
+        return path.stat().st_size == sample_path().stat().st_size and path.read_bytes() == sample_path().read_bytes()
+    except OSError:
+        return False
+
+
 def is_sample(site: Site) -> bool:
     """A copy, as `parkems init` writes one, is still synthetic."""
     if len(site) != _ROWS:

@@ -10,6 +10,7 @@ from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
 from parkems.forecasting.site_forecast import SERIES
 from parkems.model.scenario import Scenario
+from parkems.notes import Remark
 
 # Each day of the week has then been seen.
 _ENOUGH_DAYS = 7
@@ -30,8 +31,10 @@ def own_forecasts(scenario: Scenario) -> tuple[dict[str, Floats], list[str]]:
         )
     shares = ", ".join(f"{series} in {share:.0%}" for series, share in covered.items())
     notes.append(
-        f"{name} supplies {shares} of the steps, and the rest is forecast from the past. "
-        "It is trusted to hold only what was known beforehand."
+        Remark(
+            f"{name} supplies {shares} of the steps, and the rest is forecast from the past. "
+            "It is trusted to hold only what was known beforehand."
+        )
     )
     return own, notes
 

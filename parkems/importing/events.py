@@ -13,6 +13,7 @@ from parkems.errors import InputError
 from parkems.importing import vocabulary as words
 from parkems.importing.report import Log
 from parkems.importing.times import clock
+from parkems.notes import Remark
 from parkems.tables.grid import Texts, texts
 from parkems.tables.numbers import is_blank, is_number
 from parkems.tables.table import Column, Table, listed, shown
@@ -60,7 +61,9 @@ def on_steps(events: Events, edges_s: Floats, settings: Settings) -> tuple[dict[
     inside = np.flatnonzero((np.maximum(events.start_s, events.end_s) > edges_s[0]) & (events.start_s < edges_s[-1]))
     _check(events, inside)
     if outside := len(events.start_s) - len(inside):
-        log.assumptions.append(f"{outside} of its {len(events.start_s)} events lie outside the span, and are left out.")
+        log.assumptions.append(
+            Remark(f"{outside} of its {len(events.start_s)} events lie outside the span, and are left out.")
+        )
     prices = _prices(events, inside, settings)
     targets_kw = np.where(events.target_kw > 0, events.target_kw, settings.dr.target_kw)
 
@@ -104,7 +107,9 @@ def _prices(events: Events, inside: Ints, settings: Settings) -> Floats:
     unpriced = int(np.isnan(events.price[inside]).sum())
     if dr.price_per_kwh or dr.price_per_kw_month:
         key = "dr.price_per_kwh" if dr.price_per_kwh else "dr.price_per_kw_month"
-        log.assumptions.append(f"The programme pays by {key}. While that is set, dr_price only marks the events.")
+        log.assumptions.append(
+            Remark(f"The programme pays by {key}. While that is set, dr_price only marks the events.")
+        )
     elif unpriced and given is None:
         log.assume(
             f"No price is given for {unpriced} of the events, so they pay {ASSUMED_PRICE:g} "
@@ -112,7 +117,7 @@ def _prices(events: Events, inside: Ints, settings: Settings) -> Floats:
             "price",
         )
     if given is not None and not unpriced:
-        log.assumptions.append("Every event in the span has its own price, so events.price changes nothing.")
+        log.assumptions.append(Remark("Every event in the span has its own price, so events.price changes nothing."))
     return np.where(np.isnan(events.price), given or dr.price_per_kwh or ASSUMED_PRICE, events.price)
 
 

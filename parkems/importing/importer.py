@@ -9,6 +9,7 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config import Settings, load_settings
+from parkems.data.sample import is_sample_file
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.files import protect_inputs, write_atomic
@@ -30,6 +31,7 @@ from parkems.importing.steps.net_meter import check_net_settings, net_kw, own_lo
 from parkems.importing.steps.reactive import like_the_load, reactive_kvar
 from parkems.importing.steps.span import choose_steps, parse_step_s
 from parkems.importing.steps.typical_year import for_load, laid_over
+from parkems.notes import Remark, prefixed
 from parkems.tables.table import read_grids
 
 File = str | Path
@@ -60,7 +62,7 @@ def import_meters(
     `step` is `1min`, `5min`, `15min`, `30min` or `1h`; by default the production load's own.
     `fill="similar-days"` fills gaps of more than 2 h, which are otherwise refused. `for_dispatch` keeps the
     prices, events and weather forecast that reach past the load, in rows without a load. `force` replaces an
-    existing `out`.
+    existing `out`; a copy of the sample site is replaced without it.
     """
     settings = settings or load_settings()
     given = {
@@ -133,7 +135,7 @@ def import_meters(
         )
 
     own = [
-        f"{Path(report.file).name}{' and others' if len(report.files) > 1 else ''} ({report.source}): {sentence}"
+        prefixed(f"{Path(report.file).name}{' and others' * (len(report.files) > 1)} ({report.source})", sentence)
         for report in reports
         for sentence in (*report.assumptions, *(finding.message for finding in report.findings))
     ]
@@ -167,7 +169,7 @@ def _check_output(out: Path, inputs: list[Path], force: bool) -> None:
         raise InputError(f"{out}: this is a folder or a device. Name a file, such as site.csv.")
     if out.suffix.lower() in (".xlsx", ".xls", ".ods", ".tsv", ".json", ".parquet", ".toml"):
         raise InputError(f"{out}: a site file is written as CSV. Give it a name that ends in .csv.")
-    if exists and not force:
+    if exists and not force and not is_sample_file(out):
         raise InputError(f"{out}: the file exists. Add --force to replace it, or choose another name.")
 
 
@@ -207,7 +209,9 @@ def _rounded(values: Floats) -> Floats:
 
 def _notes_on_ahead(asked: bool, ahead_s: Floats, ends_s: list[float], window: Window | None, log: Log) -> list[str]:
     if len(ahead_s) > 1:
-        return [f"The rows from {log.when(ahead_s[0])} on have no load, so only `parkems dispatch` reads this file."]
+        return [
+            Remark(f"The rows from {log.when(ahead_s[0])} on have no load, so only `parkems dispatch` reads this file.")
+        ]
     if asked:
         return ["No price, event or temperature reaches past the load, so --for-dispatch adds no rows."]
     if not (window and window.last) and max(ends_s, default=0.0) > ahead_s[0] + LONGEST_INTERPOLATED_S:

@@ -8,6 +8,12 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.data.stamps import format_stamps
+from parkems.notes import prefixed, remark_if
+
+# Repairs that leave the energy and the peaks as they were.
+_HARMLESS = ("duplicate", "skipped_hour", "skipped_time", "counter_rollover", "night")
+# Interpolation nearly does, while it fills no more than this share of the span.
+_NEGLIGIBLE_SHARE = 0.001
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,7 @@ class Log:
 
     def add_findings(self, name: str, part: "Log") -> None:
         name = "".join(each if each.isprintable() else " " for each in name[:200])
-        self.assumptions += [f"In {name}: {each}" for each in part.assumptions if each not in self.assumptions]
+        self.assumptions += [prefixed(f"In {name}", each) for each in part.assumptions if each not in self.assumptions]
         for kind, what, start_s, end_s, lasts in part._faults:
             self._faults.append((kind, f"{what}, in {name}" if name else what, start_s, end_s, lasts))
 
@@ -80,9 +86,10 @@ class Log:
     def between(self, start_s: float, end_s: float) -> str:
         return f"{self.when(start_s)} to {self.when(end_s)}"
 
-    def assume(self, assumption: str, setting: str) -> None:
+    def assume(self, assumption: str, setting: str, is_proof: bool = False) -> None:
+        """It is only a remark where the file `is_proof` of it."""
         if (sentence := f"{assumption} If not, set {self.source}.{setting}.") not in self.assumptions:
-            self.assumptions.append(sentence)
+            self.assumptions.append(remark_if(is_proof, sentence))
 
     def fault(self, kind: str, what: str, start_s: Floats, end_s: Floats | None = None) -> None:
         """`what` reads on from a count, as in `3 × what`."""
@@ -99,7 +106,10 @@ class Log:
             if len(inside):
                 places = [self.between(start_s[i], end_s[i]) if lasts else self.when(start_s[i]) for i in inside[:3]]
                 more = f" and {len(inside) - 3:,} more" if len(inside) > 3 else ""
-                findings.append(Finding(kind, len(inside), f"{len(inside):,} × {what}: {', '.join(places)}{more}."))
+                message = f"{len(inside):,} × {what}: {', '.join(places)}{more}."
+                share = float((end_s - start_s)[inside].sum()) / (span_s[1] - span_s[0])
+                is_harmless = kind in _HARMLESS or (kind == "interpolated" and share <= _NEGLIGIBLE_SHARE)
+                findings.append(Finding(kind, len(inside), remark_if(is_harmless, message)))
         start, end = map(self.when, covers_s) if covers_s else (None, None)
         return SourceReport(
             self.source,

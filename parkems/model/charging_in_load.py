@@ -9,6 +9,7 @@ from parkems.config import Settings
 from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
 from parkems.model.chargers import Chargers
+from parkems.notes import Remark
 
 # Less is the rounding of a meter's export.
 _NOISE_KW = 0.01
@@ -25,9 +26,11 @@ def without_charging(site: Site, settings: Settings) -> Site:
     of_office_kw = np.minimum(
         np.fmax(charging_kw - np.maximum(site.production_kw, 0), 0), np.maximum(site.office_kw, 0)
     )
-    notes = [
-        f"sessions.in_load: {charging_kw.sum() * site.dt_h:,.1f} kWh of {site.sessions.name} were taken off the load "
-        f"of {site.name}, as if each vehicle had charged on arrival, as fast as it could."
+    notes: list[str] = [
+        Remark(
+            f"sessions.in_load: {charging_kw.sum() * site.dt_h:,.1f} kWh of {site.sessions.name} were taken off "
+            f"the load of {site.name}, as if each vehicle had charged on arrival, as fast as it could."
+        )
     ]
     lacking_kw = charging_kw - np.maximum(site.production_kw + site.office_kw, 0)
     if (lacking := lacking_kw > _NOISE_KW).any():

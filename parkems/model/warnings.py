@@ -14,6 +14,7 @@ from parkems.data.stamps import format_stamps
 from parkems.model.billing.energy import overridden
 from parkems.model.billing.warnings import CHINESE_CURRENCY, event_warnings, tariff_warnings
 from parkems.model.scenario import Scenario
+from parkems.notes import Remark
 
 _PERIODS = ("valley", "peak", "critical")
 _PRICE_KEYS = {
@@ -34,7 +35,9 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     settings, site, start, stop = scenario.settings, scenario.site, scenario.start, scenario.stop
     notes = [*_device_notes(settings, site), *_papers_devices(settings, site)]
     notes += [*_session_notes(scenario), *_money_notes(settings, site)]
-    notes += [*_tariff_notes(settings.tariff, site), *tariff_warnings(scenario.charges, settings.site)]
+    adds_load = settings.hvac.enabled or settings.ev.enabled or site.sessions is not None
+    notes += _tariff_notes(settings.tariff, site)
+    notes += tariff_warnings(scenario.charges, settings.site, adds_load=adds_load)
     notes += event_warnings(scenario.events) if scenario.events else ()
     notes += _regulator_notes(scenario)
     if site.peak_alert is None and any(each.weights[start:stop].any() for each in scenario.charges.coincident):
@@ -43,14 +46,16 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
         notes.append("agent.tuned.return_steps has no effect on training: the length of a return is fixed. Remove it.")
     if (site.hour[start] >= site.dt_h and start == 0) or (site.hour[stop - 1] + site.dt_h < 24 and stop == len(site)):
         first, last = format_stamps(site.utc_s[[start, stop - 1]], site.timezone)
-        notes.append(f"The data covers only part of the window's first or last day: {first} to {last}.")
+        notes.append(Remark(f"The data covers only part of the window's first or last day: {first} to {last}."))
     return notes
 
 
 def _regulator_notes(scenario: Scenario) -> list[str]:
     if scenario.settings.control.regulator == "ideal":
         return []
-    notes = ['control.regulator = "measured": controllers act on earlier rows only. Training and the optimum do not.']
+    notes: list[str] = [
+        Remark('control.regulator = "measured": controllers act on earlier rows only. Training and the optimum do not.')
+    ]
     if scenario.interval_s == scenario.site.step_s and len(scenario.peaks):
         notes.append(
             "Each row is billed as a whole metering interval, so the measured regulator stands for a battery that "
@@ -79,25 +84,31 @@ def _papers_devices(settings: Settings, site: Site) -> list[str]:
 
 
 def _device_notes(settings: Settings, site: Site) -> list[str]:
-    ess, ev, notes = settings.ess, settings.ev, []
+    ess, ev, notes = settings.ess, settings.ev, list[str]()
     one_fleet = ev.enabled and site.sessions is None
     if ess.enabled and ess.auxiliary_kw:
         notes.append(
-            f"The ESS's auxiliary load of {ess.auxiliary_kw:g} kW is in every result, no-storage's too. "
-            "`parkems size` weighs it against having no ESS."
+            Remark(
+                f"The ESS's auxiliary load of {ess.auxiliary_kw:g} kW is in every result, no-storage's too. "
+                "`parkems size` weighs it against having no ESS."
+            )
         )
     if ess.enabled and not ess.soc_min <= ess.initial_soc <= ess.soc_max:
         notes.append(
-            f"The ESS starts at SoC {ess.initial_soc:g}, outside its band of {ess.soc_min:g} to "
-            f"{ess.soc_max:g}. Until it is inside, it can only move towards the band."
+            Remark(
+                f"The ESS starts at SoC {ess.initial_soc:g}, outside its band of {ess.soc_min:g} to "
+                f"{ess.soc_max:g}. Until it is inside, it can only move towards the band."
+            )
         )
     if one_fleet and not ev.soc_min <= ev.arrival_soc <= ev.soc_max:
         notes.append(
-            f"The EVs arrive at SoC {ev.arrival_soc:g}, outside their band of {ev.soc_min:g} to "
-            f"{ev.soc_max:g}. Until they are inside, they can only move towards the band."
+            Remark(
+                f"The EVs arrive at SoC {ev.arrival_soc:g}, outside their band of {ev.soc_min:g} to "
+                f"{ev.soc_max:g}. Until they are inside, they can only move towards the band."
+            )
         )
     if one_fleet and _between_steps([ev.arrival_hour, ev.departure_hour], site):
-        notes.append("The EV hours fall inside steps. Only the whole steps of each stay are used.")
+        notes.append(Remark("The EV hours fall inside steps. Only the whole steps of each stay are used."))
     return notes
 
 
@@ -117,9 +128,11 @@ def _session_notes(scenario: Scenario) -> list[str]:
     whole_h = dict(zip(site.sessions.number, (site.sessions.departure_s - site.sessions.arrival_s) / 3600, strict=True))
     inside_h = (chargers.departure_h - chargers.arrival_h)[stays]
     if cut := int(np.sum(inside_h < np.array([whole_h[each] for each in chargers.number[stays]]) - 1e-6)):
-        notes.append(f"The window's edges cut {cut} stay(s). Each is due its share of the energy, by time.")
+        notes.append(Remark(f"The window's edges cut {cut} stay(s). Each is due its share of the energy, by time."))
     if not settings.ev.enabled:
-        notes.append("ev.enabled = false switches off only the one fleet battery. The sessions are still charged.")
+        notes.append(
+            Remark("ev.enabled = false switches off only the one fleet battery. The sessions are still charged.")
+        )
     of_the_fleet = ("capacity_kwh", "rated_kw", "arrival_hour", "departure_hour", "arrival_soc", "departure_soc")
     if keys := [f"ev.{key}" for key in of_the_fleet if getattr(settings.ev, key) != getattr(Ev(), key)]:
         notes.append(f"The sessions take the place of the one fleet battery, so {', '.join(keys)} set no stay.")

@@ -12,6 +12,7 @@ from parkems.data.site import Site
 from parkems.data.window import Window
 from parkems.errors import InputError
 from parkems.model.billing.periods import Frame
+from parkems.notes import Remark
 from parkems.progress import Progress, silent
 from parkems.studies.meter_bill import events_of, meter_of
 from parkems.studies.study import Study
@@ -69,9 +70,9 @@ def commitment(
     """Run the controller once for each target, and once with no DR. With None, settle the meter as it was."""
     if not 0 < len(target_kw) <= MOST_TARGETS:
         raise InputError(f"--target-kw: give from 1 to {MOST_TARGETS} commitments, such as 50,100,200.")
-    site, notes = replace(study.site, dr_target_kw=None), []
+    site, notes = replace(study.site, dr_target_kw=None), list[str]()
     if study.site.dr_target_kw is not None:
-        notes.append(f"Each commitment takes the place of the dr_target_kw column of {site.name}.")
+        notes.append(Remark(f"Each commitment takes the place of the dr_target_kw column of {site.name}."))
     cases = [
         replace(study, site=site, settings=from_layers([("--target-kw", {"dr.target_kw": kw})], study.settings))
         for kw in sorted(set(target_kw))
@@ -126,7 +127,9 @@ def _controlled(cases: list[Study], controller: str, progress: Progress) -> tupl
         rows.append(Commitment(case.settings.dr.target_kw, *money, total.objective))
         notes += result.notes
     if controller == "dr-rule":
-        notes.append("dr-rule discharges only in events, so its gain includes the energy that it saves in them.")
+        notes.append(
+            Remark("dr-rule discharges only in events, so its gain includes the energy that it saves in them.")
+        )
     if (basis := study.settings.dr.basis) != "meter":
         notes.append(f'DR is settled on dr.basis = "{basis}", which no operator sees. Use --preset realistic.')
     return rows, notes

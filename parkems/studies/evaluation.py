@@ -18,6 +18,7 @@ from parkems.model.assembly import baseline_of
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, Outcome, SessionAction, State, simulate
 from parkems.model.totals import Bill, add_up
+from parkems.notes import Remark, prefixed
 from parkems.progress import Progress, silent
 from parkems.studies import sessions
 from parkems.studies.study import Study
@@ -145,7 +146,7 @@ def run_controller(name: str, regulator: Regulator, state: State | None = None, 
         steps = steps._replace(dr_revenue=0 * steps.grid_kw + 0.0, dr_unearned=0 * steps.grid_kw + 0.0)
     bill = add_up(scenario, steps)
     session_kw = np.concatenate([each.session_kw for each in states]) if scenario.chargers else None
-    notes = [f"{name}: {note}" for note in (*controller.notes, *_given_up(scenario, steps, bill, session_kw))]
+    notes = [prefixed(name, note) for note in (*controller.notes, *_given_up(scenario, steps, bill, session_kw))]
     all_notes = (*scenario.notes, *dict.fromkeys(notes))
     return Result(name, scenario, steps, bill, controller.bound, all_notes, session_kw, states[-1])
 
@@ -164,7 +165,7 @@ def _given_up(scenario: Scenario, steps: Outcome, bill: Bill, session_kw: Floats
             limits.curtail_at_negative_price and steps.curtailed_kw[scenario.export_price[scenario.rows] < 0].any()
         )
         causes += ["negative export prices"] if negative else []
-        notes.append(f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at {' or '.join(causes)}.")
+        notes.append(Remark(f"{bill.curtailed_kwh:,.1f} kWh of PV were curtailed at {' or '.join(causes)}."))
     if bill.ev_shortfall_kwh > sessions.SHORT_KWH:
         # Several sessions can end in one step.
         by_stay = (

@@ -17,6 +17,7 @@ from parkems.errors import InputError
 from parkems.model.billing.peaks import active_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome, initial_state
+from parkems.notes import Remark
 from parkems.studies.comparison import REFERENCE
 from parkems.studies.evaluation import Result, run_named
 from parkems.studies.settlement import Event, settle
@@ -130,7 +131,7 @@ def choose_span(scenario: Scenario, hours: float = DEFAULT_HOURS, first_day: dat
     start = _first_row(site, scenario.start, scenario.stop, day, "the window", remedy)
     if start + steps <= scenario.stop:
         return Span(start, start + steps)
-    note = (
+    note = Remark(
         f"The plot shows {(scenario.stop - start) * site.dt_h:g} of the {hours:g} hours, since the "
         f"{'data' if scenario.stop == len(site) else 'window'} ends on {scenario.window.last}."
     )

@@ -11,6 +11,7 @@ from parkems.forecasting.forecaster import Forecast, Forecaster
 from parkems.forecasting.inputs import history_notes, own_forecasts
 from parkems.forecasting.site_forecast import SiteForecast
 from parkems.model.scenario import Scenario
+from parkems.notes import prefixed
 from parkems.studies.evaluation import describe
 from parkems.studies.study import Study
 
@@ -70,7 +71,7 @@ def forecast_accuracy(study: Study) -> ForecastAccuracy:
     if scenario.is_battery_only:
         net_load = _net_load_forecasts(scenario, forecaster, origins, leads)
         results += _scores("net_load_kw", scenario.net_load_kw, net_load, origins, leads, day)
-    notes += [f"Forecasts: {note}" for note in history_notes(scenario, scenario.start)]
+    notes += [prefixed("Forecasts", note) for note in history_notes(scenario, scenario.start)]
     return ForecastAccuracy(scenario, tuple(results), (*scenario.site.notes, *notes))
 
 

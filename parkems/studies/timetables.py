@@ -18,6 +18,7 @@ from parkems.model.billing.periods import RECENT_DAYS
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import initial_state
 from parkems.model.uncontrolled import uncontrolled_grid_kw
+from parkems.notes import Remark
 from parkems.studies.evaluation import describe
 from parkems.studies.study import Study
 
@@ -68,7 +69,9 @@ def timetable(study: Study) -> MonthTimetable:
     if (days := known_rows * site.step_s / DAY_S) < RECENT_DAYS:
         notes.append(f"The timetable rests on only {days:.0f} day(s) of load. Make it again once there are four weeks.")
     if study.site.price is not None:
-        notes.append("The price column is taken to be as in the last four weeks, on average for each time of day.")
+        notes.append(
+            Remark("The price column is taken to be as in the last four weeks, on average for each time of day.")
+        )
     if study.site.dr_price.any() or study.site.peak_alert is not None:
         notes.append("A timetable does not answer DR events or peak alerts. `parkems dispatch` plans such a day.")
     return MonthTimetable(scenario, table, tuple(notes))

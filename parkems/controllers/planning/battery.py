@@ -13,6 +13,7 @@ from parkems.controllers.valuation.valuation import Valuation
 from parkems.forecasting.site_forecast import SiteForecast
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
+from parkems.notes import Remark
 
 # Of equal moves, the one that leaves the least on the meter is taken: a surplus stored or an import
 # covered now is certain, and a later one is not. In usual prices.
@@ -29,7 +30,9 @@ class BatteryControl:
         self._limit_kw = np.inf if limit_kw is None else float(limit_kw)
         self._priced: tuple[int, int, Steps] | None = None
         if scenario.settings.solver != Solver():
-            notes.append("with only a battery it needs no solver, so the settings under solver do not affect it.")
+            notes.append(
+                Remark("with only a battery it needs no solver, so the settings under solver do not affect it.")
+            )
         if "outdoor_c" in forecast.own:
             notes.append("with only a battery, the forecast of outdoor_c does not affect it.")
 

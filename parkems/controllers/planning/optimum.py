@@ -21,6 +21,7 @@ from parkems.controllers.planning.plan import Plan
 from parkems.model.billing.peaks import active_kw
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State, initial_state, simulate
+from parkems.notes import Remark
 from parkems.progress import Progress, silent
 
 # A window up to this long is solved whole, even across the end of a month.
@@ -105,7 +106,7 @@ class Optimum(StandingOrder):
             )
         if len(edges) > 2:
             self.notes.append(
-                "the window was solved month by month. The bound still holds for all of it, but is less tight."
+                Remark("the window was solved month by month. The bound still holds for all of it, but is less tight.")
             )
         if len(edges) > 2 or not self._is_plain(park):
             return None

@@ -10,6 +10,7 @@ from parkems.model.billing.periods import RECENT_DAYS
 from parkems.model.chargers import Chargers
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, State
+from parkems.notes import Remark
 from parkems.progress import Progress, silent
 
 # A cap from under a week would have missed some day's arrivals.
@@ -45,9 +46,11 @@ class LeastLaxityFirst(NoStorage):
         if cap_kw is not None:
             self.cap_kw = cap_kw
             self.notes.append(
-                f"from {format_day(scenario.site.day[row])} the chargers are capped at {cap_kw:,.1f} kW, the least "
-                f"that would have given {_SERVED:.0%} of the energy in the weeks before. "
-                "sessions.llf_cap_kw sets another."
+                Remark(
+                    f"from {format_day(scenario.site.day[row])} the chargers are capped at {cap_kw:,.1f} kW, the least "
+                    f"that would have given {_SERVED:.0%} of the energy in the weeks before. "
+                    "sessions.llf_cap_kw sets another."
+                )
             )
         elif self.cap_kw is None and row == scenario.start:
             self.notes.append(

@@ -13,6 +13,7 @@ from parkems.data.site import STEP_MINUTES, Site
 from parkems.data.site_file.columns import match_columns, read_values, site_table
 from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
 from parkems.errors import InputError
+from parkems.notes import Remark
 from parkems.tables.table import Column, Options, Table, find_tables, read_grids, shown
 from parkems.tables.times.timeline import Timeline, read_timeline
 from parkems.tables.times.timestamps import ORDER_NAMES, Stamps
@@ -25,7 +26,7 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
     zone = settings.site.timezone
     if "production_kw" not in given:
         given["production_kw"] = _load_behind_meter(path, utc_s, given, zone, "production_kw" in may_be_blank)
-        notes.append(f"{path.name} has no production_kw, so the load is what its grid_kw leaves beside any PV.")
+        notes.append(Remark(f"{path.name} has no production_kw, so the load is what its grid_kw leaves beside any PV."))
     if "dr_share" in given and (empty := (given["dr_share"] == 0) & (given.get("dr_price", 0.0) > 0)).any():
         raise InputError(
             f"{path}: dr_share is 0 at {format_stamps(utc_s[empty][:1], zone)[0]}, where dr_price marks an event. "
@@ -108,7 +109,7 @@ def _data_rows(table: Table, timeline: Timeline, notes: list[str]) -> Bools:
         raise InputError(f"{table.path}: fewer than two rows of data, so there is no step. Give one row a step.")
     if skipped:
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
-        notes.append(f"{table.place(skipped[0])}{more}: skipped, as a total or a remark.")
+        notes.append(Remark(f"{table.place(skipped[0])}{more}: skipped, as a total or a remark."))
     return keep
 
 
@@ -131,11 +132,13 @@ def _steps(table: Table, timeline: Timeline, keep: Bools, zone: str, notes: list
     stamps, utc_s, order = even[0]
     if faults:
         notes.append(
-            f"{table.path}: dates were read {ORDER_NAMES[stamps.order]}, the only order that gives even "
-            "steps. site.date_format names another."
+            Remark(
+                f"{table.path}: dates were read {ORDER_NAMES[stamps.order]}, the only order that gives even "
+                "steps. site.date_format names another."
+            )
         )
     if (np.diff(order) < 0).any():
-        notes.append(f"{table.path}: the rows were not in order of time, and have been sorted.")
+        notes.append(Remark(f"{table.path}: the rows were not in order of time, and have been sorted."))
     offset_s = stamps.offset_s[order]
     if np.nan_to_num(offset_s).any() and (np.abs(offset_s - (wall_clock_s(utc_s, zone) - utc_s)) > 0).any():
         notes.append(

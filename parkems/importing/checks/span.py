@@ -1,9 +1,14 @@
 """Times that cannot be, readings that contradict each other, and spikes. They count only inside the imported span."""
 
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
+from parkems.data.stamps import DAY_S
 from parkems.errors import InputError
+from parkems.importing.checks.working_hours import keeps_its_hours
 from parkems.importing.report import Log
+from parkems.importing.roles import LOADS
 from parkems.importing.sources.series import Series
 from parkems.importing.sources.source import Measured
 from parkems.tables.times.zones import offset_name, standard_offset_s
@@ -34,6 +39,16 @@ def _check_skipped_hour(measured: Measured, first_s: int, last_s: int) -> None:
     if measured.series.usual_width_s() < 1800 and (np.diff(np.sort(skipped_s)) > 3600).all():
         log.fault("skipped_time", "lone reading at a time that the clocks skip, dropped", skipped_s)
         return
+    # Some exports give every day 24 hours, although their stamps follow summer time.
+    zone = measured.zone
+    if key in (*LOADS, "reactive") and isinstance(zone, ZoneInfo):
+        changes_s = np.sort(skipped_s)[np.diff(np.sort(skipped_s), prepend=-np.inf) > DAY_S]
+        if all(keeps_its_hours(measured.whole, zone, change_s) for change_s in changes_s):
+            what = (
+                "reading at a time that the clocks skip, dropped, as the working hours show that the stamps follow them"
+            )
+            log.fault("skipped_time", what, skipped_s)
+            return
     standard = offset_name(standard_offset_s(measured.zone, first_s))
     advice = f"If the meter keeps standard time all year, add --set {key}.timezone={standard}"
     if len(inside_s := skipped_s[(skipped_s >= first_s) & (skipped_s < last_s)]):

@@ -57,7 +57,9 @@ def unit_by_total(table: Table, readings: Readings, stated: Unit | None, called_
         return stated
     shown_unit = unit if of_energy else UNITS[_POWERS[unit.name]]
     if stated is None:
-        log.assume(f"No unit is given, but by the total in {name} the values are {shown_unit.name}.", "unit")
+        log.assume(
+            f"No unit is given, but by the total in {name} the values are {shown_unit.name}.", "unit", is_proof=True
+        )
     elif of_energy != of_power and stated.is_energy != of_energy and (total.unit or of_power):
         log.assumptions.append(
             f"The values are read as {stated.name}, but by the total in {name} they are {shown_unit.name}. "

@@ -17,6 +17,7 @@ from parkems.importing.report import Log
 from parkems.importing.sources.series import duration
 from parkems.importing.times import clock
 from parkems.importing.times.declared_zone import names_a_zone, with_row_zones
+from parkems.notes import Remark
 from parkems.tables.numbers import Numbers
 from parkems.tables.table import Column, Table, listed, shown
 from parkems.tables.times.timeline import Mark, Timeline, read_timeline
@@ -37,7 +38,7 @@ class Readings:
     scale: Floats
     mark: Mark
     mark_reason: str | None
-    """Why the mark is believed, unless the user set it or the layout leaves no doubt."""
+    """Why the mark is believed, unless the user set it or the layout leaves no doubt. A `Remark` if it is proof."""
     numbered: bool
     """Whether rows or columns stand for whole intervals, stamped here at their start."""
     columns: list[Column]
@@ -183,19 +184,20 @@ def _instants(
 ) -> tuple[Floats, Floats, str | None]:
     """Each cell's instant, those that the clock skipped, and any sign that stamps are ends."""
     stamps, points = frame.stamps, frame.points
-    offset_s, evidence = stamps.offset_s[row], None
+    offset_s = stamps.offset_s[row]
+    evidence: str | None = None
     if points:
         midnight_s, clock_s = stamps.day[row] * DAY_S, np.resize(points.clock_s, len(row))
         wall_s = midnight_s + clock_s
         if points.clock_s.min() > 0 and points.clock_s.max() == DAY_S:
-            evidence = "the day's columns run to 24:00"
+            evidence = Remark("the day's columns run to 24:00")
     else:
         wall_s, closing = clock.with_closing_midnights(stamps.wall_s[row])
         if closing:
-            evidence = "each day closes with 00:00"
+            evidence = Remark("each day closes with 00:00")
             log.read_as["midnight"] = "00:00 closes the day whose date it carries"
         elif (stamps.clock_s == DAY_S).any() and not (stamps.clock_s == 0).any():
-            evidence = "each day closes with 24:00"
+            evidence = Remark("each day closes with 24:00")
 
     spare = np.zeros(len(row), dtype=bool)
     if numbered and (points or frame.timeline.counted):
@@ -223,7 +225,7 @@ def _mark(source: Source, timeline: Timeline, evidence: str | None) -> tuple[Mar
     if source.stamp:
         return source.stamp, None
     if (title in END) != (title in START):
-        return "end" if title in END else "start", f"the header says {shown(title)}"
+        return "end" if title in END else "start", Remark(f"the header says {shown(title)}")
     return ("end", evidence) if evidence else ("start", "nothing says otherwise")
 
 

@@ -14,6 +14,7 @@ from parkems.importing.report import Log
 from parkems.importing.roles import LOADS
 from parkems.importing.sources.combining import Meter, added, joined_meters
 from parkems.importing.sources.source import Measured, measure
+from parkems.notes import Remark
 from parkems.tables.phases import with_lettered_phases
 from parkems.tables.remarks import with_stated_units
 from parkems.tables.table import Column, Table, listed, shown
@@ -49,7 +50,7 @@ def read_table(table: Table, source: Source, log: Log) -> Meter:
 
     meter = together(meters, log)
     if exports and not may_net(source):
-        log.assumptions.append("Its blocks of export are left out, since production.net_of_pv = false.")
+        log.assumptions.append(Remark("Its blocks of export are left out, since production.net_of_pv = false."))
     return replace(meter, export=together(exports, log.part()).own) if exports and may_net(source) else meter
 
 

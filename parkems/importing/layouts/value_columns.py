@@ -114,7 +114,9 @@ def _found(table: Table, numeric: list[Column], log: Log) -> list[Column]:
             return phases
         if len(fitting) == 4 and (total := sum_among(table, fitting, phases)):
             log.assume(
-                f"{shown(total.name)} is the sum of the phases in {listed(phases)}, and is read alone.", "column"
+                f"{shown(total.name)} is the sum of the phases in {listed(phases)}, and is read alone.",
+                "column",
+                is_proof=True,
             )
             return [total]
         raise InputError(
@@ -132,8 +134,17 @@ def _found(table: Table, numeric: list[Column], log: Log) -> list[Column]:
             f"{adding if log.source in ADDED_UP else ''}."
         )
     if len(numeric) > 1 and not exact:
-        log.assume(f"Of {len(numeric)} columns of numbers, {shown(fitting[0].name)} is the one that fits.", "column")
+        rivals = [each for each in numeric if each not in fitting and _may_be(each, role)]
+        chosen = f"Of {len(numeric)} columns of numbers, {shown(fitting[0].name)} is the one that fits."
+        log.assume(chosen, "column", is_proof=fitting[0].unit is not None and not rivals)
     return fitting
+
+
+def _may_be(column: Column, role: Role) -> bool:
+    """Whether its unit, or failing that its name, is of the source's kind."""
+    if column.unit:
+        return column.unit.kind in (*role.kinds, "unclear")
+    return column.title not in words.NOT_A_LOAD and any(column.title in each for each in (*role.own, *role.foreign))
 
 
 def _is_named_export(column: Column) -> bool:

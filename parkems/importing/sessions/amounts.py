@@ -8,6 +8,7 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.config.sessions import SessionSource
 from parkems.importing.sessions.columns import SessionColumns, UnclearColumnError, is_asked, is_part_or_limit, spaced
+from parkems.notes import Remark
 from parkems.tables.numbers import is_blank
 from parkems.tables.table import Column, Table, shown
 from parkems.tables.units import UNITS, unit_in
@@ -76,7 +77,7 @@ def read_amounts(
             f"{table.path}: the column {shown(column.name)} {cause}.", f"Set sessions.{kind}_unit to {example}."
         )
     if written and written != unit:
-        notes.append(f"{shown(column.name)} was read in {unit.name}, as sessions.{kind}_unit says.")
+        notes.append(Remark(f"{shown(column.name)} was read in {unit.name}, as sessions.{kind}_unit says."))
     if numbers.assumed:
         notes.append(f"The mark in {numbers.assumed} was read as the decimal mark. If not, set sessions.decimal.")
     values = np.where(numbers.unreadable, np.inf, numbers.values * unit.factor)

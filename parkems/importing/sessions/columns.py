@@ -11,6 +11,7 @@ from parkems.config.sessions import SessionSource
 from parkems.config.sources import as_tuple
 from parkems.errors import InputError
 from parkems.importing.vocabulary import SUM
+from parkems.notes import Remark
 from parkems.tables.numbers import is_blank, is_number
 from parkems.tables.table import Column, Table, listed, shown
 from parkems.tables.times import dates
@@ -123,7 +124,7 @@ class SessionColumns:
             column for column in table.columns if column not in used and column.sample and column.title not in ZONE
         ]
         notes = [f"Read {read}. The settings sessions.*_column name others."] * (not all(map(_usual_name, used)))
-        return notes + [f"Not used: column {listed(unused)}."] * bool(unused)
+        return notes + [Remark(f"Not used: column {listed(unused)}.")] * bool(unused)
 
 
 def find_columns(table: Table, source: SessionSource, plugged_in: bool = False) -> SessionColumns:

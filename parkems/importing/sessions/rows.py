@@ -18,6 +18,7 @@ from parkems.importing.report import Log
 from parkems.importing.sessions.amounts import HIGHEST, Amounts, read_amounts, read_energy
 from parkems.importing.sessions.columns import SessionColumns, find_columns
 from parkems.importing.sessions.times import Swapped, read_times
+from parkems.notes import Remark, prefixed
 from parkems.tables.grid import Grid
 from parkems.tables.layout import HEAD_ROWS, find_layout
 from parkems.tables.limits import FILE_BYTES
@@ -73,7 +74,7 @@ class SessionRows:
             for what, which in remarks.items()
             if (rows := which & self.usable).any()
         ]
-        named = tuple(f"{table.path.name}: {note}" for note in dict.fromkeys(notes))
+        named = tuple(prefixed(table.path.name, note) for note in dict.fromkeys(notes))
         return replace(sessions.take(self.usable), notes=named)
 
     def _named(self, which: Bools) -> str:
@@ -104,7 +105,7 @@ def read_rows(path: Path, settings: Settings, source: SessionSource, plugged_in:
     # Some exports write 0 for a power that they did not record.
     unrated, remarks = np.isnan(power.values) | (power.values == 0), dict(times.remarks)
     if source.max_kw is not None and not unrated.any():
-        notes.append("Every row has its own highest power, so sessions.max_kw changes nothing.")
+        notes.append(Remark("Every row has its own highest power, so sessions.max_kw changes nothing."))
     if columns.stated_departure and source.use_stated_departures:
         cells = columns.stated_departure.columns[-1].cells
         unread = np.array([np.isnan(s) and not is_blank(cell) for s, cell in zip(times.stated_s, cells, strict=True)])

@@ -14,6 +14,7 @@ from parkems.importing.sources.channels import read_recording
 from parkems.importing.sources.combining import Meter, joined_meters, with_idle_blanks
 from parkems.importing.sources.quantities import check_settings
 from parkems.importing.sources.source import finished
+from parkems.notes import Remark
 from parkems.tables import limits
 from parkems.tables.table import grids_in
 
@@ -22,7 +23,7 @@ def read_source(source: Source, log: Log, step_s: int | None) -> list[Meter]:
     """The meters whose sum is the source. Each has a log of its own."""
     check_settings(log.source, source)
     if source.combine and not log.others:
-        log.assumptions.append(f"There is only one file, so {log.source}.combine changes nothing.")
+        log.assumptions.append(Remark(f"There is only one file, so {log.source}.combine changes nothing."))
     meters = [_read_file(source, log.part(path), step_s) for path in (log.path, *log.others)]
     meters = _stamped_alike(meters, source, step_s)
     if len(meters) > 1 and source.combine != "add" and any(meter.own.typical for meter in meters):

@@ -20,6 +20,7 @@ from parkems.importing.sources.counters import counter_power
 from parkems.importing.sources.quantities import assumed_unit, described_as, is_counter, stated_unit
 from parkems.importing.sources.series import LONGEST_INTERPOLATED_S, Series, duration, subdivide
 from parkems.importing.times.intervals import intervals, is_regular, without_jitter
+from parkems.notes import Remark
 from parkems.tables.table import Column
 from parkems.tables.units import Unit
 
@@ -126,7 +127,7 @@ def _of_counter(readings: Readings, unit: Unit, source: Source, log: Log) -> tup
             log.assume("Each reading was taken at the start of its interval.", "stamp=end")
         utc_s = utc_s + (np.median(np.diff(utc_s)) if source.stamp == "end" else 0)
     elif source.stamp:
-        log.assumptions.append(f"A counter is read at an instant, so {log.source}.stamp changes nothing.")
+        log.assumptions.append(Remark(f"A counter is read at an instant, so {log.source}.stamp changes nothing."))
     return counter_power(utc_s, readings.values, readings.scale * unit.factor, log)
 
 
@@ -136,10 +137,11 @@ def _of_intervals(readings: Readings, unit: Unit, source: Source, log: Log) -> S
     if readings.numbered:
         log.read_as["stamps"] = "whole intervals"
         if source.stamp:
-            log.assumptions.append(f"The file names whole intervals, so {log.source}.stamp changes nothing.")
+            log.assumptions.append(Remark(f"The file names whole intervals, so {log.source}.stamp changes nothing."))
     elif readings.mark_reason:
         other = "start" if readings.mark == "end" else "end"
-        log.assume(f"Stamps mark the {readings.mark} of each interval: {readings.mark_reason}.", f"stamp={other}")
+        believed = f"Stamps mark the {readings.mark} of each interval: {readings.mark_reason}."
+        log.assume(believed, f"stamp={other}", is_proof=isinstance(readings.mark_reason, Remark))
     longest_s = LONGEST_STEP_S.get(log.source, 3600)
     start_s, end_s = intervals(without_jitter(readings.utc_s), readings.values, readings.mark, longest_s)
     steps_s = np.diff(start_s)

@@ -11,6 +11,7 @@ from parkems.importing import vocabulary as words
 from parkems.importing.report import Log
 from parkems.importing.sources.combining import Meter
 from parkems.importing.sources.source import Measured
+from parkems.notes import Remark
 from parkems.tables.units import unit_in
 
 # What describes the file and its meter, rather than one column.
@@ -26,7 +27,7 @@ def like_the_load(source: ReactiveSource, load: ProductionSource, log: Log) -> R
     settings["where"] = tuple(each for each in as_tuple(load.where) if _chooses_a_meter(each)) or None
     taken = {key: value for key, value in settings.items() if value is not None and getattr(source, key) is None}
     if taken:
-        log.assumptions.append(f"It is the load's file, so production's {', '.join(taken)} applies to it too.")
+        log.assumptions.append(Remark(f"It is the load's file, so production's {', '.join(taken)} applies to it too."))
     return source.model_copy(update=taken)
 
 

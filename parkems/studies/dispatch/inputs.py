@@ -23,6 +23,7 @@ from parkems.model.billing.charges import Charges
 from parkems.model.billing.energy import first_tier_price, overridden
 from parkems.model.billing.periods import Frame
 from parkems.model.charging_in_load import without_charging
+from parkems.notes import Remark
 
 SCHEDULE_H = 24
 _LONGEST_GAP_DAYS = 7
@@ -67,7 +68,7 @@ def load_history(
             "The expected cost is that of the batteries and the HVAC alone."
         )
     elif now < start - 1:
-        notes.append(f"The measurements end at {_stamp(site, now + 1)}. The time since then is forecast too.")
+        notes.append(Remark(f"The measurements end at {_stamp(site, now + 1)}. The time since then is forecast too."))
     hidden = {name: np.where(later, 0.0, values) for name in SERIES if (values := getattr(site, name)) is not None}
     for name in ("grid_kw", "reactive_kvar"):
         if (values := getattr(site, name)) is not None:

@@ -28,6 +28,7 @@ from parkems.learning.runs import Run, load_run
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
+from parkems.notes import Remark, reworded
 from parkems.studies.dispatch.inputs import SCHEDULE_H, History, load_history
 from parkems.studies.dispatch.state import PeakKw, open_charges, starting_state
 from parkems.studies.evaluation import Result, describe, regulated, run_controller
@@ -171,7 +172,7 @@ def _schedule(
     known = build_scenario(settings, site, start, stop, goes_on=True)
     state, notes = starting_state(known, given, peak_kw)
     if is_measured:
-        notes.append("control.regulator has no effect on dispatch: a fixed schedule does not follow the meter.")
+        notes.append(Remark("control.regulator has no effect on dispatch: a fixed schedule does not follow the meter."))
     own, own_notes = own_forecasts(known)
     weather_c = own.get("outdoor_c", history.weather_c)
     own["outdoor_c"] = np.where(np.isnan(weather_c), history.weather_c, weather_c)
@@ -217,7 +218,9 @@ def _schedule(
     notes += [*own_notes, *history_notes(known, now + 1), *_blind_spots(expected, history)]
     if planner.timed_out:
         notes.append("The search stopped at solver.time_limit_s. This is the best schedule found by then.")
-    sentences = (note[0].upper() + note[1:] if note.startswith(("the ", "standby")) else note for note in notes)
+    sentences = (
+        reworded(note, note[0].upper() + note[1:]) if note.startswith(("the ", "standby")) else note for note in notes
+    )
     all_notes = tuple(dict.fromkeys((*result.notes, *sentences)))
     return Dispatch(result, state, spread_kw, all_notes, arrivals_kw=arrivals_kw[start:stop] if site.sessions else None)
 
@@ -248,5 +251,5 @@ def _blind_spots(scenario: Scenario, history: History) -> list[str]:
         )
     given = np.count_nonzero(~np.isnan(history.weather_c[scenario.rows]))
     if given and settings.hvac.enabled:
-        notes.append(f"outdoor_c in {given} rows without a load is used as the weather forecast.")
+        notes.append(Remark(f"outdoor_c in {given} rows without a load is used as the weather forecast."))
     return notes

@@ -7,6 +7,7 @@ from typing import Any
 
 from parkems.errors import InputError
 from parkems.learning.runs import load_run
+from parkems.notes import remarks_among
 from parkems.studies.evaluation import evaluate
 from parkems.studies.opening_charge import opening_charge_value
 from parkems.studies.study import Study
@@ -48,7 +49,9 @@ def do(job: Job) -> dict[str, Any] | Failure:
                 mpc = study.settings.mpc.model_copy(update={"forecast_file": str(copy)})
                 study = replace(study, settings=study.settings.model_copy(update={"mpc": mpc}))
             result = evaluate(study, job.controller)
-            return result.to_dict() | {OPENING_VALUE: opening_charge_value(result), "notes": list(result.notes)}
+            # Stored as JSON, a note no longer shows its kind.
+            notes = {"notes": list(result.notes), "remarks": remarks_among(result.notes)}
+            return result.to_dict() | {OPENING_VALUE: opening_charge_value(result)} | notes
     except Exception as error:  # whatever it is, the other cells go on
         message = str(error).removeprefix(f"{folder}: ")
         return Failure(message if isinstance(error, InputError) else f"{type(error).__name__}: {message}")

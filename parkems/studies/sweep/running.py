@@ -14,6 +14,7 @@ from parkems.errors import InputError
 from parkems.files import read_bytes, remove_partials, write_atomic
 from parkems.learning import runs
 from parkems.model.totals import Bill
+from parkems.notes import remark_if
 from parkems.progress import Progress, silent
 from parkems.studies.comparison import OPTIMUM, REFERENCE, captured, saving_pct
 from parkems.studies.opening_charge import opening_charge_notes
@@ -113,7 +114,8 @@ def _stored_result(store: Path, key: str) -> dict[str, Any] | None:
     """None if it is absent or damaged: either way it is computed again."""
     try:
         result = json.loads(read_bytes(store / "cells" / f"{key}.json", 2**20))
-        return {name: float(result[name]) for name in (*_BILL, OPENING_VALUE)} | {"notes": list(result["notes"])}
+        notes = {"notes": list(result["notes"]), "remarks": list(result.get("remarks", ()))}
+        return {name: float(result[name]) for name in (*_BILL, OPENING_VALUE)} | notes
     except (ValueError, KeyError, TypeError):
         return None
 
@@ -145,9 +147,9 @@ def _tabulate(cells: list[Cell], outcomes: Mapping[str, Mapping[str, Any] | Fail
             notes.append(f"{place}: {cell.name} failed: {outcome.message}")
         else:
             row |= {name: outcome[name] for name in _BILL}
-            notes += [
-                f"{place}: {note.replace(cell.controller + ':', cell.name + ':', 1)}" for note in outcome["notes"]
-            ]
+            for note in outcome["notes"]:
+                named = note.replace(cell.controller + ":", cell.name + ":", 1)
+                notes.append(remark_if(note in outcome["remarks"], f"{place}: {named}"))
             if reference := bills.get((case, REFERENCE)):
                 row["saving_pct"] = saving_pct(reference["total_cost"], row["total_cost"])
                 saving, currency = reference["total_cost"] - row["total_cost"], cell.study.settings.site.currency

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from parkems.errors import InputError
+from parkems.notes import remarks_among, warnings_among
 from parkems.studies.comparison import Comparison
 from parkems.studies.evaluation import describe
 from parkems.views import columns
@@ -31,10 +32,15 @@ def _json(comparison: Comparison) -> str:
     return json.dumps(comparison.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
+def _labelled_notes(comparison: Comparison) -> list[str]:
+    warnings = [f"Warning: {note}" for note in warnings_among(comparison.notes)]
+    return warnings + [f"Remark: {note}" for note in remarks_among(comparison.notes)]
+
+
 def _markdown(comparison: Comparison) -> str:
     shown = [column for group in columns.column_groups(comparison) for column in group]
     table = markdown_table(["Controller", *(c.header for c in shown)], columns.body(comparison, shown))
-    paragraphs = [_footnote(comparison), *(f"Warning: {note}" for note in comparison.notes)]
+    paragraphs = [_footnote(comparison), *_labelled_notes(comparison)]
     return table + "".join(f"\n{markdown_text(paragraph)}\n" for paragraph in paragraphs)
 
 
@@ -49,7 +55,7 @@ def _latex(comparison: Comparison) -> str:
     return "".join(
         [
             "% Needs \\usepackage{booktabs}. Chinese names also need ctex or xeCJK.\n",
-            *(f"% Warning: {latex_text(note)}\n" for note in comparison.notes),
+            *(f"% {latex_text(note)}\n" for note in _labelled_notes(comparison)),
             "\\begin{table*}\n\\centering\\footnotesize\n",
             f"\\caption{{{latex_text(_footnote(comparison))}}}\n",
             "\\par\\medskip\n".join(tabulars),

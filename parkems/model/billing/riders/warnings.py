@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 
 from parkems.config.market import Location
+from parkems.config.tariff import Tariff
 from parkems.data.window import Window
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.cycles import month_name
 from parkems.model.billing.riders.coincident import CoincidentCharge
+from parkems.notes import Remark, remark_if
 
 
-def rider_warnings(charges: Charges, location: Location) -> Iterator[str]:
+def rider_warnings(charges: Charges, location: Location, is_bill: bool) -> Iterator[str]:
+    """`is_bill` where the meter is billed as it is, and no controller runs."""
     yield from _read_dates(charges)
-    yield from _reactive_power(charges, location)
+    yield from _reactive_power(charges, location, is_bill)
     yield from _rollover(charges)
     for each in charges.coincident:
         yield from _coincident(charges, each)
@@ -42,7 +45,7 @@ def _read_dates(charges: Charges) -> Iterator[str]:
         )
 
 
-def _reactive_power(charges: Charges, location: Location) -> Iterator[str]:
+def _reactive_power(charges: Charges, location: Location, is_bill: bool) -> Iterator[str]:
     tariff, frame, site, given = charges.tariff, charges.frame, charges.frame.site, location.power_factor
     if not tariff.bills_reactive:
         if given and not location.transformer_kva:
@@ -50,12 +53,13 @@ def _reactive_power(charges: Charges, location: Location) -> Iterator[str]:
     elif charges.kvar is None:
         lacks = ["its charges on reactive power are not billed"] * bool(tariff.reactive or tariff.power_factor_standard)
         lacks += ["its peaks in kVA are taken as kW, which is too low"] * any(r.unit == "kva" for r in tariff.demand)
-        yield (
+        yield remark_if(
+            not is_bill and not _control_moves_reactive_charges(tariff),
             f"The tariff needs reactive power, and {site.name} has no reactive_kvar: {' and '.join(lacks)}. "
-            "Import it with --reactive, or give the paper bill's power factor in site.power_factor."
+            "Import it with --reactive, or give the paper bill's power factor in site.power_factor.",
         )
     elif site.reactive_kvar is not None:
-        yield from [f"site.power_factor has no effect: {site.name} has reactive_kvar."] * bool(given)
+        yield from [Remark(f"site.power_factor has no effect: {site.name} has reactive_kvar.")] * bool(given)
     else:
         if any(rule.unit == "kva" for rule in tariff.demand) or any(
             r.period == "step" or r.rate_per_kvar for r in tariff.reactive
@@ -64,6 +68,12 @@ def _reactive_power(charges: Charges, location: Location) -> Iterator[str]:
         months = {month_name(frame.cycles.month(month.number)) for month in frame.spans("month")}
         if isinstance(given, tuple) and (missing := sorted(months - {month for month, _ in given})):
             yield f"site.power_factor lacks {', '.join(missing)}. The nearest month that it lists stands in."
+
+
+def _control_moves_reactive_charges(tariff: Tariff) -> bool:
+    """Charges on kvar alone are the same with any battery, so no saving depends on them."""
+    by_import = any(rule.free_share for rule in tariff.reactive) or any(rule.unit == "kva" for rule in tariff.demand)
+    return bool(by_import or tariff.power_factor_standard or tariff.minimum)
 
 
 def _rollover(charges: Charges) -> Iterator[str]:
@@ -86,7 +96,7 @@ def _coincident(charges: Charges, charge: CoincidentCharge) -> Iterator[str]:
     if rule.peaks and len(rule.peak_ends) < rule.peaks:
         yield f"{charge.name}: {len(rule.peak_ends)} of its {rule.peaks} peaks are known. The tag leaves out the rest."
     if rule.peak_ends and 60 * rule.interval_min < frame.site.step_s:
-        yield f"{charge.name}: its peaks last {rule.interval_min} minutes, and longer steps stand in for them."
+        yield Remark(f"{charge.name}: its peaks last {rule.interval_min} minutes, and longer steps stand in for them.")
     within = charge.weights[frame.start : frame.stop].any()
     if within and not set(charge.periods) <= {month.number for month in frame.spans("month")}:
         yield (
