@@ -23,11 +23,9 @@ _HEADER = """\
 # preset = "paper"
 """
 _SITE_HEADER = """\
-# parkems settings for a real site. Use them with: parkems compare --data site.csv --config park.toml
+# parkems settings for a real site. Use them with: parkems report --data site.csv --config park.toml
 # Each comment shows its default under the preset "realistic". To change one, remove its "# ".
 # Begin with site.timezone, site.country and [ess]. Default amounts of money are in RMB, and are never converted.
-
-preset = "realistic"
 """
 _SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
@@ -36,13 +34,15 @@ def settings_template() -> str:
     return _HEADER + "".join(f"{line}\n" for line in _lines())
 
 
-def site_template(tariff: str, currency: str) -> str:
-    """For a real site: the preset realistic, this tariff, and no device but the battery."""
-    chosen = {"site.currency": currency, "hvac.enabled": False, "ev.enabled": False, "tariff.use": tariff}
-    return _SITE_HEADER + "".join(f"{line}\n" for line in _lines("realistic", chosen))
+def site_template(chosen: dict[str, Any], comments: dict[str, str], opening: list[str]) -> str:
+    """For a real site: the preset realistic, and the `chosen` values, among them tariff.use, each with its comment."""
+    lines = (*opening, "", 'preset = "realistic"', *_lines("realistic", chosen, comments))
+    return _SITE_HEADER + "".join(f"{line}\n" for line in lines)
 
 
-def _lines(preset: str = "paper", chosen: dict[str, Any] | None = None) -> Iterator[str]:
+def _lines(
+    preset: str = "paper", chosen: dict[str, Any] | None = None, comments: dict[str, str] | None = None
+) -> Iterator[str]:
     paper, realistic = (dict(flatten(load_settings(name).model_dump(mode="json"))) for name in ("paper", "realistic"))
     described: dict[type, str] = {}
     for name, model in sections():
@@ -63,7 +63,8 @@ def _lines(preset: str = "paper", chosen: dict[str, Any] | None = None) -> Itera
             other = f' Preset "realistic": {_toml(realistic[path])}.' if realistic[path] != value else ""
             yield from _comment(f"{descriptions(model)[key]}{_allowed(field)}{other}")
             if chosen and path in chosen:
-                yield f"{key} = {toml_value(chosen[path])}"
+                comment = (comments or {}).get(path)
+                yield f"{key} = {toml_value(chosen[path])}" + (f"  # {comment}" if comment else "")
             else:
                 yield f"## {key} = (unset)" if value is None else f"# {key} = {_toml(value)}"
 

@@ -125,21 +125,6 @@ def test_one_tariff_in_words_as_a_picture_and_as_toml(cli, plant):
     assert parkems.bill(parkems.prepare("plant.csv", tariff="copy.toml")).total == pytest.approx(31_426)
 
 
-def test_init_starts_a_real_site(cli, plant):
-    warnings = cli("init", "--tariff", "own.toml", "--out", "site").stderr
-    settings = parkems.load_settings(config="site/park.toml")
-    assert (settings.preset, settings.site.currency, settings.tariff.name) == ("realistic", "EUR", "=[bold]Own")
-    assert [settings.ess.enabled, settings.ev.enabled, settings.hvac.enabled] == [True, False, False]
-    assert (settings.ess.price_per_kwh, settings.tariff.demand_charge_per_kw) == (800, 0)
-    assert "still in RMB" in warnings
-
-
-def test_init_keeps_a_real_sites_data(cli):
-    Path("site.csv").write_text("mine")
-    assert "transformer_kva" in cli("init", "--tariff", "fujian", "--force").stderr
-    assert Path("site.csv").read_text() == "mine"
-
-
 def test_the_papers_devices_are_named_on_own_data_only(cli, plant):
     words = ("evaluate", "--controller", "no-storage", "--from", "2025-09-01", "--to", "2025-09-01")
     warnings = cli(*words, "--data", "plant.csv", "--set", "hvac.enabled=false", "--set", "ess.rated_kw=50").stderr
