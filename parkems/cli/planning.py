@@ -49,6 +49,7 @@ def dispatch_command(
     forecast: OwnForecast = None,
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the schedule, one row a step.")] = None,
     session_trace: Annotated[Path | None, Option(metavar="FILE.csv", help="Write each vehicle's schedule.")] = None,
+    steps: Annotated[bool, Option("--steps", help="Also print the plan, one row a step.")] = False,
     as_json: Json = False,
 ) -> None:
     """Plan the next 24 hours from the history, the present state and the announced events."""
@@ -87,7 +88,7 @@ def dispatch_command(
     if as_json:
         print_json(planned.to_dict())
     else:
-        show(dispatch_table(planned))
+        show(dispatch_table(planned, every_step=steps))
 
 
 @with_inputs()

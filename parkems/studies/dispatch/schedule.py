@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from parkems.controllers.planning.plan import Plan
 from parkems.controllers.planning.planner import Planner
 from parkems.controllers.registry import AGENT
 from parkems.controllers.regulator import Regulator
+from parkems.controllers.rules.timetable.table import runs
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
 from parkems.forecasting.inputs import history_notes, own_forecasts
@@ -30,12 +31,14 @@ from parkems.model.scenario import Scenario
 from parkems.model.simulator import Action, SessionAction, State
 from parkems.notes import Remark, reworded
 from parkems.studies.dispatch.inputs import SCHEDULE_H, History, load_history
+from parkems.studies.dispatch.spans import DaySpans, fitted_spans
 from parkems.studies.dispatch.state import PeakKw, open_charges, starting_state
 from parkems.studies.evaluation import Result, describe, regulated, run_controller
 from parkems.studies.study import inherited_notes, note_named_files
 
 # The plan looks this far, so that the day does not end as if there were no tomorrow.
 _LEAST_HORIZON_H = 36
+_OF_THE_SPANS = ("total_cost", "peak_import_kw", "final_ess_soc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ class Dispatch:
     """The site file and any forecast file that it was made from."""
     arrivals_kw: Floats | None = None
     """With sessions: for each step, what is kept free for vehicles still to arrive. It is part of grid_kw."""
+    joins_dr: bool = True
 
     def trace(self) -> pd.DataFrame:
         """The schedule, with the columns of any trace. Loads and PV are forecasts."""
@@ -99,6 +103,34 @@ class Dispatch:
         billed_kw = np.hypot(self.state.ledger.billed_peak_kw[0], scenario.peaks.usual_kvar[scenario.start])
         return {name: float(billed_kw[column]) for name, column in open_charges(scenario).items()}
 
+    @cached_property
+    def day_spans(self) -> DaySpans:
+        """Fitted only when asked for. Without a battery there are none."""
+        if not self.result.scenario.settings.ess.enabled or self.result.controller == "no-storage":
+            return DaySpans(np.zeros(len(self.result.steps.ess_kw)), np.inf, may_export=False)
+        return fitted_spans(self.result, self.state, self.response_spread_kw)
+
+    def spans(self) -> list[dict[str, Any]]:
+        """The battery's day in a few spans, each with its start, its end and a round ess_kw."""
+        times, wanted_kw = self.times(), self.day_spans.wanted_kw
+        return [
+            {"start": times[start], "end": times[stop], "ess_kw": float(wanted_kw[start])}
+            for start, stop in runs(wanted_kw)
+            if wanted_kw[start]
+        ]
+
+    @property
+    def cap_kw(self) -> float | None:
+        """The cap on import that goes with the spans."""
+        return self.day_spans.cap_kw if np.isfinite(self.day_spans.cap_kw) else None
+
+    @cached_property
+    def by_spans(self) -> "Dispatch":
+        """The same day on the same forecasts, with the battery on the spans and the cap."""
+        result, steps = self.result, self.result.steps
+        plan = Plan(self.day_spans.ess_kw(result), steps.ev_kw, steps.hvac_kw, result.session_kw)
+        return replace(self, result=_followed(result.controller, result.scenario, plan, self.joins_dr, self.state))
+
     def session_trace(self) -> pd.DataFrame:
         """Each plugged-in vehicle's schedule: timestamp, session and ev_kw."""
         return self.result.session_trace()
@@ -114,6 +146,9 @@ class Dispatch:
             | describe(self.result.scenario)
             | {"state": {name: float(value[0]) for name, value in values}, "peaks_kw": self.peaks_kw}
             | {"events": self.events(), "schedule": self.trace().to_dict("records")}
+            | {"spans": self.spans(), "cap_kw": self.cap_kw, "spans_may_export": self.day_spans.may_export}
+            | {"spans_expected_cost": self.by_spans.expected_cost}
+            | {f"spans_{key}": getattr(self.by_spans.result.bill, key) for key in _OF_THE_SPANS}
             | vehicles
             | {"notes": list(self.notes)}
         )
@@ -211,9 +246,7 @@ def _schedule(
         ] * bool(site.sessions)
     idle_kw = expected.dr_idle_response_kw - arrivals_kw * (settings.dr.basis != "production")
     expected = replace(expected, net_load_kw=expected.net_load_kw + arrivals_kw, dr_idle_response_kw=idle_kw)
-    result = run_controller(
-        name, Regulator(expected, partial(_Follower, plan=plan, joins_dr=joins_dr), has_foresight=True), state
-    )
+    result = _followed(name, expected, plan, joins_dr, state)
 
     notes += [*own_notes, *history_notes(known, now + 1), *_blind_spots(expected, history)]
     if planner.timed_out:
@@ -222,7 +255,13 @@ def _schedule(
         reworded(note, note[0].upper() + note[1:]) if note.startswith(("the ", "standby")) else note for note in notes
     )
     all_notes = tuple(dict.fromkeys((*result.notes, *sentences)))
-    return Dispatch(result, state, spread_kw, all_notes, arrivals_kw=arrivals_kw[start:stop] if site.sessions else None)
+    to_come_kw = arrivals_kw[start:stop] if site.sessions else None
+    return Dispatch(result, state, spread_kw, all_notes, arrivals_kw=to_come_kw, joins_dr=joins_dr)
+
+
+def _followed(name: str, scenario: Scenario, plan: Plan, joins_dr: bool, state: State) -> Result:
+    follower = partial(_Follower, plan=plan, joins_dr=joins_dr)
+    return run_controller(name, Regulator(scenario, follower, has_foresight=True), state)
 
 
 class _Follower(StandingOrder):

@@ -1,20 +1,37 @@
 """A day's schedule in the terminal."""
 
+from itertools import pairwise
+
 import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from parkems.studies.dispatch.schedule import Dispatch
 from parkems.views.tables.results import FittedTable, heading
+from parkems.views.tables.timetable import power_cells, span_rules
 from parkems.views.text import NO_VALUE, number, one_line
 
+_MOST_ROWS = 24
+# An hour shows the last value of these, and the mean of the others.
+_STATES = ("ESS\n%", "EV\n%", "Room\n°C", "DR\nratio")
+_SIGNS = "Batteries: + charges. HVAC: + heats, − cools. Load is forecast, net of PV. States are at each step's end."
 
-def dispatch_table(dispatch: Dispatch) -> RenderableType:
+
+def dispatch_table(dispatch: Dispatch, every_step: bool = False) -> RenderableType:
+    """The battery's spans. The plan's rows follow if asked for, or where there are other devices to run."""
     result, times = dispatch.result, dispatch.times()
-    scenario = result.scenario
-    title = f"{result.controller}: {scenario.site.label}, {times[0]} to {times[-1]}, preset {scenario.settings.preset}"
-    signs = "Batteries: + charges. HVAC: + heats, − cools. Load is forecast, net of PV. States are at each step's end."
-    parts: list[RenderableType] = [heading(title), Text(), _steps(dispatch), Text(signs, style="dim"), Text()]
+    scenario, settings = result.scenario, result.scenario.settings
+    title = f"{result.controller}: {scenario.site.label}, {times[0]} to {times[-1]}, preset {settings.preset}"
+    parts: list[RenderableType] = [heading(title), Text()]
+    if settings.ess.enabled:
+        parts += [_spans(dispatch), Text(), *span_rules(dispatch.cap_kw, dispatch.day_spans.may_export), Text()]
+    has_others = settings.hvac.enabled or settings.ev.enabled or scenario.site.sessions is not None
+    if every_step or has_others or not settings.ess.enabled:
+        by_hour = not every_step and len(times) - 1 > _MOST_ROWS and scenario.dt_h < 1
+        signs = (
+            _SIGNS.replace("step's", "hour's") + " Powers are hourly means; --steps shows all." if by_hour else _SIGNS
+        )
+        parts += [_steps(dispatch, by_hour), Text(signs, style="dim"), Text()]
     if dispatch.events():
         parts += [_events(dispatch), Text()]
     if dispatch.arrivals_kw is not None and len(sessions := result.stays()):
@@ -22,7 +39,12 @@ def dispatch_table(dispatch: Dispatch) -> RenderableType:
     return Group(*parts, *(Text(one_line(line)) for line in _summary(dispatch)))
 
 
-def _steps(dispatch: Dispatch) -> FittedTable:
+def _spans(dispatch: Dispatch) -> RenderableType:
+    body = [[span["start"][11:], span["end"][11:], *power_cells(span["ess_kw"])] for span in dispatch.spans()]
+    return FittedTable(["From", "To", "Battery", "kW"], body) if body else Text("No span is needed.")
+
+
+def _steps(dispatch: Dispatch, by_hour: bool) -> FittedTable:
     scenario, steps = dispatch.result.scenario, dispatch.result.steps
     settings, rows = scenario.settings, scenario.rows
     in_event, on_site = scenario.dr_price[rows] > 0, scenario.ev_present[rows]
@@ -44,9 +66,19 @@ def _steps(dispatch: Dispatch) -> FittedTable:
         "DR\nratio": (steps.distribution_ratio, 0, in_event & (steps.distribution_ratio < 1).any()),
     }
     shown = {header: column for header, column in columns.items() if column[2].any()}
+    times = dispatch.times()[:-1]
+    starts = [n for n, time in enumerate(times) if not by_hour or n == 0 or time[14:16] == "00"]
+
+    def cell(header: str, within: slice) -> str:
+        values, places, used = shown[header]
+        values = values[within][used[within]]
+        if not len(values):
+            return NO_VALUE
+        return number(values[-1] if header in _STATES else values.sum() / len(used[within]), places)
+
     body = [
-        [time[11:], *(number(values[n], places) if used[n] else NO_VALUE for values, places, used in shown.values())]
-        for n, time in enumerate(dispatch.times()[:-1])
+        [times[start][11:], *(cell(header, slice(start, stop)) for header in shown)]
+        for start, stop in pairwise([*starts, len(times)])
     ]
     return FittedTable(["From", *shown], body)
 
@@ -100,4 +132,15 @@ def _summary(dispatch: Dispatch) -> list[str]:
         f"Expected cost: {number(dispatch.expected_cost)} {currency}" + (f" ({split})" if split else ""),
         f"Peak import {number(bill.peak_import_kw, 0)} kW, discomfort {number(bill.discomfort_c_h, 1)} °C·h, "
         f"EV shortfall {number(bill.ev_shortfall_kwh, 1)} kWh",
+        *([_rounding(dispatch)] if dispatch.result.scenario.settings.ess.enabled else []),
     ]
+
+
+def _rounding(dispatch: Dispatch) -> str:
+    spans, currency = dispatch.by_spans, dispatch.result.scenario.settings.site.currency
+    more, bill = spans.expected_cost - dispatch.expected_cost, spans.result.bill
+    return (
+        f"By the spans: {number(spans.expected_cost)} {currency}, {number(abs(more))} "
+        f"{'less' if more <= -0.005 else 'more'} than the plan. Peak import {number(bill.peak_import_kw, 0)} kW; "
+        f"the battery ends at {bill.final_ess_soc:.0%}, against {dispatch.result.bill.final_ess_soc:.0%}."
+    )

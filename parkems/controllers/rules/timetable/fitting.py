@@ -7,7 +7,7 @@ import numpy as np
 
 from parkems.arrays import Floats, Ints
 from parkems.controllers.rules.timetable.search import Days, cost, repainted
-from parkems.controllers.rules.timetable.table import KINDS, MOST_SPANS, Timetable, runs, slots
+from parkems.controllers.rules.timetable.table import KINDS, MOST_SPANS, Timetable, round_step, runs, slots
 from parkems.controllers.valuation.hindsight import Size
 from parkems.data.stamps import DAY_S
 from parkems.model.billing.periods import MONTH_H, RECENT_DAYS
@@ -34,7 +34,7 @@ def fitted(scenario: Scenario, load_kw: Floats, known_rows: int, row: int, bille
     if known_rows < scenario.steps_in(24) or not size.usable_kwh:
         return Timetable(np.zeros((len(KINDS), per_day)), most_kw)
     days, rates = _days(scenario, load_kw, known_rows, row, billed_kw, per_day)
-    level_kw, cap_step_kw = _round_step(size.rated_kw / _LEVELS), _round_step(size.rated_kw / _CAP_LEVELS)
+    level_kw, cap_step_kw = round_step(size.rated_kw / _LEVELS), round_step(size.rated_kw / _CAP_LEVELS)
     steps = int(size.rated_kw / level_kw + 1e-9)
     levels_kw = np.array([round(step * level_kw, 9) for step in range(-steps, steps + 1)])
     least_gain = _LEAST_GAIN * size.usable_kwh * float(np.abs(days.price).mean()) * len(days.slot) * days.dt_h / 24
@@ -115,12 +115,6 @@ def _versions_kw(load_kw: Floats, day: Ints) -> Floats:
     weekly_kw = np.array([load_kw[day // 7 == week].max() for week in range(max((day[-1] + 1) // 7, 1))])
     spread = float(weekly_kw.std() / weekly_kw.mean()) if weekly_kw.min() > 0 else 0.0
     return np.outer(np.maximum(1 + spread * _SPREADS, 0.0) if spread else [1.0], load_kw)
-
-
-def _round_step(kw: float) -> float:
-    """The largest of 1, 2, 5, 10, 20 and so on that is no larger."""
-    unit = 10.0 ** math.floor(math.log10(kw) + 1e-9)
-    return unit * max(each for each in (1, 2, 5) if each * unit <= kw * (1 + 1e-9))
 
 
 def _periods(rates: Floats) -> list[tuple[int, int]]:

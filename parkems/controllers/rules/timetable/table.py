@@ -1,5 +1,6 @@
 """What a timetable says, and what a battery does with it."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -31,9 +32,8 @@ class Timetable:
     """On import; infinite for none."""
 
     def power_kw(self, site: Site, row: int, load_kw: Floats) -> Floats:
-        """The span's power, but never so high that the import passes the cap, nor so low that it exports."""
         wanted_kw = self.ess_kw.flat[int(slots(site, row, self.ess_kw.shape[1]))]
-        return np.minimum(np.maximum(wanted_kw, -np.maximum(load_kw, 0.0)), self.cap_kw - load_kw)
+        return held_kw(wanted_kw, load_kw, self.cap_kw)
 
     def spans(self) -> list[Span]:
         def clock(slot: int) -> str:
@@ -45,6 +45,18 @@ class Timetable:
             for start, stop in runs(day_kw)
             if day_kw[start]
         ]
+
+
+def held_kw(wanted_kw: Floats | float, load_kw: Floats, cap_kw: Floats | float, may_export: bool = False) -> Floats:
+    """A span's power, but never so high that the import passes the cap, nor so low that it exports."""
+    lowest_kw = -np.inf if may_export else -np.maximum(load_kw, 0.0)
+    return np.minimum(np.maximum(wanted_kw, lowest_kw), cap_kw - load_kw)
+
+
+def round_step(kw: float) -> float:
+    """The largest of 1, 2, 5, 10, 20 and so on that is no larger."""
+    unit = 10.0 ** math.floor(math.log10(kw) + 1e-9)
+    return unit * max(each for each in (1, 2, 5) if each * unit <= kw * (1 + 1e-9))
 
 
 def slots(site: Site, rows: Rows, per_day: int) -> Ints:
