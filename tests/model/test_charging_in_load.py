@@ -55,7 +55,7 @@ def test_the_warning_leads_to_the_meters_own_bill(depot, cli):
     twice, once = cli(*command), cli(*command, *IN_LOAD)
     assert json.loads(twice.stdout)["peak_import_kw"] == 188 and IN_LOAD[1] in twice.stderr
     assert [json.loads(once.stdout)[key] for key in ("peak_import_kw", "total_cost")] == approx([144, METERED])
-    assert "2,640.0 kWh" in once.stderr and "count twice" not in once.stderr
+    assert any("2,640.0 kWh" in note for note in json.loads(once.stdout)["notes"]) and "count twice" not in once.stderr
     apart = cli(*command, "--set", "sessions.in_load=false")
     assert json.loads(apart.stdout)["peak_import_kw"] == 188 and "in_load" not in apart.stderr
 
