@@ -1,6 +1,6 @@
-"""Time of `parkems size` with no sizes, and the NPV that it finds.
+"""Time of `parkems size` with no sizes and of the owner's report, and the NPV that they find.
 
-Run as `python -m experiments.benchmarks.sizing [optimum] [mpc]`. It needs real data: set PARKEMS_REAL_DATA
+Run as `python -m experiments.benchmarks.sizing [optimum] [mpc] [report]`. It needs real data: set PARKEMS_REAL_DATA
 to a folder with sites/metalworks.csv (a year, hourly) and loads/metal.csv (a year, 15 minutes).
 """
 
@@ -18,15 +18,16 @@ BATTERY_ONLY = ("hvac.enabled=false", "ev.enabled=false", "carbon.price_per_kg=0
 TARGET_NPV = 634_000
 
 
-def search(name, target_s, data, controller, *settings):
+def search(name, target_s, data, controller, *settings, command=("size",)):
     """As a whole process on two cores. CPU time says more than wall time on a busy machine."""
-    words = ["size", "--data", data, "--preset", "realistic", "--controller", controller, "--jobs", "2", "--json"]
+    words = [*command, "--data", data, "--preset", "realistic", "--controller", controller, "--jobs", "2", "--json"]
     words += [word for setting in (*BATTERY_ONLY, *settings) for word in ("--set", setting)]
     wall_s, cpu_s = time.perf_counter(), sum(os.times()[:4])
     done = subprocess.run([sys.executable, "-m", "parkems", *words], check=True, capture_output=True)
     wall_s, cpu_s = time.perf_counter() - wall_s, sum(os.times()[:4]) - cpu_s
     print(f"{name:<48}{wall_s:8.2f} s wall{cpu_s:8.2f} s CPU   target {target_s} s: {verdict(wall_s < target_s)}")
     sizing = json.loads(done.stdout)
+    sizing = sizing.get("decision", sizing)
     for each in sizing["results"]:
         print(f"  {each['capacity_kwh']:8g} kWh{each['rated_kw']:8g} kW   NPV {each['npv']:12,.0f}", flush=True)
     return max(each["npv"] for each in sizing["results"])
@@ -47,11 +48,17 @@ def optimum(folder):
 
 
 def mpc(folder):
-    search("mpc, metal, 2018, 15 minutes", 300, folder / "loads" / "metal.csv", "mpc", "site.country=DE")
+    search("mpc, metal, 2018, 15 minutes", 80, folder / "loads" / "metal.csv", "mpc", "site.country=DE")
+
+
+def report(folder):
+    with tempfile.TemporaryDirectory() as scratch:
+        command = ("report", "--out", Path(scratch) / "report.html", "--out", Path(scratch) / "report.xlsx")
+        search("report, the same", 120, folder / "loads" / "metal.csv", "mpc", "site.country=DE", command=command)
 
 
 def main():
-    parts = {part.__name__: part for part in (optimum, mpc)}
+    parts = {part.__name__: part for part in (optimum, mpc, report)}
     folder, wanted = os.environ.get("PARKEMS_REAL_DATA"), sys.argv[1:] or list(parts)
     if not folder or not set(wanted) <= set(parts):
         sys.exit(__doc__)

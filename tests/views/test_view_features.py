@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from pages import Page
 from parks import make_scenario, make_site
 from pytest import approx
 from stays import ONLY_CHARGERS, car_park
-from test_html_report import Page, report_of
+from test_html_report import report_of
 from test_view_figures import drawn
 from view_cases import comparison_of, event_site
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from parkems.config import Settings
 from parkems.errors import InputError
+from parkems.notes import Remark
 from parkems.studies.sizing.finance import Investment
 from parkems.studies.sizing.notes import finance_notes
 from parkems.studies.sizing.search import LARGEST
@@ -50,5 +51,7 @@ def check_saving(
     investment = Investment.of(settings, saving, finance.calendar_life_years)
     notes = finance_notes(finance, [investment])
     if finance.cycle_limit is not None:
-        notes.append("finance.cycle_limit does not apply, as no cycles are simulated. Set finance.calendar_life_years.")
+        notes.append(
+            Remark("finance.cycle_limit does not apply, as no cycles are simulated. Set finance.calendar_life_years.")
+        )
     return Claim(settings, investment, tuple(notes))

@@ -6,6 +6,7 @@ from parkems.config.devices import Ess
 from parkems.config.finance import Finance
 from parkems.controllers.registry import AGENT
 from parkems.model.scenario import Scenario
+from parkems.notes import Remark
 from parkems.studies.sizing.finance import Investment
 from parkems.studies.sizing.trials import Size, Year
 
@@ -32,14 +33,16 @@ def assumption_notes(scenario: Scenario, controller: str, sizes: Sequence[Size])
     if settings.dr.price_per_kw_month and scenario.events:
         is_called = (scenario.dr_price[scenario.rows] > 0).any()
         notes.append(
-            "Capacity pay is cut to the share of the commitment that each size delivers in the window's events."
+            Remark("Capacity pay is cut to the share of the commitment that each size delivers in the window's events.")
             if is_called
             else "The window has no DR event, so capacity pay is cut only to each rating. It may be far too high."
         )
     if any(each.first_year_shortfall >= 0.5 for each in sizes):
         notes.append(
-            "Peaks from before the window are still billed in the first year. The yearly saving is that of later "
-            "years. The cash flow has the difference once, as first_year_shortfall."
+            Remark(
+                "Peaks from before the window are still billed in the first year. The yearly saving is that of later "
+                "years. The cash flow has the difference once, as first_year_shortfall."
+            )
         )
     if controller == "optimum":
         notes.append("The optimum knows the future, so a real controller is likely to save less.")

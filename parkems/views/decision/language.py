@@ -17,6 +17,7 @@ LANGUAGES = ("en", "zh")
 _MYRIAD = 10_000
 # A longer note holds a user's long text, which patterns would be slow on.
 _LONGEST_NOTE = 1000
+_FIELDS = {None: "", "": "(.*?)", "n": r"(\d[-+\d.,: ]*?)"}
 
 
 def message(text: str) -> str:
@@ -66,17 +67,23 @@ def catalogue(code: str, domain: str) -> dict[str, str]:
 
 
 def _translated(code: str, text: str) -> str:
-    for pattern, translation in _patterns(code) if len(text) <= _LONGEST_NOTE else ():
+    """What fills a pattern's fields is translated in its turn, and so is a name before a colon."""
+    if len(text) > _LONGEST_NOTE:
+        return text
+    for pattern, translation in _patterns(code, text.endswith(".")):
         if found := pattern.fullmatch(text):
             return translation.format(*(_translated(code, part) for part in found.groups()))
+    name, _, rest = text.partition(": ")
+    if rest and (translated := _translated(code, rest)) != rest:
+        return f"{_translated(code, name)}：{translated}"
     return text
 
 
 @cache
-def _patterns(code: str) -> list[tuple[re.Pattern[str], str]]:
-    """Each {0} stands for any text, which is translated in its turn. Those with the most words of their own lead."""
-    patterns = []
-    for text, translation in sorted(catalogue(code, "notes").items(), key=lambda each: -len(each[0])):
-        parts = (re.escape(words) + "(.+?)" * (field is not None) for words, field, _, _ in Formatter().parse(text))
-        patterns.append((re.compile("".join(parts)), translation))
-    return patterns
+def _patterns(code: str, of_sentences: bool) -> list[tuple[re.Pattern[str], str]]:
+    """Those with the most words of their own come first."""
+    return [
+        (re.compile("".join(re.escape(words) + _FIELDS[kind] for words, _, kind, _ in Formatter().parse(text))), own)
+        for text, own in sorted(catalogue(code, "notes").items(), key=lambda each: -len(each[0]))
+        if text.endswith(".") == of_sentences
+    ]

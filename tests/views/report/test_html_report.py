@@ -1,18 +1,15 @@
 import base64
 import json
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from decimal import Decimal
-from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pages import Page, phone_title
 from parks import make_scenario, random_site
 from view_cases import ODD_NAME, comparison_of, event_site, with_optimum
 
@@ -27,34 +24,6 @@ from parkems.studies.study import Study
 from parkems.views.figures import fonts
 from parkems.views.report.page import report_html
 from parkems.views.report.wording import headline, qualifications, warnings
-
-
-class Page(HTMLParser):
-    """The page as a tree, which fails where a tag is left open."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.html, self.builder = html, ElementTree.TreeBuilder()
-        self.feed(html)
-        self.root = self.builder.close()
-
-    def handle_starttag(self, tag, attrs):
-        self.builder.start(tag, dict(attrs))
-        if tag in ("meta", "link", "img"):
-            self.builder.end(tag)
-
-    def handle_endtag(self, tag):
-        assert self.builder.end(tag).tag == tag
-
-    def handle_data(self, data):
-        self.builder.data(data)
-
-    def text(self, name):
-        return " ".join("".join(self.root.find(f".//*[@id='{name}']").itertext()).split())
-
-    def rows(self, name):
-        rows = self.root.findall(f".//table[@id='{name}']//tr")[1:]
-        return [["".join(cell.itertext()).strip() for cell in row] for row in rows]
 
 
 def report_of(comparison, featured=0, **bill):
@@ -212,20 +181,5 @@ def test_refusals(cli, words, message):
 
 
 def test_in_a_browser_at_phone_width_the_figures_load_and_the_page_fits(page, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("needs Chromium on the PATH")
-    (tmp_path / "report.html").write_text(page.html, encoding="utf-8")
-    # A frame, since a headless window cannot be as narrow as a phone.
-    (tmp_path / "phone.html").write_text(
-        '<iframe src="report.html" width="360" onload="const d = this.contentDocument, e = d.documentElement;'
-        'document.title = [e.scrollWidth - e.clientWidth, ...[...d.images].map(i => i.naturalWidth > 0)]"></iframe>'
-    )
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-    )
-    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [browser, *flags.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}"]
-    dom = subprocess.run([*command, (tmp_path / "phone.html").as_uri()], capture_output=True, timeout=120).stdout
-    assert b"<title>0,true,true,true</title>" in dom
+    shown = "[e.scrollWidth - e.clientWidth, ...[...d.images].map(i => i.naturalWidth > 0)]"
+    assert phone_title(page.html, tmp_path, "", shown) == "0,true,true,true"

@@ -27,29 +27,30 @@ class Days(NamedTuple):
     dt_h: float
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def cost(days: Days, size: Size, ess_kw: Floats, cap_kw: float) -> float:
     """As `Timetable.power_kw` runs the flattened `ess_kw`, from half full. What is left is worth the lowest price."""
-    total, dt_h, lowest_price = 0.0, days.dt_h, days.price.min()
-    for load_kw in days.load_kw:
-        stored_kwh, peak_kw = size.usable_kwh / 2, days.floor_kw.copy()
-        for step in range(len(load_kw)):
-            kw = min(max(ess_kw[days.slot[step]], -max(load_kw[step], 0.0)), cap_kw - load_kw[step])
-            if kw > 0:
-                kw = min(kw, (size.usable_kwh - stored_kwh) / (dt_h * size.charge_efficiency))
-                stored_kwh += kw * dt_h * size.charge_efficiency
-            elif kw < 0:
-                kw = max(kw, -size.rated_kw, -stored_kwh * size.discharge_efficiency / dt_h)
-                stored_kwh += kw * dt_h / size.discharge_efficiency
-            grid_kw = load_kw[step] + kw
-            price = days.price[step] if grid_kw > 0 else days.export_price[step]
-            total += dt_h * (grid_kw * price + abs(kw) * days.wear_per_kwh)
+    versions, dt_h = len(days.load_kw), days.dt_h
+    kwh_in, kwh_out = dt_h * size.charge_efficiency, dt_h / size.discharge_efficiency
+    kw_in, kw_out = 1 / kwh_in, 1 / kwh_out
+    stored_kwh, per_h = np.full(versions, size.usable_kwh / 2), np.zeros(versions)
+    peak_kw = np.outer(np.ones(versions), days.floor_kw)
+    # The versions take turns within a step, so that none waits for its own last result.
+    for step in range(len(days.slot)):
+        wanted_kw, price, export_price = ess_kw[days.slot[step]], days.price[step], days.export_price[step]
+        for version in range(versions):
+            load_kw, kwh = days.load_kw[version, step], stored_kwh[version]
+            kw = min(max(wanted_kw, -max(load_kw, 0.0)), cap_kw - load_kw)
+            kw = min(max(kw, -min(size.rated_kw, kwh * kw_out)), (size.usable_kwh - kwh) * kw_in)
+            stored_kwh[version] = kwh + min(kw * kwh_in, kw * kwh_out)
+            grid_kw = load_kw + kw
+            per_h[version] += max(grid_kw, 0.0) * price + min(grid_kw, 0.0) * export_price + abs(kw) * days.wear_per_kwh
             for charge in range(days.peak_of.shape[1]):
                 peak = days.peak_of[step, charge]
                 if peak >= 0:
-                    peak_kw[peak] = max(peak_kw[peak], grid_kw)
-        total += (peak_kw * days.rate_per_kw).sum() - stored_kwh * lowest_price
-    return total / len(days.load_kw)
+                    peak_kw[version, peak] = max(peak_kw[version, peak], grid_kw)
+    total = dt_h * per_h.sum() + (peak_kw * days.rate_per_kw).sum() - stored_kwh.sum() * days.price.min()
+    return float(total / versions)
 
 
 @njit(cache=True)
