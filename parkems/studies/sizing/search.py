@@ -8,13 +8,14 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.controllers.planning.cheapest_size import cheapest_size
-from parkems.controllers.planning.milp.sizing import Operation, SizeProgramme
+from parkems.controllers.planning.milp.sizing import Operation
 from parkems.errors import InputError
 from parkems.model.ageing import wear_cost_per_kwh
 from parkems.model.assembly import build_scenario
 from parkems.model.scenario import Scenario
 from parkems.progress import Progress
 from parkems.studies.sizing import finance
+from parkems.studies.sizing.programmes import LONG_WINDOW_STEPS, Programmes, Sides
 from parkems.studies.sizing.trials import Pair, windows_a_year, with_size
 
 Npvs = Callable[[Sequence[Pair]], list[float]]
@@ -32,8 +33,6 @@ _NEIGHBOUR = 1.25
 # A neighbour that gains less than this share of the capital is no reason to look further.
 _FLAT = 0.005
 _ROUNDS_ONWARD = 3
-# An hourly year is shorter.
-_LONG_WINDOW_STEPS = 10_000
 
 
 def largest_size(scenario: Scenario, rated_kw: float | None) -> Pair:
@@ -54,10 +53,10 @@ def best_with_foresight(scenario: Scenario, rated_kw: float | None, progress: Pr
     """The programme's best size, at this rating if one is given. None if no size earns its price."""
     settings, largest = scenario.settings, largest_size(scenario, rated_kw)
     generous = build_scenario(with_size(settings, largest), scenario.site, scenario.start, scenario.stop)
-    programme, solves = SizeProgramme(generous, cyclic=scenario.start > 0), count(1)
+    programme, solves = Programmes(generous), count(1)
     token_wear = _TIE_BREAK * float(np.abs(scenario.price[scenario.rows]).max())
 
-    def operate(size: Floats | Pair, sides: Floats, wear_per_kwh: float = 0.0) -> Operation | None:
+    def operate(size: Floats | Pair, sides: Sides, wear_per_kwh: float = 0.0) -> Operation | None:
         done = next(solves)
         progress("size: programme", done, done + 5)
         return programme.operate(size[0], size[1], max(wear_per_kwh, token_wear), sides)
@@ -71,9 +70,11 @@ def best_with_foresight(scenario: Scenario, rated_kw: float | None, progress: Pr
     if rated_kw:
         first, least[1] = most * (0.1, 1.0), rated_kw
     all_sides = programme.tariff_sides()
+    # With no ESS the programme is quickly solved, and that basis is a good start.
+    without = operate((0.0, 0.0), all_sides[0])
     found = [(*cheapest_size(partial(operate, sides=each), prices, first, least, most), each) for each in all_sides]
     size, cost, sides = min(found, key=lambda each: each[1])
-    best, without = operate(size, sides), operate((0.0, 0.0), all_sides[0])
+    best = operate(size, sides)
     if best is None or without is None:
         raise InputError(
             "The programme finds no way to run this park under its tariff's thresholds, so it cannot choose a size. "
@@ -115,7 +116,7 @@ def check_neighbours(scenario: Scenario, centre: Pair, rated_kw: float | None, n
     # A controller without foresight earns less from each kWh, so the first line reaches further down.
     lines, may_grow = [[-2, -1, 0, 1], [-1, 0, 1]], True
     is_near_foresight = controller in ("mpc", "optimum") and scenario.settings.control.regulator == "ideal"
-    if is_near_foresight and scenario.stop - scenario.start > _LONG_WINDOW_STEPS:
+    if is_near_foresight and scenario.stop - scenario.start > LONG_WINDOW_STEPS:
         # Each run is slow, and the programme has already shown that a larger size does not pay.
         lines, may_grow = [[-1, 0]], False
     for direction, steps in zip(_directions(rated_kw), lines, strict=False):
