@@ -10,10 +10,12 @@ from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
 from parkems.forecasting.site_forecast import SERIES
 from parkems.model.scenario import Scenario
-from parkems.notes import Remark
+from parkems.notes import Remark, remark_if
 
 # Each day of the week has then been seen.
 _ENOUGH_DAYS = 7
+# In a window this long, one poor month weighs little.
+_LONG_DAYS = 180
 
 
 def own_forecasts(scenario: Scenario) -> tuple[dict[str, Floats], list[str]]:
@@ -43,7 +45,8 @@ def history_notes(scenario: Scenario, measured_rows: int) -> list[str]:
     days = measured_rows * scenario.dt_h / 24
     if days >= _ENOUGH_DAYS:
         return []
-    return [
+    note = (
         f"the data has only {days:.2g} day(s) of history to forecast from. Until a day has passed, load, PV and "
         "weather are taken to stay as they last were; expect poorer plans for the first week."
-    ]
+    )
+    return [remark_if(scenario.stop - scenario.start >= scenario.steps_in(24 * _LONG_DAYS), note)]

@@ -22,7 +22,6 @@ from parkems.studies.sizing.sizes import Sizing, size
 from parkems.studies.sizing.trials import Size, windows_a_year, with_size
 from parkems.studies.study import Study
 from parkems.studies.timetables import MonthTimetable, timetable
-from parkems.studies.transformer import within_transformer
 
 Verdict = Literal["buy", "buy_if", "do_not_buy", "undecided"]
 
@@ -211,6 +210,5 @@ def _next_timetable(sizing: Sizing) -> MonthTimetable | None:
     scenario, best = sizing.scenario, sizing.best
     if best is None or sizing.unbounded or len(scenario.site) < scenario.steps_in(24):
         return None
-    settings = within_transformer(with_size(scenario.settings, (best.capacity_kwh, best.rated_kw)), scenario)
-    found = timetable(Study(settings, scenario.site))
+    found = timetable(Study(with_size(scenario.settings, (best.capacity_kwh, best.rated_kw)), scenario.site))
     return found if found.table.spans() or found.cap_kw is not None else None

@@ -21,6 +21,7 @@ from parkems.model.uncontrolled import uncontrolled_grid_kw
 from parkems.notes import Remark
 from parkems.studies.evaluation import describe
 from parkems.studies.study import Study
+from parkems.studies.transformer import within_transformer
 
 _MEASURED = ("production_kw", "office_kw", "pv_kw", "outdoor_c", "price", "export_price", "reactive_kvar")
 
@@ -61,6 +62,7 @@ def timetable(study: Study) -> MonthTimetable:
             f"A timetable is for one calendar month with at least a day of data before it, and {site.name} runs from "
             f"{format_day(site.day[0])} to {format_day(site.day[-1])}. Give a --month within that, or the one after it."
         )
+    settings = within_transformer(settings, build_scenario(settings, site, 0, known_rows))
     site = _through(site, study, known_rows)
     scenario = build_scenario(settings, site, *window.rows(site))
     billed_kw = initial_state(scenario).ledger.billed_peak_kw[0]

@@ -96,3 +96,16 @@ def test_the_command_gives_the_month_after_the_data(cli):
     ]
     assert "Cap on import" in cli("timetable", "--preset", "realistic", "--month", "2025-09").stdout
     assert "the one after it" in " ".join(cli("timetable", "--month", "2026-03", status=2).stderr.split())
+
+
+def test_the_cap_keeps_within_the_transformer():
+    site = make_site(31, first="2025-08-01", production_kw=200)
+    assert timetable(study_of(site)).cap_kw is None
+    assert timetable(study_of(site, **{"site.transformer_kva": 250})).cap_kw == 250
+
+
+def test_a_weeks_shutdown_does_not_lift_the_cap():
+    hours = np.arange(31 * 24)
+    load_kw = np.where(hours >= 24 * 24, 20, 200 + 100 * (hours % 24 == 19))
+    site = make_site(31, first="2025-08-01", production_kw=load_kw)
+    assert timetable(study_of(site, demand=[{"rate_per_kw": 40}])).cap_kw < 260

@@ -30,7 +30,8 @@ def tariff_notes(tariff: Tariff, exports: bool = True, reaches_threshold: bool =
         harmless += ON_UNPRICED_EXPORTS
     if not reaches_threshold:
         harmless += ON_THE_THRESHOLD
-    return [remark_if(note.startswith(harmless), note) for note in tariff.warnings]
+    true = [note for note in tariff.warnings if not (tariff.export_price and note.startswith(ON_UNPRICED_EXPORTS[0]))]
+    return [remark_if(note.startswith(harmless), note) for note in true]
 
 
 def warns_of_its_dates(tariff: Tariff) -> bool:

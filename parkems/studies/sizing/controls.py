@@ -23,7 +23,10 @@ class Control(NamedTuple):
     size: Size
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {key: getattr(self.size, key) for key in ("yearly_saving", "npv", "irr", "payback_years")}
+        figures = {
+            key: getattr(self.size, key)
+            for key in ("yearly_saving", "npv", "irr", "payback_years", "life_years", "tariff")
+        }
         return {"kind": self.kind, "controller": self.controller, "is_headline": self.is_headline} | figures
 
 

@@ -1,6 +1,9 @@
 """What to know before trusting a table of sizes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from parkems.config.devices import Ess
 from parkems.config.finance import Finance
@@ -10,7 +13,7 @@ from parkems.notes import Remark
 from parkems.studies.sizing.finance import Investment
 from parkems.studies.sizing.trials import Size, Year
 
-_MANY_CYCLES = 6000
+_MANY_CYCLES, _LIKE_THE_METER = 6000, 0.02
 # Notes on what a sizing does otherwise, or does not show: the auxiliary load and the bound.
 _OF_OTHER_COMMANDS = ("`parkems size` weighs it", "solved month by month")
 
@@ -43,6 +46,13 @@ def assumption_notes(scenario: Scenario, controller: str, sizes: Sequence[Size])
                 "Peaks from before the window are still billed in the first year. The yearly saving is that of later "
                 "years. The cash flow has the difference once, as first_year_shortfall."
             )
+        )
+    site, rows = scenario.site, scenario.rows
+    load_kw = replace(site, grid_kw=None).meter_kw[rows]
+    if np.abs(site.meter_kw[rows] - load_kw).sum() > _LIKE_THE_METER * np.abs(load_kw).sum():
+        notes.append(
+            f"The grid_kw column of {site.name} differs from its load less PV, which is what is simulated. So the "
+            "bill without an ESS is not the one that `parkems bill` gives. Check which of them is right."
         )
     if controller == "optimum":
         notes.append("The optimum knows the future, so a real controller is likely to save less.")
@@ -81,14 +91,21 @@ def finance_notes(finance: Finance, investments: Sequence[Investment]) -> list[s
         notes.append(
             "The new cells of finance.replacement_year are free. Give their price in finance.replacement_share."
         )
-    replaced, life_years = finance.replacement_year or 0, min(each.life_years for each in investments)
-    if (asked_years := max(replaced, (finance.years or 0) - replaced)) > life_years:
+    life_years = min(each.life_years for each in investments)
+    if asked_years := years_beyond_the_cells(finance, life_years):
         notes.append(
             f"The cash flow counts on one set of cells for {asked_years} years, but they last as little as "
             f"{life_years:.1f}, so it is too high. Set finance.replacement_year and finance.years to fit, or "
             "finance.calendar_life_years and finance.cycle_limit to the warranty's."
         )
     return notes
+
+
+def years_beyond_the_cells(finance: Finance, life_years: float) -> int | None:
+    """The years that the cash flow asks of one set of cells, if that is more than they last."""
+    replaced = finance.replacement_year or 0
+    asked_years = max(replaced, (finance.years or 0) - replaced)
+    return asked_years if asked_years > life_years else None
 
 
 def outcome_notes(sizes: Sequence[Size], years: Sequence[Year], without: Year) -> list[str]:

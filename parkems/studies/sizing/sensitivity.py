@@ -38,9 +38,14 @@ def swings(finance: Finance, each: Investment) -> list[Swing]:
 
     found = [scaled("Saving", saving=each.yearly_saving)]
     if isinstance(each, Size):
+        taxed, on_demand = 1 + each.bill_tax_share, each.yearly_demand_saving - each.yearly_fixed_saving
         found = [
-            scaled("Price spread", saving=each.yearly_energy_saving),
-            scaled("Demand rate", saving=each.yearly_demand_saving, shortfall=each.first_year_shortfall),
+            # With no spread to trade on, the ESS only loses energy.
+            scaled(
+                "Price spread" if each.yearly_energy_saving > 0 else "Energy price",
+                saving=taxed * each.yearly_energy_saving,
+            ),
+            scaled("Demand rate", saving=taxed * on_demand, shortfall=each.first_year_shortfall),
             scaled("DR pay", saving=each.yearly_dr_saving),
         ]
     found += [

@@ -43,6 +43,10 @@ class Size(finance.Investment):
     """Carbon, taxes, fixed, minimum and reactive charges, and the EVs' wear."""
     tariff: str | None
     """The cheapest with this size, where there are several to choose from."""
+    yearly_fixed_saving: float = 0.0
+    """The part of yearly_demand_saving that a change of tariff takes off fixed charges."""
+    bill_tax_share: float = 0.0
+    """The taxes on the bill without an ESS, as a share of its charges."""
 
     @property
     def parts(self) -> dict[str, float]:
@@ -70,6 +74,8 @@ class Year(NamedTuple):
     overloaded_h: float
     fixed: float
     """The fixed charges within `other`."""
+    tax_share: float
+    """Not yearly: the taxes, as a share of the charges."""
 
     @property
     def cost(self) -> float:
@@ -124,8 +130,11 @@ def run_year(settings: Settings, site: Site, start: int, stop: int, name: str, r
         paid_to_export=float(export_kwh @ np.maximum(-scenario.export_price[scenario.rows], 0.0)),
         overloaded_h=overloaded_h(scenario, result.steps.grid_kw),
         fixed=bill.fixed_charge,
+        tax_share=0.0,
     )
-    return Trial(Year(*(value * windows_a_year(scenario) for value in totals)), result.steps, bill, notes)
+    year = Year(*(value * windows_a_year(scenario) for value in totals))
+    charged = bill.grid_cost + bill.demand_charge + bill.coincident_charge + other_charges - bill.tax
+    return Trial(year._replace(tax_share=bill.tax / charged if charged > 0 else 0.0), result.steps, bill, notes)
 
 
 def appraise(settings: Settings, own: Year, without: Year, shortfall: float, tariff: str | None) -> Size:
@@ -141,6 +150,8 @@ def appraise(settings: Settings, own: Year, without: Year, shortfall: float, tar
         yearly_dr_saving=without.dr - own.dr,
         yearly_other_saving=without.other - own.other - fixed,
         tariff=tariff,
+        yearly_fixed_saving=fixed,
+        bill_tax_share=without.tax_share,
     )
 
 

@@ -22,6 +22,8 @@ DERIVED = {
     "straight_years": (message("Years of a straight line"), "IF(N(depreciation)>0,depreciation,last_year)"),
 }
 
+OUTLASTS_THE_CELLS = "MAX(N(replacement_year),N(years)-N(replacement_year))>MIN(cycle_life_years,calendar_life_years)"
+
 
 class Column(NamedTuple):
     title: str
@@ -104,7 +106,8 @@ RESULTS = {
     # Only XIRR takes a last year that is a part of one.
     "irr": (
         message("IRR"),
-        "IFERROR(IF(project_years=last_year,IRR({cash_all},{guess}),XIRR({cash_all},{day_all},{guess})),{none})",
+        "IF({cash}>=0,{none},IFERROR(IF(project_years=last_year,IRR({cash_all},{guess}),"
+        "XIRR({cash_all},{day_all},{guess})),{none}))",
     ),
     "payback_years": (message("Payback, in years"), "IF(COUNT({repaid_all}),MIN({repaid_all}),{none})"),
     "discounted_payback_years": (

@@ -70,6 +70,8 @@ def _translated(code: str, text: str) -> str:
     """What fills a pattern's fields is translated in its turn, and so is a name before a colon."""
     if len(text) > _LONGEST_NOTE:
         return text
+    if "); " in text and not text.endswith("."):
+        return "；".join(_translated(code, part) for part in re.split(r"(?<=\)); ", text))
     for pattern, translation in _patterns(code, text.endswith(".")):
         if found := pattern.fullmatch(text):
             return translation.format(*(_translated(code, part) for part in found.groups()))

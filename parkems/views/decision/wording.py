@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from parkems.config import load_settings
 from parkems.data.stamps import format_day
 from parkems.studies.catalogue import tariff_title
 from parkems.studies.decision import Decision, Lever
@@ -19,12 +20,15 @@ VERDICTS = {
 CONTROLS = {
     "timetable": message("A fixed timetable with a cap on import"),
     "mpc_following": message("Predictive control (MPC), with a battery that follows the meter"),
-    "mpc_not_following": message("Predictive control (MPC), with a battery that cannot follow the meter"),
+    "mpc_not_following": message(
+        "Predictive control (MPC), with a battery that cannot follow the meter, and is {minutes} minutes late"
+    ),
     "optimum": message("Perfect foresight, which no site can have"),
     "other": message("The controller {controller}"),
 }
 FACTORS = {
     "Price spread": message("Price spread"),
+    "Energy price": message("Energy price"),
     "Demand rate": message("Demand rate"),
     "DR pay": message("DR pay"),
     "Capital": message("Capital"),
@@ -48,7 +52,7 @@ SAVING_STEPS = {
     "rest": message("Charge left in the battery, vehicles' wear, and bills outside the period"),
 }
 ACCOUNTS = {
-    "saving": message("Saving"),
+    "saving": message("Yearly saving"),
     "host": message("Host's share"),
     "tax_credit": message("Tax credit"),
     "residual": message("Residual value"),
@@ -91,6 +95,9 @@ def reasons(_: Language, decision: Decision) -> list[str]:
             "Over {years} years it would lose {npv} in today's money."
         )
     lines.append(_(text, **values))
+    if size.tariff != sizing.tariff_without_ess:
+        tariff = _.note(tariff_title(sizing.scenario.settings))
+        lines.append(_("That needs a change of tariff, to {tariff}.", tariff=tariff))
     if not sizing.searched:
         lines.append(_("Only the sizes that were asked for were tried, and another may do better."))
     if sizing.unbounded:
@@ -102,15 +109,15 @@ def reasons(_: Language, decision: Decision) -> list[str]:
     return lines
 
 
-def control_name(_: Language, control: Control) -> str:
-    return _(CONTROLS[control.kind], controller=control.controller)
+def control_name(_: Language, decision: Decision, control: Control) -> str:
+    return _(CONTROLS[control.kind], controller=control.controller, minutes=decision.sizing.scenario.interval_s // 60)
 
 
 def lever(_: Language, decision: Decision, each: Lever) -> str:
     if isinstance(each.cause, Swing):
         change = _("{factor} at {setting}", factor=_(FACTORS[each.cause.factor]), setting=each.setting)
     else:
-        change = control_name(_, each.cause)
+        change = control_name(_, decision, each.cause)
     values = {"change": change, "npv": _.money(each.npv)}
     if (each.npv > 0) == (decision.size.npv > 0):
         return _("{change}: the net present value becomes {npv}.", **values)
@@ -149,6 +156,11 @@ def carbon(_: Language, decision: Decision) -> str:
         before=number(before_kg / 1000, 1),
         after=number(after_kg / 1000, 1),
     )
+    if (
+        decision.settings.carbon.intensity_kg_per_kwh
+        == load_settings(decision.settings.preset).carbon.intensity_kg_per_kwh
+    ):
+        text += " " + _("That factor is the default, for Fujian. Your own grid's may differ.")
     if not decision.carbon_price_per_kg:
         return text
     worth = _.money((before_kg - after_kg) * decision.carbon_price_per_kg)
@@ -173,16 +185,22 @@ def saving_table(_: Language, decision: Decision) -> Table | None:
 
 
 def controls_table(_: Language, decision: Decision) -> Table:
-    rows: list[list[str | float]] = [
-        [
-            _("{control} (assumed here)", control=control_name(_, each)) if each.is_headline else control_name(_, each),
-            each.size.yearly_saving,
-            each.size.npv,
-            percent(each.size.irr),
-        ]
-        for each in decision.sizing.controls
+    """Each kind wears the cells at its own pace, and may find another tariff cheapest."""
+    rows: list[list[str | float]] = []
+    for each in decision.sizing.controls:
+        name, size = control_name(_, decision, each), each.size
+        name = _("{control} (assumed here)", control=name) if each.is_headline else name
+        cells = (size.yearly_saving, size.npv, percent(size.irr), number(size.life_years, 1))
+        rows.append([name, *cells, *filter(None, [size.tariff])])
+    head = [
+        _("Kind of control"),
+        _("Yearly saving"),
+        _("Net present value"),
+        _("IRR"),
+        _("Life, in years"),
+        _("Tariff"),
     ]
-    return Table([_("Kind of control"), _("Yearly saving"), _("Net present value"), _("IRR")], rows)
+    return Table(head[: len(rows[0])], rows)
 
 
 def swings_table(_: Language, decision: Decision) -> Table:
@@ -239,7 +257,7 @@ def basis(_: Language, decision: Decision) -> dict[str, str]:
             zone=site.timezone,
         ),
         _("Tariff"): after,
-        _("Control"): control_name(_, decision.control),
+        _("Control"): control_name(_, decision, decision.control),
         _("Battery"): _(
             "{round_trip} round trip, {usable} of the capacity usable, {cycles} full cycles a year",
             round_trip=percent(ess.charge_efficiency * ess.discharge_efficiency),

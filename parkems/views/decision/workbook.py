@@ -12,8 +12,9 @@ from xlsxwriter.utility import xl_col_to_name
 from parkems.config.finance import MACRS
 from parkems.notes import remarks_among, warnings_among
 from parkems.studies.decision import Decision
+from parkems.studies.sizing.notes import years_beyond_the_cells
 from parkems.views.decision import wording
-from parkems.views.decision.formulas import COLUMNS, DERIVED, RESULTS, WORKINGS
+from parkems.views.decision.formulas import COLUMNS, DERIVED, OUTLASTS_THE_CELLS, RESULTS, WORKINGS
 from parkems.views.decision.inputs import Input, inputs
 from parkems.views.decision.language import Language
 from parkems.views.text import NO_VALUE, one_line
@@ -27,6 +28,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "right": {"align": "right"},
     "total": {"bold": True, "top": 1},
     "prose": {"text_wrap": True, "valign": "top"},
+    "alert": {"bold": True, "font_color": "#b04a00"},
     "soft": {"font_color": "#56616b"},
     "input": {"font_color": "#0000ff", "bg_color": "#fdf3e1", "align": "right"},
     "money": {"num_format": "#,##0"},
@@ -84,6 +86,13 @@ class _Book:
             self._text(sheet, place, 0, _(title))
             for column, results in enumerate((project, equity), 1):
                 sheet.write_formula(place, column, *results[key])
+        self._warn_of_old_cells(sheet, row + 4 + len(RESULTS), 0)
+
+    def _warn_of_old_cells(self, sheet: Any, row: int, column: int) -> None:
+        _, decision = self._language, self._decision
+        text = _("The cash flow outlasts the cells, so it is too high.")
+        shown = text if years_beyond_the_cells(decision.settings.finance, decision.size.life_years) else ""
+        sheet.write_formula(row, column, f'=IF({OUTLASTS_THE_CELLS},"{text}","")', self._style("alert"), shown)
 
     def _inputs(self, sheet: Any) -> None:
         _, decision = self._language, self._decision
@@ -102,6 +111,7 @@ class _Book:
             style = self._style("money" if "capital" in name else "share" if "vat" in name else "years")
             sheet.write_formula(row, 1, f"={formula}", style, known.get(name, ""))
             self._name(name, sheet, f"$B${row + 1}")
+        self._warn_of_old_cells(sheet, len(given) + 2, 0)
         self._schedules(sheet)
 
     def _input(self, sheet: Any, row: int, each: Input) -> None:
@@ -151,6 +161,7 @@ class _Book:
         sheet.conditional_format(*rows, after_the_end | {"format": faint})
 
         self._text(sheet, 0, 0, f"{sheet.name} ({_.money_unit})", "title")
+        self._warn_of_old_cells(sheet, len(RESULTS) + 1, 0)
         figures = {key: getattr(size, f"equity_{key}" if has_loan else key) for key in RESULTS}
         cells, links = self._cells(0, has_loan) | {"guess": f"{figures['irr'] or 0.1:.4f}", "none": f'"{NO_VALUE}"'}, {}
         for row, (key, (title, formula)) in enumerate(RESULTS.items(), 1):

@@ -97,10 +97,13 @@ def _controls_table(sizing: Sizing) -> RenderableType:
             number(each.size.yearly_saving, 0),
             number(each.size.npv, 0),
             percent(each.size.irr),
+            number(each.size.life_years, 1),
+            *filter(None, [each.size.tariff]),
         ]
         for each in sizing.controls
     ]
-    return FittedTable(["Control", f"Saving\n{money}/year", f"NPV\n{money}", "IRR\n%"], body)
+    headers = ["Control", f"Saving\n{money}/year", f"NPV\n{money}", "IRR\n%", "Life\nyears", "Cheapest\ntariff"]
+    return FittedTable(headers[: len(body[0])], body)
 
 
 def _explanations(sizing: Sizing) -> list[str]:

@@ -103,6 +103,12 @@ def test_each_kind_of_control_meets_a_peak_in_its_own_way():
     assert found.control.kind == "mpc_following"
 
 
+def test_a_price_takes_its_taxes_with_it_in_the_tornado():
+    found = decision_of(2, controller="optimum", **{"tariff.tax": [{"name": "levy", "rate": 0.25}]})
+    spread = next(each for each in found.sizing.sensitivity if each.factor == "Price spread")
+    assert spread.npv_high - found.size.npv == pytest.approx(0.2 * 10 * 365 * 320 * 1.25)
+
+
 def test_verdicts(decision):
     assert decision.verdict == "buy_if"  # four weeks are no year
     whole_year = replace(decision.sizing.scenario, stop=decision.sizing.scenario.start + 8760)
@@ -195,6 +201,7 @@ def opened(decision, path, language="en", **options):
 def test_the_workbook_follows_each_input_as_parkems_does(decision, tmp_path):
     changes = [
         {}, {"discount_rate": 0.05}, {"price_per_kw": 700}, {"fixed_cost": 900_000}, {"years": 12},
+        {"years": 28},
         {"years": None, "calendar_life_years": 12.5}, {"escalation": 0.03}, {"inflation": 0.025}, {"tax_credit": 0.3},
         {"depreciation": "macrs"}, {"depreciation": None}, {"depreciation": 1}, {"depreciation": 20},
         {"depreciation": 1, "loss_years": 2}, {"loss_years": 0}, {"loss_years": None}, {"sales_vat": 0.06},
@@ -219,6 +226,8 @@ def test_the_workbook_follows_each_input_as_parkems_does(decision, tmp_path):
                 assert irr == pytest.approx(getattr(size, f"{prefix}irr"), abs=1e-4), change
             assert discounted == pytest.approx(getattr(size, f"{prefix}discounted_payback_years") or "–"), change
         assert book.worksheets[2]["B2"].value in [cell.value for cell in book.worksheets[0]["B"]]
+        outlasts = change == {"years": 28}
+        assert bool(book.worksheets[2]["A6"].value) == outlasts
 
 
 def test_a_viewer_that_does_not_calculate_sees_the_figures(decision, tmp_path):

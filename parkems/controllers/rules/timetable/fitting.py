@@ -113,6 +113,8 @@ def _days(
 def _versions_kw(load_kw: Floats, day: Ints) -> Floats:
     """The next month will differ, by about as much as these weeks' peaks do among themselves."""
     weekly_kw = np.array([load_kw[day // 7 == week].max() for week in range(max((day[-1] + 1) // 7, 1))])
+    # A week's shutdown does not make a busier month any likelier.
+    weekly_kw = weekly_kw[weekly_kw >= min(np.median(weekly_kw) / 2, weekly_kw.max())]
     spread = float(weekly_kw.std() / weekly_kw.mean()) if weekly_kw.min() > 0 else 0.0
     return np.outer(np.maximum(1 + spread * _SPREADS, 0.0) if spread else [1.0], load_kw)
 
