@@ -29,7 +29,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "total": {"bold": True, "top": 1},
     "prose": {"text_wrap": True, "valign": "top"},
     "alert": {"bold": True, "font_color": "#b04a00"},
-    "soft": {"font_color": "#56616b"},
+    "soft": {"font_color": "#56616b", "indent": 1},
     "input": {"font_color": "#0000ff", "bg_color": "#fdf3e1", "align": "right"},
     "money": {"num_format": "#,##0"},
     "share": {"num_format": "0.00%"},
@@ -80,8 +80,9 @@ class _Book:
         for column, title in enumerate((_.money_unit, _("No loan"), _("With the loan"))):
             self._text(sheet, row + 1, column, title, "head", *["right"] * bool(column))
         self._text(sheet, row + 2, 0, _("Capital"))
-        for column in (1, 2):
-            sheet.write_formula(row + 2, column, "=capital", self._style("money"), decision.size.capital_cost)
+        sheet.write_formula(row + 2, 1, "=capital", self._style("money"), decision.size.capital_cost)
+        own_capital = -decision.size.equity_accounts[0]["cash"]
+        sheet.write_formula(row + 2, 2, "=capital*(1-loan_share)", self._style("money"), own_capital)
         for place, (key, (title, _formula)) in enumerate(RESULTS.items(), row + 3):
             self._text(sheet, place, 0, _(title))
             for column, results in enumerate((project, equity), 1):
@@ -147,7 +148,7 @@ class _Book:
         for column, (key, each) in enumerate(columns.items()):
             self._text(sheet, _FIRST_YEAR_ROW - 1, column, _(each.title), "head", "right")
             is_small = key in ("year", "length", "written_off") or key.startswith("repaid")
-            style = self._style("size" if is_small else "money", *["soft"] * (key in WORKINGS))
+            style = self._style("years" if is_small else "money", *["soft"] * (key in WORKINGS))
             for year in range(self._years + 1):
                 formula = (each.formula if year else each.in_year_0).format(**self._cells(year, has_loan))
                 sheet.write_formula(_FIRST_YEAR_ROW + year, column, f"={formula}", style, values[year].get(key, ""))
@@ -195,7 +196,8 @@ class _Book:
 
     def _tables(self, name: str, lines: list[str], tables: list[wording.Table | None]) -> None:
         sheet = self._sheet(name, 64, 18)
-        self._text(sheet, 0, 0, f"{name} ({self._language.money_unit})", "title")
+        has_money = any(isinstance(cell, float) for table in tables if table for row in table.rows for cell in row)
+        self._text(sheet, 0, 0, f"{name} ({self._language.money_unit})" if has_money else name, "title")
         row = self._prose(sheet, 1, lines)
         for table in (each for each in tables if each and each.rows):
             styled: list[tuple[Sequence[str | float], list[str]]] = [(table.head, ["head"])]
