@@ -162,7 +162,7 @@ def test_each_translated_note_is_still_written_somewhere():
     written += [str(tomllib.loads(path.read_text(encoding="utf-8"))) for path in PACKAGE.rglob("china/*.toml")]
     everything = " ".join(written).replace("\\'", "'")
     for text in catalogue("zh", "notes"):
-        runs = [" ".join(run) for words, *_ in Formatter().parse(text) for run in threes(words.split())]
+        runs = [" ".join(run) for words, *_ in Formatter().parse(text) for run in threes(words.strip("()").split())]
         assert sum(run not in everything for run in runs) <= min(5, len(runs) // 2), text
 
 
