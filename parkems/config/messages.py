@@ -6,11 +6,13 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
+from parkems.config.link import READ, SET
 from parkems.config.settings import Settings
 from parkems.config.tariff import TABLES
 from parkems.errors import suggest
 
 _TABLES = (*(f"tariff.{key}" for key in (*TABLES, "threshold", "rollover")), "hvac.comfort_when")
+_TABLES += tuple(f"link.{key}" for key in (*READ, *SET, "heartbeat", "enable", "news", "devices"))
 
 
 def explain(

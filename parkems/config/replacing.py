@@ -24,6 +24,8 @@ def spelt_out(given: Mapping[str, Any], folder: Path | None = None) -> dict[str,
     for key in ("tariff.use", "dr.programme"):
         if folder and isinstance(name := full.get(key), str) and name.lower().endswith((".toml", ".json")):
             full[key] = str(folder / name)
+    if folder and isinstance(name := full.get("link.mqtt_ca_file"), str) and name:
+        full["link.mqtt_ca_file"] = str(folder / name)
     # A run reads its sessions again, from wherever it is then used.
     if isinstance(name := full.get("sessions.file"), str) and name:
         full["sessions.file"] = str(((folder or Path()) / name).absolute())

@@ -6,6 +6,7 @@ from parkems.config.agent import Agent
 from parkems.config.demand_response import DemandResponse
 from parkems.config.devices import Ageing, Ess, Ev, Hvac
 from parkems.config.finance import Finance
+from parkems.config.link import Link
 from parkems.config.market import Carbon, Location, Penalty
 from parkems.config.planning import Control, Mpc, Solver
 from parkems.config.section import Section
@@ -54,6 +55,7 @@ class Settings(Section):
     solver: Solver = Solver()
     mpc: Mpc = Mpc()
     finance: Finance = Finance()
+    link: Link = Link()
     production: ProductionSource = ProductionSource()
     office: Source = Source()
     pv: Source = Source()

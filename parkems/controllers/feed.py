@@ -1,7 +1,7 @@
 """All that a controller may know, as a scenario that is filled in while time passes.
 
 Measurements that are still to come are NaN in it, and events, alerts and vehicles are absent until they are announced.
-`Playback` fills it from a site file. A live meter can fill it through the same methods.
+`Playback` fills it from a site, in which a live meter corrects each row once it is over.
 """
 
 from dataclasses import replace
@@ -165,6 +165,13 @@ class Playback:
 
     def reading(self, row: int) -> Reading:
         return Reading(*self._readings[:, row].tolist())
+
+    def correct(self, row: int, production_kw: float, pv_kw: float, outdoor_c: float) -> None:
+        """What a row really was. A temperature of NaN was not measured."""
+        guess = self.reading(row)
+        outdoor_c = guess.outdoor_c if np.isnan(outdoor_c) else outdoor_c
+        real = guess.raised(production_kw - pv_kw - (guess.production_kw - guess.pv_kw))
+        self._readings[:, row] = real._replace(production_kw=production_kw, pv_kw=pv_kw, outdoor_c=outdoor_c)
 
     def announce(self, row: int, measured_rows: int) -> None:
         """What is known as `row` begins, if so many rows have been measured by then."""

@@ -17,7 +17,7 @@ _RISE_QUANTILE = 0.999
 
 
 class Regulator:
-    """Runs one controller on a simulated site. Only one with foresight is ever handed that site."""
+    """Runs one controller on a site, simulated or live. Only one with foresight is ever handed that site."""
 
     def __init__(self, scenario: Scenario, make: Maker, has_foresight: bool = False) -> None:
         self.scenario = scenario
@@ -44,6 +44,11 @@ class Regulator:
             self._order = self.controller.order(row, state)
         action = self._order(row, state)
         return self._cut_charging(row, state, action) if self._further_kw.any() else action
+
+    def correct(self, row: int, production_kw: float, pv_kw: float, outdoor_c: float) -> None:
+        """At a live site, where the scenario's own rows are only guesses: what a row that has ended really was."""
+        assert self._playback and not self._is_ideal
+        self._playback.correct(row, production_kw, pv_kw, outdoor_c)
 
     def _cut_charging(self, row: int, state: State, request: Action | SessionAction) -> Action | SessionAction:
         """Charging can wait, so it also leaves room for the sharper rises of some times, such as a break's end."""

@@ -254,9 +254,8 @@ def simulate(
     record = np.empty((len(Outcome._fields), scenario.stop - start, len(state.ess_soc)))
     meter_kw = None
     if scenario.events or scenario.settles_tariff:
-        meter_kw = np.zeros((len(state.ess_soc), len(scenario.site)))
-        meter_kw[:, :start] = scenario.reference_kw[:start]
-        state = state._replace(ledger=state.ledger._replace(meter_kw=meter_kw))
+        state = with_meter(scenario, state)
+        meter_kw = state.ledger.meter_kw
     for row in range(start, scenario.stop):
         state, outcome = step(scenario, row, state, act(row, state))
         record[:, row - start] = outcome
@@ -277,6 +276,13 @@ def simulate(
         for term, values in settled_terms(scenario, grid_kw).items():
             getattr(steps, term)[:, park] = values
     return steps
+
+
+def with_meter(scenario: Scenario, state: State) -> State:
+    """With a ledger that keeps the meter, and has its rows from before the window."""
+    meter_kw = np.zeros((len(state.ess_soc), len(scenario.site)))
+    meter_kw[:, : scenario.start] = scenario.reference_kw[: scenario.start]
+    return state._replace(ledger=state.ledger._replace(meter_kw=meter_kw))
 
 
 def settled_terms(scenario: Scenario, grid_kw: Floats) -> dict[str, Floats]:

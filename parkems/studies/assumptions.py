@@ -15,8 +15,8 @@ from parkems.config.sessions import GENERATOR, SessionSource
 from parkems.config.sources import EventSource, Source
 from parkems.learning.runs import Run
 
-# The first is shown from each run's own record, and no bill depends on the second.
-_LEFT_OUT = ("agent", "finance")
+# The first is shown from each run's own record, and no bill depends on the others.
+_LEFT_OUT = ("agent", "finance", "link")
 _RULES = ("energy", "demand", "fixed", "minimum")
 _TABLES = ("threshold",)
 

@@ -109,7 +109,7 @@ def _taken_from(run: Run, settings: Settings, layers: list[Layer]) -> tuple[str,
     # The preset's name stands for its values.
     usual = dict(flatten(load_settings(settings.preset).model_dump())) | {"preset": Settings().preset}
     # Those of training and of importing have done their work.
-    spent = {"agent"} | {name for name, section in settings if isinstance(section, TableFile)} - {"sessions"}
+    spent = {"agent", "link"} | {name for name, section in settings if isinstance(section, TableFile)} - {"sessions"}
     # So do the names of a tariff and of a programme.
     named = tuple(prefix for prefix, name in (("tariff.", settings.tariff.use), ("dr.", settings.dr.programme)) if name)
     as_named = dict(flatten(_as_named(settings).model_dump())) if named else {}

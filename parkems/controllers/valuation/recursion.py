@@ -71,7 +71,8 @@ class _Flat(NamedTuple):
     gap: int
 
 
-@njit(cache=True, error_model="numpy", fastmath=_FAST)
+# It lets go of the interpreter, so that a live loop goes on meanwhile.
+@njit(cache=True, error_model="numpy", fastmath=_FAST, nogil=True)
 def backward(
     store: Store,
     steps: Steps,

@@ -55,7 +55,7 @@ def load_history(
 
     day_steps = DAY_S // site.step_s
     site = extended(site, settings, start + _AHEAD_DAYS * day_steps, start + day_steps)
-    site = _with_vehicles(_priced(site, settings, start, start + day_steps), settings, start, plugged_in)
+    site = _with_vehicles(with_prices(site, settings, start, start + day_steps), settings, start, plugged_in)
     later = np.arange(len(site)) > now
     # Beside a measured load, a temperature is a measurement too.
     weather_c = np.full(len(site), np.nan)
@@ -78,7 +78,7 @@ def load_history(
     return History(replace(site, notes=tuple(notes), **hidden), max(now, 0), start, weather_c)  # type: ignore[arg-type]
 
 
-def _priced(site: Site, settings: Settings, start: int, stop: int) -> Site:
+def with_prices(site: Site, settings: Settings, start: int, stop: int) -> Site:
     """Blank prices come from the user's own tariff, or else from the last day of the same kind."""
     tariff, columns, notes = settings.tariff, {}, list(site.notes)
     for name, direction in (("price", "import"), ("export_price", "export")):

@@ -193,12 +193,12 @@ def dispatch(
             raise InputError(f"{run.folder}: its site file {run.record.data_path} is gone. Name it with --data.")
     history = load_history(data, settings, at, Path(plugged_in) if plugged_in else None)
     given = {"ess_soc": ess_soc, "ev_soc": ev_soc, "indoor_c": indoor_c}
-    planned = _schedule(history, settings, given, peak_kw, controller, run)
+    planned = schedule(history, settings, given, peak_kw, controller, run)
     files = tuple(Path(name) for name in (data, settings.mpc.forecast_file) if name)
     return replace(planned, notes=(*inherited_notes(run, settings, layers, history.site), *planned.notes), files=files)
 
 
-def _schedule(
+def schedule(
     history: History, settings: Settings, given: dict[str, float | None], peak_kw: PeakKw, name: str, run: Run | None
 ) -> Dispatch:
     site, now, start = history.site, history.now, history.start

@@ -53,7 +53,7 @@ def cost(days: Days, size: Size, ess_kw: Floats, cap_kw: float) -> float:
     return float(total / versions)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def repainted(
     days: Days, size: Size, ess_kw: Floats, cap_kw: float, ranges: Ints, levels_kw: Floats, least_gain: float
 ) -> Floats:

@@ -1,0 +1,1 @@
+"""Running a real site: its points, the loop, what it remembers, and a pretend site to try it on."""

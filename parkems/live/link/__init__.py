@@ -1,0 +1,1 @@
+"""Reading and writing points, by Modbus TCP and by MQTT."""

@@ -1,0 +1,1 @@
+"""What stands between an order and the battery, in every sample."""
