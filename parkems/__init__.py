@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from parkems.importing.importer import import_meters
     from parkems.learning.runs import Run, load_run
     from parkems.model.simulator import Action
+    from parkems.studies.audit import audit
     from parkems.studies.commitments import commitment
     from parkems.studies.comparison import Comparison, compare
     from parkems.studies.decision import decide
@@ -37,6 +38,7 @@ _MODULES = {
     "importing.importer": ("import_meters",),
     "learning.runs": ("Run", "load_run"),
     "model.simulator": ("Action",),
+    "studies.audit": ("audit",),
     "studies.commitments": ("commitment",),
     "studies.comparison": ("Comparison", "compare"),
     "studies.decision": ("decide",),
@@ -52,8 +54,9 @@ _MODULES = {
 }
 __all__ = [
     "Action", "Comparison", "InputError", "MeterBill", "OwnController", "Result", "Run", "Settings", "Study", "View",
-    "Window", "__version__", "bill", "check_saving", "commitment", "compare", "decide", "dispatch", "evaluate",
-    "import_meters", "load_run", "load_settings", "prepare", "resume", "size", "sweep", "timetable", "train",
+    "Window", "__version__", "audit", "bill", "check_saving", "commitment", "compare", "decide", "dispatch",
+    "evaluate", "import_meters", "load_run", "load_settings", "prepare", "resume", "size", "sweep", "timetable",
+    "train",
 ]  # fmt: skip
 
 

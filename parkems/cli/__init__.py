@@ -12,6 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 from parkems.cli import (
+    auditing,
     billing,
     evaluating,
     importing,
@@ -101,6 +102,7 @@ _register("commitment", billing.commitment_command)
 _register("dispatch", planning.dispatch_command)
 _register("timetable", planning.timetable_command)
 _register("size", sizing.size_command)
+_register("audit", auditing.audit_command)
 _register("forecast", planning.forecast_command)
 _register("sweep", sweeping.sweep_command)
 _register("init", starting.init_command)

@@ -24,6 +24,8 @@ def import_command(
     outdoor: Annotated[list[Path] | None, _file("The outdoor temperature: a table, or a weather file.")] = None,
     price: Annotated[list[Path] | None, _file("Import prices over time.")] = None,
     reactive: Annotated[list[Path] | None, _file("The meter's kvar or kvarh. It may be the load's file.")] = None,
+    ess: Annotated[list[Path] | None, _file("The power of a battery that the site already has.")] = None,
+    ess_soc: Annotated[list[Path] | None, _file("Its state of charge. It may be the same file.")] = None,
     events: Annotated[list[Path] | None, _file("DR events: start, end and, if known, price and target.")] = None,
     step: Annotated[
         str | None, Option(metavar="LENGTH", help="1min, 5min, 15min, 30min or 1h. Default: the production load's.")
@@ -41,6 +43,7 @@ def import_command(
     The keys: column, unit, stamp, cumulative, scale, where, sheet, date_format, timezone, start, year.
     Repeat an option to join monthly files; with pv.combine=add, files are added up instead.
     For a utility meter behind which the PV feeds in, add production.net_of_pv=true.
+    The file of --ess is described under ess_power, as in ess_power.positive=discharging.
     """
     from parkems.data.window import parse_window
     from parkems.files import protect_inputs
@@ -57,6 +60,8 @@ def import_command(
         outdoor=outdoor or None,
         price=price or None,
         reactive=reactive or None,
+        ess=ess or None,
+        ess_soc=ess_soc or None,
         events=events[0] if events else None,
         settings=settings,
         window=parse_window(inputs.month, inputs.first_day, inputs.last_day),

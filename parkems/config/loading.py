@@ -151,6 +151,8 @@ def _check_key(key: str, origin: str) -> None:
     remedy = suggest(key, nearby or KNOWN_KEYS)
     if key.endswith(".preset"):
         remedy = "Move that line above the first [section]."
+    elif section == "ess" and (of_the_log := key.replace("ess.", "ess_power.", 1)) in KNOWN_KEYS:
+        remedy = f"Did you mean {of_the_log}? The file of --ess is described under ess_power."
     elif (table := key.rpartition(".")[0]) in KNOWN_KEYS and "config." in str(KNOWN_KEYS[table]):
         remedy = f"Give {table} whole, as one table: --set '{table}={{{key.rpartition('.')[2]} = ..., ...}}'."
     elif not nearby and not remedy.startswith("Did"):

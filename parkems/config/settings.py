@@ -10,7 +10,7 @@ from parkems.config.market import Carbon, Location, Penalty
 from parkems.config.planning import Control, Mpc, Solver
 from parkems.config.section import Section
 from parkems.config.sessions import SessionSource
-from parkems.config.sources import EventSource, ProductionSource, ReactiveSource, Source
+from parkems.config.sources import EssPowerSource, EventSource, ProductionSource, ReactiveSource, Source
 from parkems.config.tariff import Tariff
 
 # Both name the same keys, so that either fully replaces the other.
@@ -60,4 +60,6 @@ class Settings(Section):
     outdoor: Source = Source()
     price: Source = Source()
     reactive: ReactiveSource = ReactiveSource()
+    ess_power: EssPowerSource = EssPowerSource()
+    ess_soc: Source = Source()
     events: EventSource = EventSource()

@@ -94,7 +94,7 @@ class Source(TableFile):
     typical_year: bool | None = None
     """Whether to lay the file over the load's year by month and day. For pv, outdoor and price."""
 
-    @field_validator("column", "export_column", "reverse_column", check_fields=False)
+    @field_validator("column", "export_column", "reverse_column", "discharge_column", check_fields=False)
     @classmethod
     def _names_a_column(cls, columns: Columns | None) -> Columns | None:
         if columns == ():
@@ -144,6 +144,8 @@ class ProductionSource(Source):
     """Whether the meter reads the load less the PV, as a utility's does. The PV is then added back."""
     export_column: Columns | None = None
     """Such a meter's column of export, or a list of them, where the header does not tell. It implies net_of_pv."""
+    net_of_ess: bool | None = None
+    """Whether the meter includes the battery of --ess, which is then taken out. Unset: as for the PV, or else true."""
 
     @property
     def is_net(self) -> bool:
@@ -163,6 +165,19 @@ class ReactiveSource(Source):
     @property
     def opposite(self) -> tuple[str, Columns | None]:
         return "reverse_column", self.reverse_column
+
+
+class EssPowerSource(Source):
+    """The power of a battery that the site already has, for --ess. Whatever is unset is read from the file."""
+
+    positive: Literal["charging", "discharging"] | None = None
+    """What a positive value means. Unset: told from the state of charge, or from the battery's losses."""
+    discharge_column: Columns | None = None
+    """The column of discharge, or a list of them, where it stands apart and the header does not tell."""
+
+    @property
+    def opposite(self) -> tuple[str, Columns | None]:
+        return "discharge_column", self.discharge_column
 
 
 class EventSource(TableFile):

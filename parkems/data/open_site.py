@@ -9,7 +9,7 @@ import numpy as np
 from parkems.arrays import Floats
 from parkems.config import Settings
 from parkems.data.calendar import working_days
-from parkems.data.site import Site
+from parkems.data.site import ESS_LOG, Site
 from parkems.data.site_file.reading import read_columns
 from parkems.data.stamps import DAY_S, format_day, format_stamps, wall_clock_s
 from parkems.errors import InputError
@@ -58,7 +58,8 @@ def extended(site: Site, settings: Settings, rows: int, used_rows: int) -> Site:
     columns = {
         name: np.append(values, np.full(added, filler))
         for name, filler in (
-            dict.fromkeys((*blank, "reactive_kvar", "dr_share"), np.nan) | {"dr_price": 0.0, "peak_alert": 0.0}
+            dict.fromkeys((*blank, *ESS_LOG, "reactive_kvar", "dr_share"), np.nan)
+            | {"dr_price": 0.0, "peak_alert": 0.0}
         ).items()
         if (values := getattr(site, name)) is not None
     }

@@ -12,6 +12,7 @@ from parkems.data.sessions import Sessions
 from parkems.data.stamps import DAY_S, wall_clock_s
 
 STEP_MINUTES = (1, 5, 15, 30, 60)
+ESS_LOG = ("ess_kw", "ess_soc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ class Site:
     """From before that."""
     dr_share: Floats | None = None
     """The share of the step that its DR event covers, by which dr_price is already cut. NaN for all of it."""
+    ess_kw: Floats | None = None
+    """What a battery that the site already has really did, positive when charging. NaN where the log is missing."""
+    ess_soc: Floats | None = None
+    """Its state of charge at the end of the step, as a fraction. NaN where the log is missing."""
 
     def __len__(self) -> int:
         return len(self.utc_s)
@@ -70,9 +75,10 @@ class Site:
 
     @property
     def meter_kw(self) -> Floats:
-        """The grid power that the file gives: grid_kw, or else the load less PV."""
+        """The grid power that the file gives: grid_kw, or else the load less PV, with any battery that it logs."""
         net_load_kw = self.production_kw + self.office_kw - self.pv_kw
         net_load_kw += 0.0 if self.charging_kw is None else self.charging_kw
+        net_load_kw += 0.0 if self.ess_kw is None else np.nan_to_num(self.ess_kw)
         return net_load_kw if self.grid_kw is None else np.where(np.isnan(self.grid_kw), net_load_kw, self.grid_kw)
 
     @cached_property
@@ -115,16 +121,22 @@ class Site:
             # The rows beside an event have no target, and must not water down its own.
             in_event_kw = np.fmax.reduce((self.dr_target_kw * (self.dr_price > 0))[rows], axis=1)
             means["dr_target_kw"] = np.where(means["dr_share"] > 0, in_event_kw, means["dr_target_kw"])
+        if self.ess_soc is not None:
+            means["ess_soc"] = self.ess_soc[rows[:, -1]]
         firsts = {"utc_s": self.utc_s[rows[:, 0]], "working_day": self.working_day[rows[:, 0]]}
         return replace(self, step_s=step_s, **(means | firsts))
 
     def fingerprint(self) -> str:
-        """SHA-256 of the values, which saving the file in another format leaves unchanged."""
+        """SHA-256 of the values, which saving the file in another format leaves unchanged.
+
+        A battery's log is left out: it reaches a run only through the load, and stored runs were made without it.
+        """
         if self.fingerprint_as_read:
             return self.fingerprint_as_read
         digest = hashlib.sha256()
         for name, values in (self._arrays() | (self.sessions.arrays() if self.sessions else {})).items():
-            digest.update(name.encode() + (values.astype("<f8") + 0.0).tobytes())
+            if name not in ESS_LOG:
+                digest.update(name.encode() + (values.astype("<f8") + 0.0).tobytes())
         return digest.hexdigest()
 
     def _arrays(self) -> dict[str, Any]:

@@ -20,14 +20,21 @@ from parkems.importing.checks.span import check_span
 from parkems.importing.layouts.selection import options_for, select_rows, select_table
 from parkems.importing.report import Log, SourceReport
 from parkems.importing.result import ImportResult
-from parkems.importing.roles import LOADS, ROLES
+from parkems.importing.roles import LOADS, OF_THE_BATTERY, ROLES
 from parkems.importing.sources.combining import Meter, added
 from parkems.importing.sources.files import read_source
 from parkems.importing.sources.series import LONGEST_INTERPOLATED_S
 from parkems.importing.sources.source import Measured
 from parkems.importing.steps import gaps
 from parkems.importing.steps.ahead import AHEAD_SOURCES, carried_on, edges_ahead_s
-from parkems.importing.steps.net_meter import check_net_settings, net_kw, own_load_kw
+from parkems.importing.steps.battery import battery_figures, battery_on_steps
+from parkems.importing.steps.net_meter import (
+    check_net_settings,
+    includes_battery,
+    net_kw,
+    own_load_kw,
+    without_battery_kw,
+)
 from parkems.importing.steps.reactive import like_the_load, reactive_kvar
 from parkems.importing.steps.span import choose_steps, parse_step_s
 from parkems.importing.steps.typical_year import for_load, laid_over
@@ -37,6 +44,7 @@ from parkems.tables.table import read_grids
 File = str | Path
 Files = File | Sequence[File]
 _DECIMALS = 8
+_FLAGS = {"ess_power": "ess", "ess_soc": "ess-soc"}
 
 
 def import_meters(
@@ -47,6 +55,8 @@ def import_meters(
     outdoor: Files | None = None,
     price: Files | None = None,
     reactive: Files | None = None,
+    ess: Files | None = None,
+    ess_soc: Files | None = None,
     events: File | None = None,
     settings: Settings | None = None,
     window: Window | None = None,
@@ -59,6 +69,7 @@ def import_meters(
     """Join raw exports by time into a site, and write it to `out` if that is given.
 
     A source may be a list of files, which are joined in time, or added with `combine=add` in its settings.
+    `ess` and `ess_soc` are the log of a battery that the site has, described under `ess_power` and `ess_soc`.
     `step` is `1min`, `5min`, `15min`, `30min` or `1h`; by default the production load's own.
     `fill="similar-days"` fills gaps of more than 2 h, which are otherwise refused. `for_dispatch` keeps the
     prices, events and weather forecast that reach past the load, in rows without a load. `force` replaces an
@@ -72,18 +83,22 @@ def import_meters(
         "outdoor": outdoor,
         "price": price,
         "reactive": reactive,
+        "ess_power": ess,
+        "ess_soc": ess_soc,
         "events": events,
     }
     paths = {key: _paths(key, files) for key, files in given.items() if files is not None}
     step_s = None if step is None else parse_step_s(step)
     if fill not in (None, "similar-days"):
         raise InputError(f"--fill {fill}: no such method. Use --fill similar-days, or leave it out.")
-    check_net_settings(settings.production, pv is not None)
+    if ess_soc is not None and ess is None:
+        raise InputError("--ess-soc needs the battery's power too. Give it with --ess; it may be the same file.")
+    check_net_settings(settings.production, pv is not None, ess is not None)
     out = None if out is None else Path(out)
     if out:
         _check_output(out, [path for files in paths.values() for path in files], force)
     notes = [
-        f"The settings describe {key}, but no --{key} file was given, so they are unused."
+        f"The settings describe {key}, but no --{_FLAGS.get(key, key)} file was given, so they are unused."
         for key in given
         if key not in paths and getattr(settings, key).model_dump(exclude_none=True)
     ]
@@ -99,19 +114,33 @@ def import_meters(
         for key, meters in sources.items()
     }
     dated = {key: [meter.own for meter in meters if not meter.own.typical] for key, meters in sources.items()}
-    edges_s = choose_steps([each for meters in dated.values() for each in meters], window, step_s, notes)
+    # The state of charge is only a help, so a short log of it does not cut the span.
+    needed = [each for key, meters in dated.items() if key != "ess_soc" for each in meters]
+    edges_s = choose_steps(needed, window, step_s, notes)
     measured = {key: added(meters, logs[key]) for key, meters in dated.items() if len(meters) == len(sources[key])}
     values, flows = {}, {}
     for key, meters in sources.items():
+        if key in OF_THE_BATTERY:
+            continue
         values[key], exported_kw = _on_steps(meters, edges_s, fill is not None, settings.site.country, logs[key])
         if exported_kw is not None:
             flows[key] = values[key], exported_kw
+    has_battery = False
+    if ess is not None:
+        values |= battery_on_steps(sources, edges_s, settings.ess_power, logs)
+        has_battery = includes_battery(settings.production, pv is not None, "production" in flows, logs["production"])
     for key in (key for key in LOADS if key in values):
         exported_kw = flows[key][1] if key in flows else None
         if key == "production" and "pv" in values:
-            values[key] = own_load_kw(values[key], exported_kw, values["pv"], edges_s, settings.production, logs[key])
+            values[key] = own_load_kw(
+                values[key], exported_kw, values["pv"], edges_s, settings.production, logs[key], has_battery
+            )
         elif exported_kw is not None:
             values[key] = net_kw(values[key], exported_kw, logs[key])
+    if has_battery:
+        values["production"] = without_battery_kw(
+            values["production"], values["ess_power"], edges_s, pv is not None, logs["production"]
+        )
     if reactive is not None:
         step_h = (edges_s[1] - edges_s[0]) / 3600
         check_power_factor(values["reactive"], values["production"] + values.get("office", 0), step_h, logs["reactive"])
@@ -123,6 +152,10 @@ def import_meters(
     columns = {
         ROLES[key].site_column: _rounded(carried_on(each, known.get(key), ahead_s)) for key, each in values.items()
     }
+    if ess is not None:
+        # Past peaks and DR baselines are those of the meter, which saw the battery.
+        load_kw = columns["production_kw"] + columns.get("office_kw", 0.0) - columns.get("pv_kw", 0.0)
+        columns["grid_kw"] = _rounded(load_kw + np.nan_to_num(columns["ess_kw"]))
     reports = [_report(logs[key], _rounded(v), edges_s, measured.get(key), flows.get(key)) for key, v in values.items()]
     edges_s = np.append(edges_s, ahead_s[1:])
     if listed:
@@ -151,7 +184,9 @@ def _paths(key: str, files: Files) -> tuple[Path, ...]:
     if not paths:
         raise InputError(f"The list of {key} files is empty. Name a file.")
     if twice := [path for path in paths if [each.absolute() for each in paths].count(path.absolute()) > 1]:
-        raise InputError(f"{twice[0]}: given twice as --{key}. Give it once; {key}.scale=2 doubles it.")
+        raise InputError(
+            f"{twice[0]}: given twice as --{_FLAGS.get(key, key)}. Give it once; {key}.scale=2 doubles it."
+        )
     return paths
 
 
@@ -233,6 +268,8 @@ def _report(
             f"min_{unit}": float(values.min()),
             f"max_{unit}": float(values.max()),
         }
+    elif log.source in OF_THE_BATTERY:
+        figures = battery_figures(log.source, values, (edges_s[1] - edges_s[0]) / 3600)
     elif log.source == "reactive":
         kvarh = float(np.abs(values).sum() * (edges_s[1] - edges_s[0]) / 3600)
         figures = {"reactive_kvarh": round(kvarh, 6), "peak_kvar": float(np.abs(values).max())}

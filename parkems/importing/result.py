@@ -59,6 +59,9 @@ class ImportResult:
             dr_target_kw=columns.get("dr_target_kw"),
             dr_share=columns.get("dr_share"),
             reactive_kvar=columns.get("reactive_kvar"),
+            grid_kw=columns.get("grid_kw"),
+            ess_kw=columns.get("ess_kw"),
+            ess_soc=columns.get("ess_soc"),
             notes=warnings,
         )
 

@@ -9,7 +9,8 @@ from parkems.tables.words import Words
 LOADS = ("production", "office")
 # A meter keeps its own dates and weekdays. These may come from another year.
 TYPICAL = ("pv", "outdoor", "price")
-ADDED_UP = (*LOADS, "pv", "reactive")
+OF_THE_BATTERY = ("ess_power", "ess_soc")
+ADDED_UP = (*LOADS, "pv", "reactive", "ess_power")
 
 
 @dataclass(frozen=True)
@@ -31,4 +32,6 @@ ROLES = {
     "outdoor": Role("outdoor_c", ("temperature",), (words.TEMPERATURE,), (words.NOT_OUTDOOR,)),
     "price": Role("price", ("price",), (words.PRICE,), (words.NOT_IMPORT_PRICE,)),
     "reactive": Role("reactive_kvar", ("reactive power", "reactive energy"), (words.REACTIVE,), (words.APPARENT,)),
+    "ess_power": Role("ess_kw", _ELECTRIC, (words.BATTERY, words.POWER, words.ENERGY), (words.PV, words.EXPORT)),
+    "ess_soc": Role("ess_soc", ("other",), (words.STATE_OF_CHARGE,), ()),
 }

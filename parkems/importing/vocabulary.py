@@ -29,6 +29,10 @@ LOAD = Words(
     "lastgang verbruik delivered offtake afname levering prelev* soutir* 负荷 用电 购电 正向 負荷" + _OBIS_IN,
     _ACTIVE_IN,
 )
+BATTERY = Words("batt* ess bess storage speicher* akku* accu pcs 储能 电池")
+CHARGE = Words("charge charged charging laden ladung ladeleistung beladung carga 充电")
+DISCHARGE = Words("discharg* entlad* decharge* descarga ontladen 放电")
+STATE_OF_CHARGE = Words("soc soe state+of+charge charge+level battery+level ladezustand ladestand 荷电 剩余电量")
 OFFICE = Words("office* buro* 办公")
 FACTORY = Words("production factory plant process workshop 生产 车间")
 EXPORT = Words(

@@ -177,7 +177,7 @@ def month_bills(frame: Frame, billed: Statement, grid_kw: Floats) -> tuple[Month
 def meter_of(site: Site) -> tuple[Floats, str, list[str]]:
     """The grid power, what it is, and notes."""
     if site.grid_kw is None:
-        return site.meter_kw, "the net load", []
+        return site.meter_kw, "the net load" if site.ess_kw is None else "the net load with ess_kw", []
     blank = np.flatnonzero(np.isnan(site.grid_kw))
     notes = [
         f"grid_kw is blank in {len(blank):,} step(s), the first at {first}. The net load stands in for it there."

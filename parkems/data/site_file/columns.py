@@ -7,6 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from parkems.arrays import Floats
+from parkems.data.site import ESS_LOG
 from parkems.errors import InputError
 from parkems.tables.grid import texts
 from parkems.tables.table import Column, Table, listed, shown
@@ -31,9 +32,11 @@ _RANGES = {
     "grid_kw": (-HIGHEST_KW, HIGHEST_KW),
     "reactive_kvar": (-HIGHEST_KW, HIGHEST_KW),
     "peak_alert": (0.0, 1.0),
+    "ess_kw": (-HIGHEST_KW, HIGHEST_KW),
+    "ess_soc": (0.0, 1.0),
 }
 _NAMES = ("timestamp", *_RANGES)
-_MAY_BE_BLANK = ("dr_price", "dr_target_kw", "dr_share", "grid_kw", "peak_alert")
+_MAY_BE_BLANK = ("dr_price", "dr_target_kw", "dr_share", "grid_kw", "peak_alert", *ESS_LOG)
 _SWITCHES = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "是"], "1"),
     **dict.fromkeys(["false", "no", "falsch", "faux", "falso", "否"], "0"),
@@ -74,7 +77,7 @@ def match_columns(table: Table, required: Collection[str]) -> tuple[dict[str, Co
     absent = [
         name
         for name in _RANGES
-        if name not in columns and name not in ("grid_kw", "reactive_kvar", "peak_alert", "dr_share")
+        if name not in columns and name not in ("grid_kw", "reactive_kvar", "peak_alert", "dr_share", *ESS_LOG)
     ]
     for column in unknown:
         if meant := _misspelling_of(column, absent):
@@ -124,7 +127,7 @@ def read_values(table: Table, name: str, column: Column, notes: list[str], may_b
             cause = f"{cell} is not a finite number" if cell else "the cell is empty"
             raise InputError(f"{table.place(position, column)}: {cause}. {remedy}.")
     _check_range(table, name, column, values)
-    if name.endswith("_kw") and name != "grid_kw" and (values < 0).any():
+    if name.endswith("_kw") and name not in ("grid_kw", "ess_kw") and (values < 0).any():
         first = table.place(int(np.argmax(values < 0)), column)
         notes.append(f"{first}: negative values ({(values < 0).sum()} in all) are used as they are.")
     return values
@@ -172,6 +175,8 @@ def _misspelling_of(column: Column, absent: list[str]) -> str | None:
 def _fits(unit: Unit, name: str) -> bool:
     if name.endswith("price"):
         return unit.factor == 1 and unit.kind in ("price", "other")
+    if name == "ess_soc":
+        return False
     if name == "reactive_kvar":
         return unit.name == "kvar"
     return name in ("working_day", "peak_alert", "dr_share") or unit.name == ("C" if name == "outdoor_c" else "kW")

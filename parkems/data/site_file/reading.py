@@ -9,7 +9,7 @@ import numpy as np
 from parkems.arrays import Bools, Floats, Ints
 from parkems.config import Settings
 from parkems.data.calendar import working_days
-from parkems.data.site import STEP_MINUTES, Site
+from parkems.data.site import ESS_LOG, STEP_MINUTES, Site
 from parkems.data.site_file.columns import match_columns, read_values, site_table
 from parkems.data.stamps import DAY_S, format_stamps, wall_clock_s
 from parkems.errors import InputError
@@ -26,7 +26,7 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
     zone = settings.site.timezone
     if "production_kw" not in given:
         given["production_kw"] = _load_behind_meter(path, utc_s, given, zone, "production_kw" in may_be_blank)
-        notes.append(Remark(f"{path.name} has no production_kw, so the load is what its grid_kw leaves beside any PV."))
+        notes += _notes_on_the_load(path, utc_s, given, zone)
     if "dr_share" in given and (empty := (given["dr_share"] == 0) & (given.get("dr_price", 0.0) > 0)).any():
         raise InputError(
             f"{path}: dr_share is 0 at {format_stamps(utc_s[empty][:1], zone)[0]}, where dr_price marks an event. "
@@ -56,6 +56,8 @@ def read_site(path: Path, settings: Settings, may_be_blank: Collection[str] = ()
         reactive_kvar=given.get("reactive_kvar"),
         peak_alert=np.nan_to_num(given["peak_alert"]) if "peak_alert" in given else None,
         dr_share=given.get("dr_share"),
+        ess_kw=given.get("ess_kw"),
+        ess_soc=given.get("ess_soc"),
     )
 
 
@@ -66,7 +68,21 @@ def _load_behind_meter(path: Path, utc_s: Ints, given: dict[str, Floats], zone: 
             f"{path}: grid_kw is empty at {format_stamps(utc_s[np.isnan(grid_kw)][:1], zone)[0]}, and there is no "
             "production_kw to stand in for it. Write a number, or let `parkems import` fill the gap."
         )
-    return np.asarray(grid_kw + given.get("pv_kw", 0.0) - given.get("office_kw", 0.0))
+    ess_kw = np.nan_to_num(given.get("ess_kw", 0.0))
+    return np.asarray(grid_kw + given.get("pv_kw", 0.0) - given.get("office_kw", 0.0) - ess_kw)
+
+
+def _notes_on_the_load(path: Path, utc_s: Ints, given: dict[str, Floats], zone: str) -> list[str]:
+    beside = "any PV and the battery" if "ess_kw" in given else "any PV"
+    notes: list[str] = [
+        Remark(f"{path.name} has no production_kw, so the load is what its grid_kw leaves beside {beside}.")
+    ]
+    if (blank := np.isnan(given.get("ess_kw", 0.0)) & ~np.isnan(given["production_kw"])).any():
+        notes.append(
+            f"{path.name}: ess_kw is blank in {blank.sum():,} step(s), the first at "
+            f"{format_stamps(utc_s[blank][:1], zone)[0]}. Whatever the battery did there stays in the load."
+        )
+    return notes
 
 
 def read_columns(
@@ -83,7 +99,15 @@ def read_columns(
     zone = settings.site.timezone
     utc_s, order = _steps(table, timeline, keep, zone, notes)
 
-    values = {name: read_values(table, name, column, notes, name in may_be_blank) for name, column in columns.items()}
+    values = {}
+    for name, column in columns.items():
+        try:
+            values[name] = read_values(table, name, column, notes, name in may_be_blank)
+        except InputError as fault:
+            # Only an audit needs a battery's log, unless the load comes from it.
+            if name not in ESS_LOG or (name == "ess_kw" and "production_kw" not in columns):
+                raise
+            notes.append(f"{fault} Until then, {name} is ignored.")
     given = {name: each[order] for name, each in values.items() if each is not None}
     if "working_day" in given:
         day = wall_clock_s(utc_s, zone) // DAY_S

@@ -27,7 +27,7 @@ def check_span(measured: Measured, first_s: int, last_s: int) -> None:
             "with different values, as if it held several meters. Keep one with --set "
             f"{log.source}.where=COLUMN=VALUE."
         )
-    if log.source != "price" and len(inside):
+    if log.source not in ("price", "ess_soc") and len(inside):
         _report_spikes(inside, log)
 
 

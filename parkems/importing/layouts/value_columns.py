@@ -5,6 +5,7 @@ from parkems.errors import InputError
 from parkems.importing import vocabulary as words
 from parkems.importing.checks.left_out import check_left_out, check_pauses, check_reactive, check_two_directions
 from parkems.importing.checks.totals import sum_among
+from parkems.importing.layouts.battery_columns import battery_columns, charge_and_discharge
 from parkems.importing.layouts.meter_parts import (
     are_one_meters,
     differ_only_in,
@@ -16,7 +17,7 @@ from parkems.importing.layouts.meter_parts import (
 from parkems.importing.layouts.reactive_columns import by_direction, reactive_columns
 from parkems.importing.layouts.selection import holds_numbers, listed_in
 from parkems.importing.report import Log
-from parkems.importing.roles import ADDED_UP, LOADS, ROLES, Role
+from parkems.importing.roles import ADDED_UP, LOADS, OF_THE_BATTERY, ROLES, Role
 from parkems.tables.table import Column, Table, listed, shown
 from parkems.tables.times.timeline import holds_dates
 from parkems.tables.words import TIME, Words, plain
@@ -29,16 +30,24 @@ def select_columns(table: Table, taken: list[Column], source: Source, log: Log) 
     exported = _named(table, setting, key, taken, log)
     if log.source == "reactive":
         return _of_reactive(table, _named(table, source.column, "column", taken, log), exported, numeric, log)
+    if log.source in OF_THE_BATTERY:
+        numeric = battery_columns(numeric, log)
+        if source.column is None and not exported and (pair := charge_and_discharge(numeric, log)):
+            return pair
     own = _named(table, source.column, "column", taken, log) or _found(
         table, [column for column in numeric if column not in exported or column.title in words.IMPORT] or numeric, log
     )
     if both := [column for column in own if column in exported]:
+        if log.source == "ess_power":
+            raise InputError(f"{table.path}: {listed(both)} is named for both charge and discharge. Name two columns.")
         raise InputError(
             f"{table.path}: production.export_column names {listed(both)}, which is the column of import too. "
             "Name the column of import with production.column, and that of export with production.export_column."
         )
     if len(own) > 1 and log.source == "outdoor":
         raise InputError(f"{table.path}: temperatures cannot be added up. Name one column in outdoor.column.")
+    if len(own) > 1 and log.source == "ess_soc":
+        raise InputError(f"{table.path}: states of charge cannot be added up. Name one column in ess_soc.column.")
     if not exported and log.source in LOADS and may_net(source):
         exported = _of_export(table, own, numeric, source, log)
     others = [column for column in numeric if column not in own + exported]

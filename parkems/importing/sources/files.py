@@ -34,7 +34,7 @@ def read_source(source: Source, log: Log, step_s: int | None) -> list[Meter]:
     chains = _chains(meters) if source.combine == "add" else [meters]
     if log.others:
         log.read_as["files"] = f"{len(meters)}, " + ("added up" if len(chains) > 1 else "joined in time")
-    net = isinstance(source, ProductionSource) and source.is_net
+    net = isinstance(source, ProductionSource) and (source.is_net or bool(source.net_of_ess))
     whole = [with_idle_blanks(_joined(chain, source)) for chain in chains]
     return [Meter(finished(each.own, net), each.export and finished(each.export, True)) for each in whole]
 

@@ -30,9 +30,11 @@ _AIR_KELVIN = (210, 335)
 
 def check_settings(key: str, source: Source) -> None:
     allowed = _SETTABLE.get(key, _ELECTRIC)
+    if key == "ess_soc" and (source.unit or source.combine == "add"):
+        raise InputError("ess_soc is one battery's fraction or percentage. Remove ess_soc.unit and ess_soc.combine.")
     if source.unit is not None and source.unit not in allowed:
         raise InputError(f"{key}.unit = {source.unit} does not fit {key}. Use one of: {', '.join(allowed)}.")
-    if source.cumulative and key in ("outdoor", "price"):
+    if source.cumulative and key in ("outdoor", "price", "ess_soc"):
         raise InputError(f"{key}.cumulative: only energy is counted up. Remove the setting.")
     if source.typical_year and key not in TYPICAL:
         raise InputError(f"{key}.typical_year: a load keeps its own dates and weekdays. Remove the setting.")
@@ -49,12 +51,25 @@ def stated_unit(table: Table, readings: Readings, source: Source, log: Log) -> U
     """From the setting, the cells, the header, a column of units or the titles, in that order."""
     kinds = ROLES[log.source].kinds
     written = readings.cell_unit or readings.columns[0].unit
+    if log.source == "ess_soc":
+        return _unit_of_charge(written, readings, source, log)
     if log.source == "reactive":
         _check_not_apparent(table, readings, log)
     unit = settled_unit(written, shown(readings.columns[0].name), source, log)
     if unit and (log.source != "price" or "per" in unit.name):
         return unit
     return next((unit for unit in _units_around(table, readings, log) if unit and unit.kind in kinds), None)
+
+
+def _unit_of_charge(written: Unit | None, readings: Readings, source: Source, log: Log) -> Unit:
+    if written and written.name != "%" and source.scale is None:
+        raise InputError(
+            f"{log.path}: {shown(readings.columns[0].name)} is in {shown(written.name)}, and a state of charge is a "
+            "fraction or a percentage. Choose another ess_soc.column, or set ess_soc.scale to 1 over the capacity."
+        )
+    # A few wild readings must not decide it.
+    is_percent = np.nanquantile(readings.values * readings.scale, 0.9) > 1.5
+    return Unit("%", "other", 0.01) if is_percent else Unit("fraction", "other")
 
 
 def settled_unit(written: Unit | None, name: str, source: Source, log: Log) -> Unit | None:

@@ -24,7 +24,7 @@ from parkems.notes import Remark
 from parkems.tables.table import Column
 from parkems.tables.units import Unit
 
-_RANGES = {"outdoor": OUTDOOR_RANGE_C, "price": (-HIGHEST_PRICE, HIGHEST_PRICE)}
+_RANGES = {"outdoor": OUTDOOR_RANGE_C, "price": (-HIGHEST_PRICE, HIGHEST_PRICE), "ess_soc": (0.0, 1.0)}
 
 
 def _nothing() -> Floats:

@@ -11,7 +11,12 @@ from parkems.importing.report import Log
 _SUNNY_SHARE = 0.1
 
 
-def check_net_settings(source: ProductionSource, has_pv: bool) -> None:
+def check_net_settings(source: ProductionSource, has_pv: bool, has_ess: bool) -> None:
+    if source.net_of_ess and not has_ess:
+        raise InputError(
+            "The production meter is described as including a battery, but there is no battery's log to take out. "
+            "Give it with --ess, or remove production.net_of_ess."
+        )
     if source.export_column is not None and source.net_of_pv is False:
         raise InputError(
             "production.export_column is set, so the meter is net of PV, but production.net_of_pv = false. Remove one."
@@ -32,8 +37,36 @@ def net_kw(meter_kw: Floats, exported_kw: Floats, log: Log) -> Floats:
     return meter_kw - exported_kw
 
 
+def includes_battery(source: ProductionSource, has_pv: bool, has_export: bool, log: Log) -> bool:
+    """A meter that sees the PV is at the grid connection, and sees the battery too."""
+    if source.net_of_ess is not None:
+        return source.net_of_ess
+    is_at_the_grid = source.is_net or has_export
+    if is_at_the_grid or (source.net_of_pv is None and not has_pv):
+        log.assume("It includes the battery, as a utility's meter does.", "net_of_ess=false", is_proof=is_at_the_grid)
+        return True
+    log.assume("It is taken as the load itself, without the battery.", "net_of_ess=true")
+    return False
+
+
+def without_battery_kw(load_kw: Floats, ess_kw: Floats, edges_s: Floats, has_pv: bool, log: Log) -> Floats:
+    """Where the battery's log is missing, whatever it did stays in the load."""
+    log.read_as["load"] = f"{log.read_as.get('load', 'the meter')}, less the battery"
+    load_kw = load_kw - np.nan_to_num(ess_kw)
+    remedy = "check the sources' stamps and units" if has_pv else "give any PV with --pv"
+    what = f"step with a negative load once the battery is taken out, kept ({remedy}, and ess_power.positive)"
+    log.fault("negative", what, edges_s[:-1][load_kw < -1e-6])
+    return load_kw
+
+
 def own_load_kw(
-    meter_kw: Floats, exported_kw: Floats | None, pv_kw: Floats, edges_s: Floats, source: ProductionSource, log: Log
+    meter_kw: Floats,
+    exported_kw: Floats | None,
+    pv_kw: Floats,
+    edges_s: Floats,
+    source: ProductionSource,
+    log: Log,
+    has_battery: bool,
 ) -> Floats:
     if not source.is_net and exported_kw is None:
         if source.net_of_pv is None:
@@ -50,5 +83,6 @@ def own_load_kw(
         what = "step with PV and no import, whose load is too high by any export (set production.export_column)"
         log.fault("unknown_export", what, edges_s[:-1][hidden])
     what = "step with more export than PV, kept as a negative load (check both sources' stamps and units)"
-    log.fault("negative", what, edges_s[:-1][load_kw < -1e-6])
+    if not has_battery:
+        log.fault("negative", what, edges_s[:-1][load_kw < -1e-6])
     return np.asarray(load_kw)

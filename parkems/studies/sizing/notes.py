@@ -54,6 +54,11 @@ def assumption_notes(scenario: Scenario, controller: str, sizes: Sequence[Size])
             f"The grid_kw column of {site.name} differs from its load less PV, which is what is simulated. So the "
             "bill without an ESS is not the one that `parkems bill` gives. Check which of them is right."
         )
+    if site.ess_kw is not None:
+        notes.append(
+            f"{site.name} logs a battery that the site already has. It is taken out of the load, so each size "
+            "stands in its place, and is not added to it."
+        )
     if controller == "optimum":
         notes.append("The optimum knows the future, so a real controller is likely to save less.")
     if controller == AGENT:

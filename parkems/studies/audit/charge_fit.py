@@ -1,0 +1,59 @@
+"""A battery's capacity and losses, from how its logged state of charge follows its power."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parkems.arrays import Bools, Floats
+
+# The share of the charge's changes that the power must explain.
+_LEAST_EXPLAINED = 0.8
+# Below this much discharge, as a share of the capacity, readings in whole percent decide the result.
+_LEAST_MOVED = 0.5
+# Loggers read the charge at a row's end, middle or start. Each is tried, as a delay in rows.
+_DELAYS = (0.0, 0.5, 1.0, -0.5, -1.0)
+
+
+class ChargeFit(NamedTuple):
+    soc_per_kwh_in: float
+    soc_per_kwh_out: float
+    """Both are negative if the power has the wrong sign."""
+    soc_lost_per_h: float
+    """At rest."""
+
+    @property
+    def round_trip(self) -> float:
+        return self.soc_per_kwh_in / self.soc_per_kwh_out
+
+    @property
+    def capacity_kwh(self) -> float:
+        """With the losses split evenly between the two directions."""
+        return float((self.soc_per_kwh_in * self.soc_per_kwh_out) ** -0.5)
+
+
+def fit_charge(power_kw: Floats, soc: Floats, resting: Bools, dt_h: float) -> ChargeFit | None:
+    """Least squares on each hour's change. None if the charge moves too little, or does not follow the power."""
+    if np.isnan(soc).all():
+        return None
+    # An empty battery has nothing left to lose.
+    leaking = resting & (soc > np.nanmin(soc) + 0.01)
+    causes = dt_h * np.column_stack([np.maximum(power_kw, 0.0), np.minimum(power_kw, 0.0), -1.0 * leaking])
+    sums, blanks = np.nancumsum(causes, axis=0), np.cumsum(np.isnan(power_kw))
+    rows = np.arange(len(soc))
+    ends = rows[:: max(round(1 / dt_h), 1)]
+    rise = np.diff(soc[ends])
+    known = np.isfinite(rise) & (np.diff(blanks[ends]) == 0)
+    rise = rise[known]
+    if len(rise) < 6 or not rise.any():
+        return None
+
+    def fitted(delay: float) -> tuple[float, Floats, Floats]:
+        hourly = np.column_stack([np.diff(np.interp(ends - delay, rows, each)) for each in sums.T])[known]
+        slopes = np.linalg.lstsq(hourly, rise, rcond=None)[0]
+        return float(np.sum((rise - hourly @ slopes) ** 2)), slopes, hourly
+
+    error, slopes, hourly = min(map(fitted, _DELAYS), key=lambda each: each[0])
+    moved = np.abs(hourly.sum(axis=0) * slopes)[:2]
+    if error > (1 - _LEAST_EXPLAINED) * (rise @ rise) or moved.min() < _LEAST_MOVED or slopes[0] * slopes[1] <= 0:
+        return None
+    return ChargeFit(*map(float, slopes))
