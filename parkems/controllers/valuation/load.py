@@ -50,9 +50,6 @@ class LoadOutcomes:
             self._margin_kw = sharp_rise_kw(self._scenario, now) / peaks.block_steps.min() if len(peaks) else 0.0
             per_hour = max(table.shape[1] // 24, 1)
             self.record_kw = float(np.convolve(table.ravel(), np.ones(per_hour) / per_hour, "valid").max())
-            if not self._scenario.site.working_day[: now + 1].any():
-                # Rest days do not show what the site draws. Its store would not be there if that were less than this.
-                self.record_kw = max(self.record_kw, self._store.ess.rated_kw)
         load_kw = float(self._store.load_kw[last_hour].sum()) / (last_hour.stop - last_hour.start)
         if surprised := bool(self.caution) and load_kw > self.record_kw + _NOTABLE * self._store.ess.rated_kw:
             self.record_kw, days = load_kw, forecaster.days

@@ -199,3 +199,10 @@ def test_a_battery_outside_its_band_comes_back_and_works(soc):
 def test_without_history_it_still_saves(days, step_min):
     scenario = battery(works(days, step_min))
     assert gain(scenario) > 0.6 * gain(scenario, "optimum")
+
+
+def test_data_that_opens_on_a_rest_day_gets_no_peak_at_the_battery_s_rating():
+    # A battery that is there for the PV may be rated far above the load.
+    site = make_site(5, first="2025-09-06", production_kw=40)
+    result = run_named(battery(site, ess__rated_kw=200), "mpc")
+    assert result.bill.peak_import_kw < 50
