@@ -5,7 +5,7 @@ OLDEST := .venv/oldest
 OLDEST_TESTS ?= --numprocesses 2
 PARKEMS = "$(BIN)/parkems"
 EXPERIMENTS := paper-comparison unseen-month ablation realism metered-dr net-load
-BENCHMARKS := simulator training planning any_site sizing importing sweeping
+BENCHMARKS := simulator training planning any_site sizing importing sweeping live
 SCRIPTS := real-loads whole-bill vehicles few-events
 
 .PHONY: demo install test test-oldest lint benchmarks sample settings-doc readme-figure $(EXPERIMENTS) $(SCRIPTS)

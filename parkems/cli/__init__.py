@@ -19,6 +19,7 @@ from parkems.cli import (
     planning,
     plotting,
     reporting,
+    running,
     sizing,
     starting,
     sweeping,
@@ -103,6 +104,7 @@ _register("dispatch", planning.dispatch_command)
 _register("timetable", planning.timetable_command)
 _register("size", sizing.size_command)
 _register("audit", auditing.audit_command)
+_register("run", running.run_command)
 _register("forecast", planning.forecast_command)
 _register("sweep", sweeping.sweep_command)
 _register("init", starting.init_command)

@@ -1,7 +1,7 @@
 """`parkems audit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -9,10 +9,17 @@ from parkems.cli.options import Inputs, Json, with_inputs
 from parkems.cli.output import print_json, progress_bar, show, tell, warn
 from parkems.files import protect_inputs
 
+if TYPE_CHECKING:
+    from parkems.studies.study import Study
+
 
 @with_inputs(without=("sessions",))
 def audit_command(
     inputs: Inputs,
+    state: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The state of `parkems run`, as the log. --data then adds prices and events."),
+    ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the plot: .png, .svg or .pdf.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -25,7 +32,7 @@ def audit_command(
     from parkems.views.figures.style import check_figure_path, save_figure
     from parkems.views.tables.audit import audit_table
 
-    study = inputs.study()
+    study = _study_of_state(inputs, state) if state else inputs.study()
     if out:
         check_figure_path(out)
         protect_inputs(out)
@@ -39,3 +46,16 @@ def audit_command(
     if out:
         warn(save_figure(audit_figure(found), out))
         tell(f"Wrote {out}")
+
+
+def _study_of_state(inputs: Inputs, folder: Path) -> "Study":
+    from parkems.data.window import parse_window
+    from parkems.live.inbox import read_history
+    from parkems.live.memory.as_site import site_of_state
+    from parkems.live.settings import by_the_quarter_hour
+    from parkems.studies.study import Study
+
+    settings, notes = by_the_quarter_hour(inputs.settings())
+    site = site_of_state(folder, settings, read_history(inputs.data, settings) if inputs.data else None)
+    warn(notes)
+    return Study(settings, site, parse_window(inputs.month, inputs.first_day, inputs.last_day))

@@ -161,10 +161,14 @@ class Link(Section):
         written = {name: getattr(self, name) for name in (*SET, "heartbeat")} | dict(enumerate(self.enable))
         for name, point in written.items():
             if point and point.modbus and (not isinstance(point.holding, int) or point.per is not None):
-                raise ValueError(f"{name if isinstance(name, str) else 'enable'} is written, so give one holding register")
+                raise ValueError(
+                    f"{name if isinstance(name, str) else 'enable'} is written, so give one holding register"
+                )
         if not all(isinstance(point.value, float) for point in self.enable):
             raise ValueError("each of enable needs one value")
-        unused = dict.fromkeys((*READ, "news"), ("value", "after", "every_s", "read_back", "function"))
+        unused: dict[str, tuple[str, ...]] = dict.fromkeys(
+            (*READ, "news"), ("value", "after", "every_s", "read_back", "function")
+        )
         unused |= dict.fromkeys(SET, ("value", "after", "on_change")) | {"heartbeat": ("after", "every_s", "on_change")}
         for name, keys in unused.items():
             point = getattr(self, name)

@@ -24,7 +24,9 @@ def read_history(path: Path, settings: Settings) -> Site:
 class Inbox:
     """It is read beside the loop, as a long file takes a while. What cannot be read changes nothing."""
 
-    def __init__(self, settings: Settings, folder: Path, data: Path | None, messages: Callable[[], list[bytes]]) -> None:
+    def __init__(
+        self, settings: Settings, folder: Path, data: Path | None, messages: Callable[[], list[bytes]]
+    ) -> None:
         self._settings, self._news_file, self._data, self._messages = settings, folder / NEWS_FILE, data, messages
         self._seen = {data: _stamp(data)} if data else {}
         self._news: list[News] = []
@@ -35,7 +37,8 @@ class Inbox:
     def look(self, patience_s: float | None) -> tuple[list[News], Site | None]:
         """What has come since the last look, and has been read by now."""
         if self._reader is None or not self._reader.is_alive():
-            messages, changed = self._messages(), [each for each in (self._news_file, self._data) if self._is_new(each)]
+            messages = self._messages()
+            changed = [each for each in (self._news_file, self._data) if each and self._is_new(each)]
             if messages or changed:
                 self._reader = threading.Thread(target=self._read, args=(messages, changed), daemon=True)
                 self._reader.start()
@@ -45,15 +48,16 @@ class Inbox:
         found, (self._news, self._file) = (self._news, self._file), ([], None)
         return found
 
-    def _is_new(self, path: Path | None) -> bool:
-        if path is None or (stamp := _stamp(path)) == self._seen.get(path):
+    def _is_new(self, path: Path) -> bool:
+        if (stamp := _stamp(path)) == self._seen.get(path):
             return False
         self._seen[path] = stamp
         return True
 
     def _read(self, messages: list[bytes], changed: list[Path]) -> None:
         zone = self._settings.site.timezone
-        for source in (*changed, *messages):
+        sources: list[Path | bytes] = [*changed, *messages]
+        for source in sources:
             name = "link.news" if isinstance(source, bytes) else "--data" if source == self._data else NEWS_FILE
             try:
                 if isinstance(source, bytes):

@@ -159,7 +159,9 @@ class Loop:
         self.store.add("orders", order.minute_s, *status.powers, self.commands is not None)
         if not abs(status.powers.ess_kw - self._told_kw) <= 10 * DEADBAND * self.settings.ess.rated_kw:
             self._told_kw = status.powers.ess_kw
-            self.tell(status.now_s, f"{'Set' if self.commands else 'Would set'} the battery to {self._told_kw:z.1f} kW.")
+            self.tell(
+                status.now_s, f"{'Set' if self.commands else 'Would set'} the battery to {self._told_kw:z.1f} kW."
+            )
 
     def _stop_again(self, commands: Commands) -> bool:
         """The first try may only have found that an idle connection was closed."""

@@ -61,7 +61,7 @@ def outlook(history: History, now_s: float, readings: Readings, controller: str,
     site, read_kw = history.filled(minute_of(now_s), days_back(history), DAYS_AHEAD)
     now = (minute_of(now_s) - int(site.utc_s[0])) // ROW_S
     saving, since = _saving(history, site, now)
-    coarse = metered_so_far(site, read_kw, now).coarsened(_STEP_S)
+    coarse = metered_so_far(site, read_kw, now, history.settings).coarsened(_STEP_S)
     start = int(np.searchsorted(coarse.utc_s, now_s - _STEP_S, side="right"))
     known = inputs.History(coarse, max(start - 1, 0), start, np.full(len(coarse), np.nan))
     stores = {name: readings.get(name) for name in ("ess_soc", "ev_soc", "indoor_c")}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkems.arrays import Floats
+from parkems.config import Settings
 from parkems.controllers.regulator import Regulator
 from parkems.data.site import Site
 from parkems.errors import InputError
@@ -130,10 +131,11 @@ def days_back(history: History) -> int:
     return max(HISTORY_DAYS, dr.lookback_days) + 2
 
 
-def metered_so_far(site: Site, read_kw: Floats, now: int) -> Site:
+def metered_so_far(site: Site, read_kw: Floats, now: int, settings: Settings) -> Site:
     """For the ledger: a gap sets no peak, but within the interval under way it is taken to be like its neighbours."""
     assert site.grid_kw is not None
-    is_recent = np.arange(len(site)) >= now - 3600 // ROW_S
+    interval_s = 60 * min((rule.interval_min or 1 for rule in settings.tariff.demand), default=1)
+    is_recent = np.arange(len(site)) >= now - site.local_s[now] % interval_s // ROW_S
     return replace(site, grid_kw=np.where(is_recent, site.grid_kw, np.nan_to_num(read_kw)))
 
 
@@ -144,7 +146,7 @@ class _Day:
         site, read_kw = history.filled(request.minute_s, days_back(history), DAYS_AHEAD)
         self._row = (request.minute_s - int(site.utc_s[0])) // ROW_S
         self._scenario = scenario = build_scenario(history.settings, site, self._row, goes_on=True)
-        metered = replace(scenario, site=metered_so_far(site, read_kw, self._row))
+        metered = replace(scenario, site=metered_so_far(site, read_kw, self._row, history.settings))
         state = starting_state(metered, dict.fromkeys(("ess_soc", "ev_soc", "indoor_c")), None)[0]
         self._state: State = with_meter(scenario, state)
         self._regulator, self._charges = make_regulator(scenario), open_charges(scenario)

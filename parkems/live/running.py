@@ -65,14 +65,18 @@ def rehearse(settings: Settings, controller: str, run: Run | None, file: Site | 
     if controller != AGENT and controller_class(controller).has_foresight:
         raise InputError(f"The {controller} needs the future's measurements, so it cannot run a site. Use mpc.")
     minute_s, idle = minute_of(now_s), {"grid_kw": 0.0, "ess_kw": 0.0, "ess_soc": 0.5, "outdoor_c": 20.0}
-    history = History(settings, file.name if file else "the site", np.array([Minute.of(minute_s - ROW_S, idle)]), [], file)
+    history = History(
+        settings, file.name if file else "the site", np.array([Minute.of(minute_s - ROW_S, idle)]), [], file
+    )
     site = history.filled(minute_s, 7, 2)[0]
     scenario = build_scenario(settings, replace(site, notes=()), (minute_s - int(site.utc_s[0])) // ROW_S, goes_on=True)
     if controller == AGENT:
         regulated(scenario, controller, run)
     notes = [*(file.notes if file else ()), *scenario.notes]
     if file and is_sample(file):
-        notes.append(f"{file.name} is the synthetic sample, and the forecasts rest on it. Give your own history, or none.")
+        notes.append(
+            f"{file.name} is the synthetic sample, and the forecasts rest on it. Give your own history, or none."
+        )
     return notes
 
 

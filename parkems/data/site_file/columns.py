@@ -18,7 +18,7 @@ from parkems.tables.words import plain
 HIGHEST_KW = 1e9
 HIGHEST_PRICE = 1e6
 OUTDOOR_RANGE_C = (-90.0, 65.0)
-_RANGES = {
+RANGES = {
     "production_kw": (-HIGHEST_KW, HIGHEST_KW),
     "office_kw": (-HIGHEST_KW, HIGHEST_KW),
     "pv_kw": (-HIGHEST_KW, HIGHEST_KW),
@@ -35,7 +35,7 @@ _RANGES = {
     "ess_kw": (-HIGHEST_KW, HIGHEST_KW),
     "ess_soc": (0.0, 1.0),
 }
-_NAMES = ("timestamp", *_RANGES)
+_NAMES = ("timestamp", *RANGES)
 _MAY_BE_BLANK = ("dr_price", "dr_target_kw", "dr_share", "grid_kw", "peak_alert", *ESS_LOG)
 _SWITCHES = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "是"], "1"),
@@ -76,7 +76,7 @@ def match_columns(table: Table, required: Collection[str]) -> tuple[dict[str, Co
     # A column like grid_kwh is often there for other uses, and is no reason to refuse the file.
     absent = [
         name
-        for name in _RANGES
+        for name in RANGES
         if name not in columns and name not in ("grid_kw", "reactive_kvar", "peak_alert", "dr_share", *ESS_LOG)
     ]
     for column in unknown:
@@ -134,7 +134,7 @@ def read_values(table: Table, name: str, column: Column, notes: list[str], may_b
 
 
 def _check_range(table: Table, name: str, column: Column, values: Floats) -> None:
-    lowest, highest = _RANGES[name]
+    lowest, highest = RANGES[name]
     wrong = (values < lowest) | (values > highest)
     allowed = f"between {lowest:g} and {highest:g}"
     if name == "working_day":

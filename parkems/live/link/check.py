@@ -12,7 +12,11 @@ from parkems.live.safety.readings import Readings, believable_ranges, disbelief
 
 # A load below this share of the battery's rating is more likely a wrong unit than a real site's.
 _SMALL = 0.002
-_WAYS = {"grid_kw": ("importing", "exporting"), "ess_kw": ("charging", "discharging"), "ev_kw": ("charging", "discharging")}
+_WAYS = {
+    "grid_kw": ("importing", "exporting"),
+    "ess_kw": ("charging", "discharging"),
+    "ev_kw": ("charging", "discharging"),
+}
 
 
 class Checked(NamedTuple):
@@ -45,7 +49,12 @@ def check_points(settings: Settings, highest_load_kw: float | None) -> list[Chec
 
 
 def _judged(
-    name: str, point: Point, values: Readings, ranges: dict[str, tuple[float, float]], settings: Settings, points: Points
+    name: str,
+    point: Point,
+    values: Readings,
+    ranges: dict[str, tuple[float, float]],
+    settings: Settings,
+    points: Points,
 ) -> Checked:
     value, rated_kw = values[name], settings.ess.rated_kw
     doubt = disbelief(value, ranges[name])
@@ -59,7 +68,9 @@ def _judged(
         return Checked(name, point.place, value if abs(value) < 1e300 else None, False, doubt)
     verdict = f"{value:.1%} full" if name.endswith("soc") else "believable"
     if name in _WAYS:
-        verdict = f"{_WAYS[name][value < 0]}: compare that with its display" if value else "at rest, so its sign is unknown"
+        verdict = (
+            f"{_WAYS[name][value < 0]}: compare that with its display" if value else "at rest, so its sign is unknown"
+        )
     return Checked(name, point.place, value, True, verdict)
 
 

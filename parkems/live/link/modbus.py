@@ -14,7 +14,8 @@ from parkems.live.link.errors import LinkError
 
 _TIMEOUT_S = 1.0
 _FORMATS = {
-    "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "int64": "q", "uint64": "Q", "float64": "d",
+    "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "int64": "q", "uint64": "Q",
+    "float64": "d",
 }  # fmt: skip
 # SunSpec's scale factors lie within this, and -32768 says that there is none.
 _MOST_EXPONENT = 10
@@ -42,7 +43,7 @@ def encode(raw: float, kind: str, words: str = "big") -> list[int]:
 class ModbusHost:
     def __init__(self, address: str) -> None:
         host, port = split_address(address)
-        self._client = ModbusTcpClient(host, port=port, timeout=_TIMEOUT_S, retries=0)
+        self._client: Any = ModbusTcpClient(host, port=port, timeout=_TIMEOUT_S, retries=0)
         self.connections = 0
         """A device may have forgotten its mode whenever this has grown."""
         self._silent: dict[int | None, str] = {}

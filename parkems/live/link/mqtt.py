@@ -3,6 +3,7 @@
 import json
 import os
 import ssl
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -40,6 +41,7 @@ class Broker:
         self.connections, self._trouble = 0, "no connection to the broker. Check its address, and mqtt_tls"
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.on_connect, client.on_message = self._on_connect, self._on_message
+        client.on_connect_fail = self._on_connect_fail
         client.reconnect_delay_set(1, 4)
         if link.mqtt_user:
             client.username_pw_set(link.mqtt_user, os.environ.get(PASSWORD))
@@ -90,8 +92,13 @@ class Broker:
         for topic in self._topics:
             client.subscribe(topic, qos=1)
 
+    def _on_connect_fail(self, _client: Client, _data: Any) -> None:
+        # It is called while the error is being handled.
+        if isinstance(error := sys.exception(), ssl.SSLCertVerificationError):
+            self._trouble = f"the broker's certificate is not trusted ({error.verify_message}). Check mqtt_ca_file"
+
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        payload = message.payload[: _LONGEST_MESSAGE + 1]
+        payload = bytes(message.payload[: _LONGEST_MESSAGE + 1])
         if message.topic == self._news_topic:
             self.news.append(payload)
         else:

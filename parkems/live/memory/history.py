@@ -52,8 +52,8 @@ class History:
         dr_price, alert = (np.nan_to_num(columns.pop(name)) for name in ("dr_price", "peak_alert"))
         given = {name: values for name, values in columns.items() if not np.isnan(values).all()}
         return Site(
-            self.name, zone, ROW_S, utc_s, loads["production_kw"], np.zeros(len(utc_s)), loads["pv_kw"], dr_price, working,
-            synthetic=self.is_synthetic, notes=notes, peak_alert=alert if alert.any() else None,
+            self.name, zone, ROW_S, utc_s, loads["production_kw"], np.zeros(len(utc_s)), loads["pv_kw"], dr_price,
+            working, synthetic=self.is_synthetic, notes=notes, peak_alert=alert if alert.any() else None,
             **given,  # type: ignore[arg-type]
         )  # fmt: skip
 
@@ -63,13 +63,16 @@ class History:
         site = self._with_old_weeks(self.measured(earliest_s, now_s, stop_s), now_s)
         site = site.rows(int(np.argmax(~np.isnan(site.production_kw))), len(site))
         assert site.grid_kw is not None
-        columns = {name: _like_before(site, values) for name in _MEASURED if (values := getattr(site, name)) is not None}
+        columns = {
+            name: _like_before(site, values) for name in _MEASURED if (values := getattr(site, name)) is not None
+        }
         whole = replace(site, **columns)  # type: ignore[arg-type]
         return priced(whole, self.settings, (now_s - int(site.utc_s[0])) // ROW_S), site.grid_kw
 
     def _file_columns(self) -> dict[str, Floats]:
         """Without a point for the PV, it is a part of the load."""
-        assert (file := self.file)
+        file = self.file
+        assert file
         pv_kw, load_kw = np.nan_to_num(file.pv_kw), file.production_kw + np.nan_to_num(file.office_kw)
         loads = (load_kw, pv_kw) if self.settings.link.pv_kw else (load_kw - pv_kw, 0 * pv_kw)
         others = {name: getattr(file, name) for name in ("outdoor_c", *COLUMNS, "dr_share")}

@@ -25,7 +25,9 @@ class Minute(NamedTuple):
         """`readings` has hvac_kw and ev_kw only for devices that are controlled."""
         grid_kw, ess_kw, pv_kw = readings["grid_kw"], readings["ess_kw"], readings.get("pv_kw", 0.0)
         production_kw = grid_kw - ess_kw + pv_kw - readings.get("hvac_kw", 0.0) - readings.get("ev_kw", 0.0)
-        return cls(utc_s, grid_kw, ess_kw, production_kw, pv_kw, readings.get("outdoor_c", math.nan), readings["ess_soc"])
+        return cls(
+            utc_s, grid_kw, ess_kw, production_kw, pv_kw, readings.get("outdoor_c", math.nan), readings["ess_soc"]
+        )
 
 
 def minute_of(utc_s: float) -> int:

@@ -46,10 +46,13 @@ def read_state(folder: Path) -> Stored:
     """It may be in use."""
     if not (folder / FILE).is_file():
         raise InputError(f"{folder}: it has no {FILE}. Name the folder that `parkems run --state` was given.")
-    with _explained(folder), closing(sqlite3.connect(f"{(folder / FILE).resolve().as_uri()}?mode=ro", uri=True)) as base:
+    with (
+        _explained(folder),
+        closing(sqlite3.connect(f"{(folder / FILE).resolve().as_uri()}?mode=ro", uri=True)) as base,
+    ):
         _check_format(base, folder)
         rows = base.execute(f"SELECT {', '.join(Minute._fields)} FROM minutes ORDER BY utc_s")
-        minutes = np.fromiter(rows, np.dtype((float, len(Minute._fields))))
+        minutes: Any = np.fromiter(rows, np.dtype((float, len(Minute._fields))))
         news = [News(*row) for row in base.execute("SELECT * FROM news ORDER BY rowid")]
         return Stored(minutes, news, bool(base.execute("SELECT 1 FROM about WHERE key = 'synthetic'").fetchone()))
 

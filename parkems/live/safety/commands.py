@@ -123,7 +123,9 @@ class Commands:
         written.misses += 1
         if written.misses > 2:
             sent, written.asked, written.misses = written.held, math.nan, 0
-            raise LinkError(f"{sent:g} was written, but it reads {found:g}. If it cannot be read, set read_back = false")
+            raise LinkError(
+                f"{sent:g} was written, but it reads {found:g}. If it cannot be read, set read_back = false"
+            )
         return True
 
     def _watch(self, measured_kw: float, steady_s: float) -> Faults:

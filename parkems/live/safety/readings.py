@@ -1,7 +1,6 @@
 """Which readings can be believed: each by its size, and some by how they move together."""
 
 import math
-from collections import deque
 
 from parkems.config import Settings
 from parkems.data.site_file.columns import OUTDOOR_RANGE_C
@@ -25,10 +24,20 @@ def believable_ranges(settings: Settings, highest_load_kw: float | None) -> dict
     site, ess_kw = settings.site, settings.ess.rated_kw
     known_kw = [kw for kw in (highest_load_kw, site.import_limit_kw, site.transformer_kva) if kw]
     site_kw = 10 * (max(known_kw) + ess_kw) if known_kw else 500 * ess_kw
-    powers_kw = {"grid_kw": site_kw, "ess_kw": 1.5 * ess_kw, "max_charge_kw": 100 * ess_kw, "max_discharge_kw": 100 * ess_kw}
+    powers_kw = {
+        "grid_kw": site_kw,
+        "ess_kw": 1.5 * ess_kw,
+        "max_charge_kw": 100 * ess_kw,
+        "max_discharge_kw": 100 * ess_kw,
+    }
     powers_kw |= {"hvac_kw": 2 * settings.hvac.rated_kw, "ev_kw": 2 * settings.ev.rated_kw}
     ranges = {name: (-kw, kw) for name, kw in powers_kw.items()} | {"pv_kw": (-0.1 * ess_kw, site_kw)}
-    return ranges | {"ess_soc": (-0.02, 1.05), "ev_soc": (-0.02, 1.05), "outdoor_c": OUTDOOR_RANGE_C, "indoor_c": (-50, 60)}
+    return ranges | {
+        "ess_soc": (-0.02, 1.05),
+        "ev_soc": (-0.02, 1.05),
+        "outdoor_c": OUTDOOR_RANGE_C,
+        "indoor_c": (-50, 60),
+    }
 
 
 def disbelief(value: float, bounds: tuple[float, float]) -> str | None:
@@ -46,7 +55,7 @@ class Believer:
         self._last: dict[str, tuple[float, float]] = {}
         self._soc, self._passed_kwh, self._then_s = math.nan, 0.0, math.nan
         self._grid_kw, self._ess_kw_then = math.nan, 0.0
-        self._unanswered: deque[float] = deque(maxlen=1)
+        self._unanswered_s = math.inf
         """When the battery made a move that the meter has yet to show."""
 
     def check(self, values: Readings, faults: Faults, steady_s: float) -> tuple[Readings, Faults]:
@@ -83,9 +92,9 @@ class Believer:
         """A gateway may go on serving the last value of a meter that it has lost."""
         if values["grid_kw"] != self._grid_kw:
             self._grid_kw, self._ess_kw_then = values["grid_kw"], values["ess_kw"]
-            self._unanswered.clear()
-        elif not self._unanswered and abs(values["ess_kw"] - self._ess_kw_then) > _MOVED_SHARE * self._ess.rated_kw:
-            self._unanswered.append(steady_s)
-        if self._unanswered and steady_s - self._unanswered[0] > self._lag_s + _GRACE_S:
+            self._unanswered_s = math.inf
+        elif abs(values["ess_kw"] - self._ess_kw_then) > _MOVED_SHARE * self._ess.rated_kw:
+            self._unanswered_s = min(self._unanswered_s, steady_s)
+        if steady_s - self._unanswered_s > self._lag_s + _GRACE_S:
             return {"grid_kw": f"it is frozen at {self._grid_kw:g}, although the battery's power has changed"}
         return {}

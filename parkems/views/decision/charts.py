@@ -1,34 +1,17 @@
-"""The page's charts, as SVG paths. They stretch to any width, and their labels are the page's own text."""
+"""The charts of the owner's page."""
 
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from parkems.arrays import Floats
 from parkems.data.stamps import DAY_S, format_day
 from parkems.studies.decision import Decision
 from parkems.views.decision.language import Language
 from parkems.views.decision.wording import FACTORS
+from parkems.views.svg_chart import Chart, Scale, Series, step_chart
 
-HEIGHT = 1000
 _FINEST_STEP_S = 900
-
-
-class Series(NamedTuple):
-    style: str
-    """Its class in the style sheet."""
-    name: str
-    path: str
-
-
-class Chart(NamedTuple):
-    unit: str
-    width: int
-    series: list[Series]
-    y_labels: list[tuple[float, str]]
-    """Like the next, each with its place in percent."""
-    x_labels: list[tuple[float, str]]
 
 
 class Bar(NamedTuple):
@@ -39,37 +22,9 @@ class Bar(NamedTuple):
     is_gain: bool
 
 
-class _Scale:
-    """From values to heights, between round numbers that include 0."""
-
-    def __init__(self, *values: Floats, steps: int = 5) -> None:
-        low, high = min(0.0, *(each.min() for each in values)), max(1e-6, *(each.max() for each in values))
-        self._ticks = np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high))
-
-    def heights(self, values: Floats | float) -> Floats:
-        return np.asarray(HEIGHT * (self._ticks[-1] - values) / np.ptp(self._ticks)).round()
-
-    def labels(self) -> list[tuple[float, str]]:
-        return [(100 * float(self.heights(tick)) / HEIGHT, f"{round(tick, 9):z,.10g}") for tick in self._ticks]
-
-    def steps(self, values: Floats) -> str:
-        """Each value holds for one unit of width."""
-        heights = self.heights(values).astype(int)
-        return f"M0 {heights[0]}h1" + "".join(f"v{rise}h1" if rise else "h1" for rise in np.diff(heights).tolist())
-
-    def bars(self, values: Floats, offset: float, width: float) -> str:
-        zero = self.heights(0.0)
-        return "".join(
-            f"M{x + offset:g} {zero:g}V{y:g}h{width:g}V{zero:g}z" for x, y in enumerate(self.heights(values))
-        )
-
-    def line(self, values: Floats) -> str:
-        return "M" + "L".join(f"{x + 0.5:g} {y:g}" for x, y in enumerate(self.heights(values)))
-
-
 def cash_chart(_: Language, decision: Decision) -> Chart:
     cash = np.array(decision.size.cash_flow)
-    scale = _Scale(cash, cash.cumsum())
+    scale = Scale(cash, cash.cumsum())
     series = [
         Series("after bars", _("Net cash"), scale.bars(cash, 0.15, 0.7)),
         Series("total", _("Cumulative"), scale.line(cash.cumsum())),
@@ -79,7 +34,7 @@ def cash_chart(_: Language, decision: Decision) -> Chart:
 
 def months_chart(_: Language, decision: Decision) -> Chart:
     before, after = np.array([[month.total for month in pair] for pair in decision.months]).T
-    scale = _Scale(before, after)
+    scale = Scale(before, after)
     series = [
         Series("before bars", _("Without the battery"), scale.bars(before, 0.12, 0.38)),
         Series("after bars", _("With the battery"), scale.bars(after, 0.5, 0.38)),
@@ -99,8 +54,7 @@ def day_charts(_: Language, decision: Decision, day: int) -> list[Chart]:
         ("charge", _("State of charge"), "%", 100 * after.ess_soc[rows]),
         ("price", _("Price"), f"{_.money_unit}/kWh", scenario.price[scenario.rows][rows]),
     ):
-        scale = _Scale(values.round(6), steps=2)
-        charts.append(Chart(unit, len(rows), [Series(style, name, scale.steps(values))], scale.labels(), hours))
+        charts.append(step_chart(unit, {(style, name): values}, hours, steps=2))
     return charts
 
 
@@ -131,12 +85,8 @@ def tornado(_: Language, decision: Decision) -> tuple[list[tuple[str, list[Bar]]
 
 
 def _imports(_: Language, before_kw: Floats, after_kw: Floats, x_labels: list[tuple[float, str]]) -> Chart:
-    scale = _Scale(before_kw, after_kw)
-    series = [
-        Series("before", _("Without the battery"), scale.steps(before_kw)),
-        Series("after", _("With the battery"), scale.steps(after_kw)),
-    ]
-    return Chart(_("Import, in kW"), len(before_kw), series, scale.labels(), x_labels)
+    lines = {("before", _("Without the battery")): before_kw, ("after", _("With the battery")): after_kw}
+    return step_chart(_("Import, in kW"), lines, x_labels)
 
 
 def _centred(names: list[str], most: int) -> list[tuple[float, str]]:
