@@ -156,7 +156,7 @@ def _write_comparison(report: "Report", paths: list[Path]) -> list[str]:
 
 def _write_decision(decision: "Decision", paths: list[Path], lang: str) -> list[str]:
     """Returns what to say of it."""
-    from parkems.views.decision import wording
+    from parkems.views.decision import installed, wording
     from parkems.views.decision.language import Language
     from parkems.views.decision.page import decision_html
     from parkems.views.decision.workbook import workbook_bytes
@@ -165,5 +165,9 @@ def _write_decision(decision: "Decision", paths: list[Path], lang: str) -> list[
     for path in paths:
         write_atomic(path, (workbook_bytes if path.suffix.lower() == ".xlsx" else decision_html)(decision, lang))
     language = Language(lang, decision.settings.site.currency)
-    lines = [wording.verdict(language, decision), *wording.reasons(language, decision)]
+    lines = [
+        *installed.opening(language, decision),
+        wording.verdict(language, decision),
+        *wording.reasons(language, decision),
+    ]
     return list(filter(None, [*lines, wording.synthetic(language, decision)]))

@@ -8,11 +8,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from parkems.arrays import Ints
-from parkems.config import Settings, load_settings
+from parkems.config import Settings
 from parkems.data.stamps import format_day
 from parkems.errors import InputError
 from parkems.model.billing.periods import RECENT_DAYS, TERMS
 from parkems.progress import Progress, silent
+from parkems.studies.audit.findings import Audit, audit, has_log
 from parkems.studies.evaluation import Result
 from parkems.studies.meter_bill import MonthBill
 from parkems.studies.report import bills_of
@@ -44,6 +45,8 @@ class Decision:
     after: Result
     timetable: MonthTimetable | None
     carbon_price_per_kg: float
+    audit: Audit | None = None
+    """Of the battery that the site already has, if the window holds its log."""
 
     @property
     def size(self) -> Size:
@@ -56,7 +59,7 @@ class Decision:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.sizing.notes
+        return tuple(dict.fromkeys((*self.sizing.notes, *(self.audit.notes if self.audit else ()))))
 
     @property
     def control(self) -> Control:
@@ -156,6 +159,7 @@ class Decision:
             "typical_day": format_day(self.typical_day),
             "worst_day": format_day(self.worst_day),
             "timetable": self.timetable and self.timetable.to_dict(),
+            "audit": self.audit and self.audit.to_dict(),
         }
 
     @property
@@ -187,6 +191,8 @@ def decide(
     if not study.settings.ess.enabled:
         raise InputError("The owner's report is about a battery, and ess.enabled is false. Set it to true.")
     studies = {name: _without_carbon_price(each) for name, each in (tariffs or {}).items()}
+    # First, so that a log that is refused costs no time.
+    installed = audit(_without_carbon_price(study), progress=progress) if has_log(study) else None
     sizing = size(
         _without_carbon_price(study),
         capacity_kwh,
@@ -198,11 +204,14 @@ def decide(
         controls=True,
     )
     assert sizing.before_and_after
-    return Decision(sizing, *sizing.before_and_after, _next_timetable(sizing), study.settings.carbon.price_per_kg)
+    carbon_price = study.settings.carbon.price_per_kg
+    return Decision(sizing, *sizing.before_and_after, _next_timetable(sizing), carbon_price, installed)
 
 
 def _without_carbon_price(study: Study) -> Study:
-    return replace(study, settings=load_settings(overrides={"carbon.price_per_kg": 0.0}, base=study.settings))
+    """A copy still knows which keys the user set, which the audit asks."""
+    carbon = study.settings.carbon.model_copy(update={"price_per_kg": 0.0})
+    return replace(study, settings=study.settings.model_copy(update={"carbon": carbon}))
 
 
 def _next_timetable(sizing: Sizing) -> MonthTimetable | None:

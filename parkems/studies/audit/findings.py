@@ -229,6 +229,7 @@ def _above_the_optimum(comparison: Comparison, same: SameBattery, logged: Bools)
             under = f" under your {', '.join(own)}" if own else ""
             causes.insert(0, f"the real battery at times did more than the simulated one can{under}")
         notes.append(
-            f"{row['controller']} captures {row['captured']:.1%}, more than the optimum. Likely: {'; or '.join(causes)}."
+            f"{row['controller']} captures {row['captured']:.1%}, more than the optimum. "
+            f"Likely: {'; or '.join(causes)}."
         )
     return notes

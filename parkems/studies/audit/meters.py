@@ -16,7 +16,7 @@ _NOTABLE_DIFFERENCE = 0.01
 
 
 def behind_the_meter(site: Site) -> Site:
-    """With a whole grid_kw, no log and no sessions. Its load is all that the meter saw beside the PV and the battery."""
+    """With a whole grid_kw, no log and no sessions. Its load is all that the meter saw but PV and battery."""
     assert site.ess_kw is not None
     notes, logged = list(site.notes), np.isfinite(site.ess_kw)
     pv_kw, office_kw = _filled(site, site.pv_kw), _filled(site, site.office_kw)

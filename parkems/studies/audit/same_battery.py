@@ -24,6 +24,10 @@ class Used(NamedTuple):
     source: str
     """log, settings or default."""
 
+    @property
+    def text(self) -> str:
+        return str(self.value).lower() if isinstance(self.value, bool) else f"{round(self.value, 3):.10g}"
+
 
 class SameBattery(NamedTuple):
     settings: Settings

@@ -5,9 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from parkems.arrays import Floats
+from parkems.arrays import Floats, Ints
 from parkems.data.stamps import DAY_S, format_day
+from parkems.studies.audit import Audit
+from parkems.studies.audit.findings import INSTALLED
+from parkems.studies.comparison import OPTIMUM, REFERENCE
 from parkems.studies.decision import Decision
+from parkems.views.decision.installed import NAMES
 from parkems.views.decision.language import Language
 from parkems.views.decision.wording import FACTORS
 
@@ -92,8 +96,7 @@ def day_charts(_: Language, decision: Decision, day: int) -> list[Chart]:
     """The import, the state of charge and the price."""
     scenario, after = decision.sizing.scenario, decision.after.steps
     rows = np.flatnonzero(scenario.site.day[scenario.rows] == day)
-    clock_s = scenario.site.local_s[scenario.rows][rows] % DAY_S
-    hours = [(100 * int(x) / len(rows), f"{clock_s[x] // 3600:02}:00") for x in np.flatnonzero(clock_s % 14400 == 0)]
+    hours = _hours(scenario.site.local_s[scenario.rows][rows])
     charts = [_imports(_, decision.before.steps.grid_kw[rows], after.grid_kw[rows], hours)]
     for style, name, unit, values in (
         ("charge", _("State of charge"), "%", 100 * after.ess_soc[rows]),
@@ -102,6 +105,16 @@ def day_charts(_: Language, decision: Decision, day: int) -> list[Chart]:
         scale = _Scale(values.round(6), steps=2)
         charts.append(Chart(unit, len(rows), [Series(style, name, scale.steps(values))], scale.labels(), hours))
     return charts
+
+
+def lost_day_chart(_: Language, audit: Audit) -> Chart:
+    """The import on the day on which the installed control lost most."""
+    scenario, rows = audit.scenario, audit.rows_of(audit.lost_days[0])
+    styles = {REFERENCE: "before", INSTALLED: "installed", OPTIMUM: "after"}
+    grids_kw = {name: audit.results[name].steps.grid_kw[rows] for name in styles}
+    scale, local_s = _Scale(*grids_kw.values()), scenario.site.local_s[scenario.rows][rows]
+    series = [Series(styles[name], _(NAMES[name]), scale.steps(grid_kw)) for name, grid_kw in grids_kw.items()]
+    return Chart(_("Import, in kW"), len(local_s), series, scale.labels(), _hours(local_s))
 
 
 def year_chart(_: Language, decision: Decision) -> tuple[Chart, list[tuple[int, str]]]:
@@ -137,6 +150,11 @@ def _imports(_: Language, before_kw: Floats, after_kw: Floats, x_labels: list[tu
         Series("after", _("With the battery"), scale.steps(after_kw)),
     ]
     return Chart(_("Import, in kW"), len(before_kw), series, scale.labels(), x_labels)
+
+
+def _hours(local_s: Ints) -> list[tuple[float, str]]:
+    clock_s = local_s % DAY_S
+    return [(100 * int(x) / len(clock_s), f"{clock_s[x] // 3600:02}:00") for x in np.flatnonzero(clock_s % 14400 == 0)]
 
 
 def _centred(names: list[str], most: int) -> list[tuple[float, str]]:

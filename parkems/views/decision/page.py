@@ -9,7 +9,7 @@ from parkems.data.stamps import format_day
 from parkems.notes import remarks_among, warnings_among
 from parkems.studies.decision import Decision
 from parkems.version import __version__
-from parkems.views.decision import charts, wording
+from parkems.views.decision import charts, installed, wording
 from parkems.views.decision.inputs import Input, inputs
 from parkems.views.decision.language import Language
 from parkems.views.html import template
@@ -26,6 +26,7 @@ def decision_html(decision: Decision, language: str = "en") -> str:
         finance=decision.settings.finance,
         site=decision.sizing.scenario.site,
         wording=wording,
+        installed=installed,
         charts=charts,
         format_day=format_day,
         years=_years_table(_, decision),

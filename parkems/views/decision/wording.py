@@ -77,7 +77,9 @@ def size_name(decision: Decision) -> str:
 
 
 def verdict(_: Language, decision: Decision) -> str:
-    return _(VERDICTS[decision.verdict], size=size_name(decision))
+    text = _(VERDICTS[decision.verdict], size=size_name(decision))
+    has_one = decision.sizing.scenario.site.ess_kw is not None
+    return _("If the site had no battery: {verdict}", verdict=text) if has_one else text
 
 
 def reasons(_: Language, decision: Decision) -> list[str]:
@@ -169,11 +171,11 @@ def carbon(_: Language, decision: Decision) -> str:
 
 def charges_table(_: Language, decision: Decision) -> Table:
     rows = {_(CHARGES[term]): amounts for term, amounts in decision.charges.items()}
-    return _before_and_after(_, _("Charge"), rows)
+    return before_and_after(_, _("Charge"), rows)
 
 
 def months_table(_: Language, decision: Decision) -> Table:
-    return _before_and_after(_, _("Month"), {one.month: (one.total, other.total) for one, other in decision.months})
+    return before_and_after(_, _("Month"), {one.month: (one.total, other.total) for one, other in decision.months})
 
 
 def saving_table(_: Language, decision: Decision) -> Table | None:
@@ -279,7 +281,7 @@ def synthetic(_: Language, decision: Decision) -> str:
     return _("The data is synthetic, in whole or in part, so no figure describes a real site.") * site.partly_synthetic
 
 
-def _before_and_after(_: Language, title: str, amounts: dict[str, tuple[float, float]]) -> Table:
+def before_and_after(_: Language, title: str, amounts: dict[str, tuple[float, float]]) -> Table:
     before, after = (sum(each[side] for each in amounts.values()) for side in (0, 1))
     rows: list[list[str | float]] = [[name, one, other, one - other] for name, (one, other) in amounts.items()]
     head = [title, _("Without the battery"), _("With the battery"), _("Saving")]

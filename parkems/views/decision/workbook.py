@@ -13,7 +13,7 @@ from parkems.config.finance import MACRS
 from parkems.notes import remarks_among, warnings_among
 from parkems.studies.decision import Decision
 from parkems.studies.sizing.notes import years_beyond_the_cells
-from parkems.views.decision import wording
+from parkems.views.decision import installed, wording
 from parkems.views.decision.formulas import COLUMNS, DERIVED, OUTLASTS_THE_CELLS, RESULTS, WORKINGS
 from parkems.views.decision.inputs import Input, inputs
 from parkems.views.decision.language import Language
@@ -58,6 +58,9 @@ class _Book:
         project = self._cash_flow(self._sheet(_("Cash flow"), 28, 13), has_loan=False)
         equity = self._cash_flow(self._sheet(_("With the loan"), 28, 13), has_loan=True)
         self._summary(summary, project, equity)
+        if audit := decision.audit:
+            tables = list(installed.tables(_, audit).values())
+            self._tables(_("The installed battery"), installed.summary(_, audit), tables)
         bills = (wording.charges_table, wording.saving_table, wording.months_table)
         self._tables(_("Bill"), [wording.carbon(_, decision)], [table(_, decision) for table in bills])
         risks = (wording.swings_table, wording.controls_table, wording.sizes_table)
@@ -74,7 +77,8 @@ class _Book:
     def _summary(self, sheet: Any, project: dict[str, Any], equity: dict[str, Any]) -> None:
         _, decision = self._language, self._decision
         self._text(sheet, 0, 0, wording.verdict(_, decision), "title")
-        lines = [wording.synthetic(_, decision), *wording.reasons(_, decision), wording.break_even(_, decision)]
+        lines = [wording.synthetic(_, decision), *installed.opening(_, decision)]
+        lines += [*wording.reasons(_, decision), wording.break_even(_, decision)]
         lines += [wording.lever(_, decision, each) for each in decision.levers[:2]]
         row = self._prose(sheet, 1, [*lines, _("The figures below follow the inputs. The sentences above do not.")])
         for column, title in enumerate((_.money_unit, _("No loan"), _("With the loan"))):

@@ -77,11 +77,7 @@ def _explanations(audit: Audit) -> list[str]:
         "Captured is the share of the gain of the optimum, which knows the future and cannot be run.",
     ]
     for source, words in _SOURCES.items():
-        values = [
-            f"{key} = {str(value).lower() if isinstance(value, bool) else f'{round(value, 3):g}'}"
-            for key, (value, own) in audit.used.items()
-            if own == source
-        ]
+        values = [f"{key} = {each.text}" for key, each in audit.used.items() if each.source == source]
         lines += [f"{words}: {', '.join(values)}."] * bool(values)
     return lines
 
