@@ -95,7 +95,7 @@ def logged_battery(site: Site, capacity_kwh: float = 0.0) -> LoggedBattery:
     efficiency = efficiency and min(efficiency, 1.0)
     band, lost_kwh, self_discharge_kw = None, 0.0, 0.0
     if fit and site.ess_soc is not None:
-        band = float(np.nanmin(site.ess_soc)), float(np.nanmax(site.ess_soc))
+        band = fit.band
         usable_kwh = (band[1] - band[0]) / fit.soc_per_kwh_out
         # Less than a hundredth of a percent an hour is the fit's noise, and would only slow the optimum.
         if fit.soc_lost_per_h > 1e-4:

@@ -12,6 +12,8 @@ _LEAST_EXPLAINED = 0.8
 _LEAST_MOVED = 0.5
 # Loggers read the charge at a row's end, middle or start. Each is tried, as a delay in rows.
 _DELAYS = (0.0, 0.5, 1.0, -0.5, -1.0)
+# A change of the charge that is this far from what the power explains is a dropout or a recalibration.
+_JUMP = 0.02
 
 
 class ChargeFit(NamedTuple):
@@ -20,6 +22,8 @@ class ChargeFit(NamedTuple):
     """Both are negative if the power has the wrong sign."""
     soc_lost_per_h: float
     """At rest."""
+    band: tuple[float, float]
+    """The lowest and the highest charge."""
 
     @property
     def round_trip(self) -> float:
@@ -36,7 +40,7 @@ def fit_charge(power_kw: Floats, soc: Floats, resting: Bools, dt_h: float) -> Ch
     if np.isnan(soc).all():
         return None
     # An empty battery has nothing left to lose.
-    leaking = resting & (soc > np.nanmin(soc) + 0.01)
+    leaking = resting & (soc > np.nanquantile(soc, 0.02) + 0.01)
     causes = dt_h * np.column_stack([np.maximum(power_kw, 0.0), np.minimum(power_kw, 0.0), -1.0 * leaking])
     sums, blanks = np.nancumsum(causes, axis=0), np.cumsum(np.isnan(power_kw))
     rows = np.arange(len(soc))
@@ -49,11 +53,26 @@ def fit_charge(power_kw: Floats, soc: Floats, resting: Bools, dt_h: float) -> Ch
 
     def fitted(delay: float) -> tuple[float, Floats, Floats]:
         hourly = np.column_stack([np.diff(np.interp(ends - delay, rows, each)) for each in sums.T])[known]
-        slopes = np.linalg.lstsq(hourly, rise, rcond=None)[0]
-        return float(np.sum((rise - hourly @ slopes) ** 2)), slopes, hourly
+        kept = np.ones(len(rise), dtype=bool)
+        for _ in range(3):
+            slopes = np.linalg.lstsq(hourly[kept], rise[kept], rcond=None)[0]
+            misses = np.abs(rise - hourly @ slopes)
+            kept = misses <= max(_JUMP, np.quantile(misses, 0.95))
+        return float(np.sum(misses[kept] ** 2) / max(np.sum(rise[kept] ** 2), 1e-12)), slopes, hourly
 
     error, slopes, hourly = min(map(fitted, _DELAYS), key=lambda each: each[0])
     moved = np.abs(hourly.sum(axis=0) * slopes)[:2]
-    if error > (1 - _LEAST_EXPLAINED) * (rise @ rise) or moved.min() < _LEAST_MOVED or slopes[0] * slopes[1] <= 0:
+    if error > 1 - _LEAST_EXPLAINED or moved.min() < _LEAST_MOVED or slopes[0] * slopes[1] <= 0:
         return None
-    return ChargeFit(*map(float, slopes))
+    per_kwh_in, per_kwh_out, lost_per_h = slopes.tolist()
+    return ChargeFit(per_kwh_in, per_kwh_out, lost_per_h, _band(soc, np.abs(per_kwh_out * power_kw * dt_h)))
+
+
+def _band(soc: Floats, possible: Floats) -> tuple[float, float]:
+    """Only readings that the charge has moved to or from count, at a pace that the power around them allows."""
+    rows = np.flatnonzero(np.isfinite(soc))
+    moves, reach = np.abs(np.diff(soc[rows])), np.append(0.0, np.nancumsum(possible))
+    allowed = reach[np.minimum(rows[1:] + 2, len(soc))] - reach[rows[:-1]]
+    is_real = (moves > 0) & (moves <= allowed + _JUMP)
+    readings = np.append(soc[rows[:-1][is_real]], soc[rows[1:][is_real]]) if is_real.any() else soc[rows]
+    return float(readings.min()), float(readings.max())

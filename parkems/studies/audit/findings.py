@@ -141,7 +141,7 @@ def audit(study: Study, *, progress: Progress = silent) -> Audit:
     used_soc[INSTALLED] = np.nan_to_num(same.soc_before - same.soc_after) * logged
     costs = {name: price_per_soc * float(each.sum()) + 0.0 for name, each in used_soc.items()}
     results = (reference, installed, *(only_where(logged, each, installed) for each in rivals))
-    results = tuple(_with_cost(each, costs[each.controller]) for each in results)
+    results = tuple(_with_cost(each, costs[each.controller], price_per_soc) for each in results)
     comparison, days = Comparison(results, results[0]), tuple[LostDay, ...]()
     if comparison.optimum:
         extra_cost = price_per_soc * (used_soc[INSTALLED] - used_soc[OPTIMUM])
@@ -185,9 +185,12 @@ def _used_soc(result: Result) -> Floats:
     return -np.diff(result.steps.ess_soc, prepend=result.scenario.settings.ess.initial_soc)
 
 
-def _with_cost(result: Result, cost: float) -> Result:
-    """The optimum's bound was proven without that cost, so it no longer holds."""
-    return replace(result, bill=replace(result.bill, objective=result.bill.objective + cost), bound=None)
+def _with_cost(result: Result, cost: float, price_per_soc: float) -> Result:
+    """The optimum's bound was proven without that cost, so it takes the least that any controller could have."""
+    ess = result.scenario.settings.ess
+    least = min(price_per_soc * (ess.initial_soc - soc) for soc in (ess.soc_min, ess.initial_soc, ess.soc_max))
+    bound = None if result.bound is None else result.bound + least
+    return replace(result, bill=replace(result.bill, objective=result.bill.objective + cost), bound=bound)
 
 
 def _bill_of(study: Study, site: Site, result: Result) -> MeterBill:

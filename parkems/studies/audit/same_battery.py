@@ -92,9 +92,10 @@ def _states_of_charge(settings: Settings, site: Site, battery: LoggedBattery) ->
     full_kwh = max(battery.usable_kwh or 0.0, kwh_per_soc * (ess.soc_max - ess.soc_min))
     before, after = (ess.soc_min + each / kwh_per_soc for each in held_kwh(battery.cell_kwh, round_trip, full_kwh))
     if battery.soc_band and site.ess_soc is not None:
+        low, high = battery.soc_band
         # The sum stands in for the logged change where a reading is missing.
         change = np.where(battery.cell_kwh > 0, round_trip, 1.0) * battery.cell_kwh / kwh_per_soc
-        rows, known = np.arange(len(site)), np.isfinite(site.ess_soc)
+        rows, known = np.arange(len(site)), (site.ess_soc >= low) & (site.ess_soc <= high)
         summed = np.nancumsum(change)
         after = summed + np.interp(rows, rows[known], (site.ess_soc - summed)[known])
         before = np.append(after[0] - change[0], after[:-1])

@@ -61,7 +61,7 @@ def test_a_drifting_sum_does_not_pass_for_capacity():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_battery_that_is_never_full_or_empty_needs_a_long_log_or_its_charge(seed):
-    short = logged(5, asked=wandering(5, seed), with_soc=True)
+    short = logged(8, asked=wandering(8, seed), with_soc=True)
     assert logged_battery(short).round_trip_efficiency == pytest.approx(0.81)
     assert any("only that counts as usable" in note for note in logged_battery(short).notes)
     assert logged_battery(replace(short, ess_soc=None), 400).round_trip_efficiency is None
@@ -81,6 +81,13 @@ def test_a_charge_that_does_not_follow_the_power_is_not_used():
     found = logged_battery(replace(site, ess_soc=np.roll(site.ess_soc, 8)))
     assert (found.soc_band, found.usable_kwh) == (None, pytest.approx(288, rel=1e-4))
     assert "does not follow" in found.notes[0]
+
+
+def test_a_charge_that_drops_out_to_0_is_no_empty_battery():
+    site = logged(14, 15, with_soc=True)
+    site.ess_soc[[*range(30, 36), 500, 900]] = 0
+    found = logged_battery(site)
+    assert (*found.soc_band, found.round_trip_efficiency, found.usable_kwh) == pytest.approx((0.2, 1, 0.81, 288))
 
 
 def test_a_logger_s_spike_is_not_the_rating():
