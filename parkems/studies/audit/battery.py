@@ -93,25 +93,33 @@ def logged_battery(site: Site, capacity_kwh: float = 0.0) -> LoggedBattery:
     efficiency = fit.round_trip if fit else running_sum.fit_round_trip(cell_kwh)
     _check_balance(site, charged_kwh, discharged_kwh, efficiency, fit, capacity_kwh)
     efficiency = efficiency and min(efficiency, 1.0)
-    band, lost_kwh, self_discharge_kw = None, 0.0, 0.0
-    if fit and site.ess_soc is not None:
+    band, self_discharge_kw = None, 0.0
+    if fit:
         band = fit.band
         usable_kwh = (band[1] - band[0]) / fit.soc_per_kwh_out
         # Less than a hundredth of a percent an hour is the fit's noise, and would only slow the optimum.
         if fit.soc_lost_per_h > 1e-4:
             self_discharge_kw = fit.soc_lost_per_h * fit.capacity_kwh
-            leaking_h = np.sum(resting & (site.ess_soc > band[0] + 0.01)) * dt_h
-            lost_kwh = float(leaking_h * fit.soc_lost_per_h / fit.soc_per_kwh_out)
     else:
         # A meter's offset at rest would make a long pause look like a deep discharge.
         moving_kwh = np.where(resting, 0.0, cell_kwh)
         usable_kwh = running_sum.usable_kwh(moving_kwh, efficiency) if efficiency else largest_run(-moving_kwh)
     round_trip = None
     if efficiency:
-        left_kwh = running_sum.levels_kwh(np.where(np.isnan(power_kw), 0.0, cell_kwh), efficiency)[-1] - lost_kwh
+        left_kwh = _gained_kwh(site, cell_kwh, efficiency, fit)[np.isfinite(power_kw)].sum()
         round_trip = float(min((discharged_kwh + left_kwh) / charged_kwh, 1.0))
     notes += _doubts(site, rest_kw, efficiency, band)
     return LoggedBattery(*seen, tuple(notes), usable_kwh, efficiency, round_trip, band, self_discharge_kw)
+
+
+def _gained_kwh(site: Site, cell_kwh: Floats, efficiency: float, fit: ChargeFit | None) -> Floats:
+    """How much more the battery could give after each row: by its logged charge, or else by its power."""
+    by_power_kwh = np.where(cell_kwh > 0, efficiency * cell_kwh, cell_kwh)
+    if fit is None or site.ess_soc is None:
+        return by_power_kwh
+    soc = np.where((site.ess_soc >= fit.band[0]) & (site.ess_soc <= fit.band[1]), site.ess_soc, np.nan)
+    by_charge_kwh = np.diff(soc, prepend=np.nan) / fit.soc_per_kwh_out
+    return np.where(np.isnan(by_charge_kwh), by_power_kwh, by_charge_kwh)
 
 
 def _without_spikes(site: Site, power_kw: Floats) -> tuple[Floats, list[str]]:

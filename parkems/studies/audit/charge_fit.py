@@ -14,6 +14,8 @@ _LEAST_MOVED = 0.5
 _DELAYS = (0.0, 0.5, 1.0, -0.5, -1.0)
 # A change of the charge that is this far from what the power explains is a dropout or a recalibration.
 _JUMP = 0.02
+# Within one hour, a loss at rest hides in the rounding of the readings.
+_SPAN_H = 4
 
 
 class ChargeFit(NamedTuple):
@@ -36,7 +38,7 @@ class ChargeFit(NamedTuple):
 
 
 def fit_charge(power_kw: Floats, soc: Floats, resting: Bools, dt_h: float) -> ChargeFit | None:
-    """Least squares on each hour's change. None if the charge moves too little, or does not follow the power."""
+    """Least squares on the change over spans of hours. None if the charge moves too little, or does not follow the power."""
     if np.isnan(soc).all():
         return None
     # An empty battery has nothing left to lose.
@@ -45,23 +47,25 @@ def fit_charge(power_kw: Floats, soc: Floats, resting: Bools, dt_h: float) -> Ch
     sums, blanks = np.nancumsum(causes, axis=0), np.cumsum(np.isnan(power_kw))
     rows = np.arange(len(soc))
     ends = rows[:: max(round(1 / dt_h), 1)]
-    rise = np.diff(soc[ends])
-    known = np.isfinite(rise) & (np.diff(blanks[ends]) == 0)
-    rise = rise[known]
+    starts, stops = ends[:-_SPAN_H], ends[_SPAN_H:]
+    known = np.isfinite(soc[starts] + soc[stops]) & (blanks[starts] == blanks[stops])
+    starts, stops = starts[known], stops[known]
+    rise = soc[stops] - soc[starts]
     if len(rise) < 6 or not rise.any():
         return None
 
     def fitted(delay: float) -> tuple[float, Floats, Floats]:
-        hourly = np.column_stack([np.diff(np.interp(ends - delay, rows, each)) for each in sums.T])[known]
+        delayed = np.column_stack([np.interp(rows - delay, rows, each) for each in sums.T])
+        by_span = delayed[stops] - delayed[starts]
         kept = np.ones(len(rise), dtype=bool)
         for _ in range(3):
-            slopes = np.linalg.lstsq(hourly[kept], rise[kept], rcond=None)[0]
-            misses = np.abs(rise - hourly @ slopes)
+            slopes = np.linalg.lstsq(by_span[kept], rise[kept], rcond=None)[0]
+            misses = np.abs(rise - by_span @ slopes)
             kept = misses <= max(_JUMP, np.quantile(misses, 0.95))
-        return float(np.sum(misses[kept] ** 2) / max(np.sum(rise[kept] ** 2), 1e-12)), slopes, hourly
+        return float(np.sum(misses[kept] ** 2) / max(np.sum(rise[kept] ** 2), 1e-12)), slopes, by_span
 
-    error, slopes, hourly = min(map(fitted, _DELAYS), key=lambda each: each[0])
-    moved = np.abs(hourly.sum(axis=0) * slopes)[:2]
+    error, slopes, by_span = min(map(fitted, _DELAYS), key=lambda each: each[0])
+    moved = np.abs(by_span.sum(axis=0) * slopes)[:2] / _SPAN_H
     if error > 1 - _LEAST_EXPLAINED or moved.min() < _LEAST_MOVED or slopes[0] * slopes[1] <= 0:
         return None
     per_kwh_in, per_kwh_out, lost_per_h = slopes.tolist()
