@@ -38,7 +38,7 @@ class ChargeFit(NamedTuple):
 
 
 def fit_charge(power_kw: Floats, soc: Floats, resting: Bools, dt_h: float) -> ChargeFit | None:
-    """Least squares on the change over spans of hours. None if the charge moves too little, or does not follow the power."""
+    """Least squares over spans of hours. None if the charge moves too little, or does not follow the power."""
     if np.isnan(soc).all():
         return None
     # An empty battery has nothing left to lose.
