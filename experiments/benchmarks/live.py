@@ -122,7 +122,7 @@ def month():
         loop.run(Event(), first_s + 3660)
         samples = (time.process_time() - began_s) / 3600
     print(
-        f"MiB after days 2, 10, 20 and 30: {', '.join(f'{sizes_mib[day - 1]:.0f}' for day in (2, 10, 20, 30))}; {kept:,} minutes"
+        f"MiB after days 2, 10, 20 and 30: {[round(sizes_mib[day - 1]) for day in (2, 10, 20, 30)]}; {kept:,} minutes"
     )
     print(f"of one core, with the pretend site: plans {plans:.3%}, samples {samples:.3%}   target 5%")
 

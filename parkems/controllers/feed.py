@@ -65,6 +65,8 @@ class Feed:
             pv_kw=pv_kw,
             outdoor_c=None if site.outdoor_c is None else outdoor_c,
             grid_kw=None if site.grid_kw is None else history(site.grid_kw),
+            ess_kw=None,
+            ess_soc=None,
             dr_price=history(site.dr_price, 0.0),
             reactive_kvar=None if site.reactive_kvar is None else history(site.reactive_kvar),
             peak_alert=None if site.peak_alert is None else history(site.peak_alert, 0.0),

@@ -41,6 +41,8 @@ def live_settings(settings: Settings) -> tuple[Settings, list[str]]:
         if is_enabled and not is_set:
             notes.append(Remark(f"There is no link.set_{device}_kw, so that device is a part of the load."))
         changes[f"{device}.enabled"] = is_set
+    if settings.site.import_limit_kw is None:
+        notes.append("site.import_limit_kw is not set, so nothing keeps charging within the connection. Set it.")
     if settings.ess.auxiliary_kw:
         notes.append(Remark("ess.auxiliary_kw is not added, as the meter already has it."))
     notes += [f"The map {each.map} is untried on hardware. Run --check before --control." for each in link.devices]

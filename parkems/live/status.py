@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from parkems.data.stamps import format_stamps
 from parkems.live.loop import Loop
 from parkems.live.outlook import Outlook
+from parkems.notes import warnings_among
 
 # A loop that has taken no sample for this long, beyond its period, has stopped.
 _STALLED_S = 10.0
@@ -44,7 +45,7 @@ def status_of(loop: Loop, controller: str, outlook: Outlook, is_pretend: bool) -
         "faults": faults,
         "warnings": status.warnings | ({"outlook": outlook.trouble} if outlook.trouble else {}),
         "plan": outlook.plan,
-        "notes": list(order.notes) if order else [],
+        "notes": warnings_among(order.notes) if order else [],
     }
 
 

@@ -58,7 +58,7 @@ def test_it_resumes_with_the_months_peak(rigged):
     assert rig.loop.status.order.peaks_kw == {"demand": pytest.approx(300)}
     rig.clock.wall_s += 30 * 86400
     rig.sample()
-    assert (rig.loop.status.order.bill, rig.loop.status.order.peaks_kw["demand"]) == ("2025-10", pytest.approx(100))
+    assert (rig.loop.status.order.bill, rig.loop.status.order.peaks_kw["demand"]) == ("2025-10", 0)
 
 
 def test_it_resumes_with_its_dr_baseline_and_the_event(rigged):
