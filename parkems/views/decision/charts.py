@@ -66,7 +66,7 @@ def lost_day_chart(_: Language, audit: Audit) -> Chart:
     scenario, rows = audit.scenario, audit.rows_of(audit.lost_days[0])
     styles = {REFERENCE: "before", INSTALLED: "installed", OPTIMUM: "after"}
     grids_kw = {name: audit.results[name].steps.grid_kw[rows] for name in styles}
-    scale, local_s = _Scale(*grids_kw.values()), scenario.site.local_s[scenario.rows][rows]
+    scale, local_s = Scale(*grids_kw.values()), scenario.site.local_s[scenario.rows][rows]
     series = [Series(styles[name], _(NAMES[name]), scale.steps(grid_kw)) for name, grid_kw in grids_kw.items()]
     return Chart(_("Import, in kW"), len(local_s), series, scale.labels(), _hours(local_s))
 
