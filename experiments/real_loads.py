@@ -10,7 +10,7 @@ import os
 import shutil
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import product
 from pathlib import Path
@@ -18,11 +18,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from parkems import evaluate, load_run, prepare, train
+from parkems import evaluate, load_run, load_settings, prepare, train
 from parkems.learning.runs import Run
 from parkems.studies.study import Study
 
 CONTROLLERS = ("peak-shave", "tou", "timetable", "mpc", "agent")
+# The headline tables have three seeds of the agent, and the others the first.
+SEEDS, HEADLINES = ("agent", "agent-1", "agent-2"), ("preset", "sce_tou8_d")
 FLAT = {"tariff.energy": [{"price": 0.6}], "tariff.demand_charge_per_kw": 0}
 # Each has a load's whole year as its one window.
 YEARS = {
@@ -101,16 +103,19 @@ class Case:
         for name, days in self.windows.items():
             cell = folder / f"{name}.json"
             if not cell.exists():
-                study = self.study(*days, (self._agent(folder / "run"),) if controller == "agent" else (), name)
+                runs = (self._agent(folder / "run", SEEDS.index(controller)),) if controller in SEEDS else ()
+                study = self.study(*days, runs, name)
                 began_s = time.process_time()
-                result = evaluate(study, controller).to_dict() | {"cpu_s": time.process_time() - began_s}
+                result = evaluate(study, "agent" if runs else controller).to_dict() | {
+                    "cpu_s": time.process_time() - began_s
+                }
                 cell.with_suffix(".partial").write_text(json.dumps(result))
                 cell.with_suffix(".partial").replace(cell)
                 print(f"{self.table}, {self.load}, {name}, {controller}: {result['cpu_s']:.1f} s", file=sys.stderr)
             found.append(json.loads(cell.read_text())["objective"])
         return found
 
-    def _agent(self, folder: Path) -> Run:
+    def _agent(self, folder: Path, seed: int) -> Run:
         """Trained once, on the days before the first window. A whole year has none, so there on its first half."""
         if not folder.exists():
             opens, unfinished = next(iter(self.windows.values()))[0], folder.with_suffix(".partial")
@@ -118,7 +123,10 @@ class Case:
             first = opens - timedelta(HOME_TRAINING_DAYS) if self.table == "solar-home" else None
             shutil.rmtree(unfinished, ignore_errors=True)
             began_s = time.process_time()
-            train(self.study(first, opens - timedelta(1)), unfinished)
+            study = self.study(first, opens - timedelta(1))
+            train(
+                replace(study, settings=load_settings(overrides={"agent.seed": seed}, base=study.settings)), unfinished
+            )
             unfinished.replace(folder)
             print(f"{self.table}, {self.load}: trained in {time.process_time() - began_s:.0f} s", file=sys.stderr)
         return load_run(folder)
@@ -146,7 +154,8 @@ def print_table(header: list[str], rows: list[list[str]], text_columns: int) -> 
 
 
 def captured(cases: list[Case], controllers: list[str]) -> None:
-    """By month, and pooled as the total gain over the optimum's."""
+    """Pooled as the total gain over the optimum's. Each month's goes to TABLE-months.csv in the store."""
+    controllers = [*controllers, *SEEDS[1:] * ("agent" in controllers and cases[0].table in HEADLINES)]
     records = [
         (controller, case.load, month, none - own, none - best)
         for case in cases
@@ -155,17 +164,16 @@ def captured(cases: list[Case], controllers: list[str]) -> None:
         for month, none, best, own in zip(case.windows, idle, optimum, case.objectives(controller), strict=True)
     ]
     cells = pd.DataFrame(records, columns=["controller", "load", "month", "gain", "best"])
-    months = sorted({int(month[5:]) for month in cells.month})
+    cells.assign(captured=cells.gain / cells.best).to_csv(cases[0].store / f"{cases[0].table}-months.csv", index=False)
 
     def share(part: pd.DataFrame) -> str:
-        return f"{100 * part.gain.sum() / part.best.sum():.1f}".replace("-", "−") if len(part) else ""
+        return f"{100 * part.gain.sum() / part.best.sum():.1f}".replace("-", "−")
 
-    rows = []
-    for controller, own in cells.groupby("controller", sort=False):
-        for load, part in [*own.groupby("load", sort=False), *[("**all**", own)] * (len(cases) > 1)]:
-            by_month = [share(part[part.month.str[5:].astype(int) == month]) for month in months]
-            rows.append([f"`{controller}`", str(load), *by_month, f"**{share(part)}**"])
-    print_table(["Controller", "Load", *(f"{date(2000, month, 1):%b}" for month in months), "Pooled"], rows, 2)
+    rows = [
+        [f"`{controller}`", *(share(part) for _, part in own.groupby("load", sort=False)), f"**{share(own)}**"]
+        for controller, own in cells.groupby("controller", sort=False)
+    ]
+    print_table(["Controller", *(case.load for case in cases), "Pooled"], rows, 1)
 
 
 def gains(case: Case, controller: str) -> np.ndarray:
@@ -216,7 +224,10 @@ def main() -> None:
         loads = {"germany": ["metal"], "solar-home": ["solar-home"]}.get(table, chosen["loads"])
         loads = FINE_LOADS if table in REGULATORS else loads
         loads = [load for load in loads if load != "factory" or table not in YEARS]
-        cases = [Case(table, load, data, given.store, tuple(controllers) * given.again) for load in loads]
+        cases = [
+            Case(table, load, data, given.store, (*controllers, *SEEDS[1:] * ("agent" in controllers)) * given.again)
+            for load in loads
+        ]
         print(f"## {table}\n")
         if table == "solar-home":
             daily_cost(cases[0], controllers)
