@@ -71,7 +71,7 @@ def step():
     load_kw, waits_s = 150.0, []
     site = PretendSite(load_settings().ess, lambda _: load_kw, Clock())
     with serving(site) as address, tempfile.TemporaryDirectory() as folder:
-        settings = PretendSite.link(address) | {"site.import_limit_kw": 300}
+        settings = PretendSite.link(address) | {"site.import_limit_kw": 300, "tariff.energy": [{"price": 0.6}]}
         words = [word for key, value in settings.items() for word in ("--set", f"{key}={toml_value(value)}")]
         command = [
             PARKEMS,
@@ -88,7 +88,9 @@ def step():
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             process.stdout.readline()
             for pause_s in np.linspace(3, 4, 16):
-                load_kw, began_s = 370.0, time.monotonic()
+                if site.set_kw < -60:
+                    continue  # it has no power left to meet a step with
+                load_kw, began_s = 330.0 - site.set_kw, time.monotonic()
                 while load_kw + site.set_kw > 300:
                     time.sleep(0.01)
                 waits_s.append(time.monotonic() - began_s)
@@ -99,9 +101,7 @@ def step():
             time.sleep(120)
             share = (process_cpu_s(process.pid) - cpu_s) / 120
             process.terminate()
-    print(
-        f"a step over the import limit is met in {np.median(waits_s):.2f} s, at worst {max(waits_s):.2f} s   target 3 s"
-    )
+    print(f"{len(waits_s)} steps: met in {np.median(waits_s):.2f} s, at worst {max(waits_s):.2f} s   target 3 s")
     print(f"the process then takes {share:.2%} of a core")
 
 
@@ -110,9 +110,12 @@ def month():
     study = prepare(preset="realistic", overrides=BATTERY_ONLY)
     first_s = instant_s(datetime(2025, 9, 1), study.site.timezone)
     with fast(study, first_s, 60) as loop:
-        began_s, sizes_mib = time.process_time(), []
+        began_s, sizes_mib, faults = time.process_time(), [], {}
         for day in range(1, 31):
-            loop.run(Event(), first_s + day * 86400)
+            while loop.clock.now_s() <= first_s + day * 86400:
+                loop.sample()
+                loop.clock.wait(60, Event())
+                faults |= loop.status.faults
             sizes_mib.append(int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20)
         plans = (time.process_time() - began_s) / (30 * 86400)
         kept = len(read_state(loop.store.folder).minutes)
@@ -124,6 +127,7 @@ def month():
     print(
         f"MiB after days 2, 10, 20 and 30: {[round(sizes_mib[day - 1]) for day in (2, 10, 20, 30)]}; {kept:,} minutes"
     )
+    print(f"faults: {faults}")
     print(f"of one core, with the pretend site: plans {plans:.3%}, samples {samples:.3%}   target 5%")
 
 

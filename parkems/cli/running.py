@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo
 
-from typer import Option
+from typer import Exit, Option
 
 from parkems.cli.options import Inputs, Json, with_inputs
 from parkems.cli.output import print_json, show, tell, warn
@@ -152,6 +152,8 @@ def _run(
         warn(notes)
         say("It sets the battery." if control else "It writes nothing. Add --control to let it set the battery.")
     loop.run(stop, loop.clock.now_s() + 3600 * (hours or float("inf")))
+    if loop.is_left_running:
+        raise Exit(1)
     return status()
 
 

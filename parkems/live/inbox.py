@@ -1,5 +1,6 @@
 """News from MQTT, from the state folder's news.json, and from a site file that has changed."""
 
+import hashlib
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -25,7 +26,12 @@ class Inbox:
     """It is read beside the loop, as a long file takes a while. What cannot be read changes nothing."""
 
     def __init__(
-        self, settings: Settings, folder: Path, data: Path | None, messages: Callable[[], list[bytes]]
+        self,
+        settings: Settings,
+        folder: Path,
+        data: Path | None,
+        messages: Callable[[], list[bytes]],
+        about: dict[str, str],
     ) -> None:
         self._settings, self._news_file, self._data, self._messages = settings, folder / NEWS_FILE, data, messages
         self._seen = {data: _stamp(data)} if data else {}
@@ -33,6 +39,8 @@ class Inbox:
         self._file: Site | None = None
         self._reader: threading.Thread | None = None
         self.faults: Faults = {}
+        self.digests = {source: about[source] for source in (NEWS_FILE, "link.news") if source in about}
+        """Of what each source last said. After a restart, that must not go over what the other has said since."""
 
     def look(self, patience_s: float | None) -> tuple[list[News], Site | None]:
         """What has come since the last look, and has been read by now."""
@@ -55,20 +63,24 @@ class Inbox:
         return True
 
     def _read(self, messages: list[bytes], changed: list[Path]) -> None:
-        zone = self._settings.site.timezone
         sources: list[Path | bytes] = [*changed, *messages]
         for source in sources:
             name = "link.news" if isinstance(source, bytes) else "--data" if source == self._data else NEWS_FILE
             try:
                 if isinstance(source, bytes):
-                    self._news += read_news(source, "its message", zone)
+                    self._take(name, source, "its message")
                 elif source == self._data:
                     self._file = read_history(source, self._settings)
                 elif source.exists():
-                    self._news += read_news(read_bytes(source, LONGEST_BYTES), str(source), zone)
+                    self._take(name, read_bytes(source, LONGEST_BYTES), str(source))
                 self.faults = {key: why for key, why in self.faults.items() if key != name}
             except InputError as error:
                 self.faults = self.faults | {name: str(error).rstrip(".")}
+
+    def _take(self, source: str, content: bytes, origin: str) -> None:
+        if (digest := hashlib.sha256(content).hexdigest()) != self.digests.get(source):
+            self._news += read_news(content, origin, self._settings.site.timezone)
+            self.digests = self.digests | {source: digest}
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -17,6 +17,7 @@ from parkems.live.safety.commands import Commands
 from parkems.live.safety.limits import DEADBAND, Powers, within_limits
 from parkems.live.safety.load import LoadBehindMeter
 from parkems.live.safety.readings import Believer, Faults, Readings
+from parkems.live.settings import optional_points
 
 # The last order stands for this long while the next is made. The first may take longer, as it compiles.
 _LATE_S, _FIRST_LATE_S = 10.0, 120.0
@@ -61,7 +62,8 @@ class Loop:
         self._asked_minute_s: int | None = None
         self._waiting_since_s, self._told_kw = math.inf, math.nan
         self._recorded: MinuteOrder | None = None
-        self.status = Status()
+        self._optional = optional_points(self.settings)
+        self.status, self.is_left_running = Status(), False
 
     def run(self, stop: Event, until_s: float = math.inf) -> None:
         """However it ends, the battery is set to 0."""
@@ -71,24 +73,26 @@ class Loop:
                 self.clock.wait(self.settings.link.sample_s, stop)
         finally:
             if self.commands:
-                self.points.begin_sample()
-                is_stopped = self.commands.stop(self.clock.steady_s()) or self._stop_again(self.commands)
+                is_stopped = any(self.commands.stop(self.clock.steady_s(), is_last=True) for _ in range(3))
+                self.is_left_running = not is_stopped
                 self._log("Stopped, with the battery at 0." if is_stopped else "Stopped, but 0 could not be written.")
 
     def sample(self) -> None:
         now_s, steady_s = self.clock.now_s(), self.clock.steady_s()
         readings, faults = self.believer.check(*self.points.sample(), steady_s)
-        controlled = None if faults else self._with_devices(readings)
+        warnings = {name: faults.pop(name) for name in list(faults) if name in self._optional}
+        controlled = self._with_devices(readings)
         self._record(now_s, readings, self._averager.add(now_s, controlled))
-        powers, order, warnings = Powers(), None, Faults()
-        if controlled is None:
+        powers, order = Powers(), None
+        if faults:
             self._load.forget()
             self._asked_minute_s = None
             if self.commands:
                 self.commands.stop(steady_s)
         else:
             order, faults = self._order(now_s, steady_s, controlled)
-            powers, warnings = self._limited(order, controlled)
+            powers, beyond_the_limit = self._limited(order, controlled)
+            warnings |= beyond_the_limit
             if self.commands and (refused := self.commands.send(powers, readings["ess_kw"], steady_s)):
                 powers, faults = Powers(), faults | refused
         if self.commands and not self.commands.is_followed:
@@ -111,6 +115,8 @@ class Loop:
             news, file = self.inbox.look(self.clock.patience_s)
             for each in news:
                 self.store.add("news", *each)
+            for source, digest in self.inbox.digests.items() if news else ():
+                self.store.add("about", source, digest)
             if news or file:
                 self._log(f"Took in {len(news)} new value(s)." if news else "Took in the changed site file.")
             self._asked_minute_s, self._waiting_since_s = minute_s, min(self._waiting_since_s, steady_s)
@@ -162,11 +168,6 @@ class Loop:
             self.tell(
                 status.now_s, f"{'Set' if self.commands else 'Would set'} the battery to {self._told_kw:z.1f} kW."
             )
-
-    def _stop_again(self, commands: Commands) -> bool:
-        """The first try may only have found that an idle connection was closed."""
-        self.points.begin_sample()
-        return commands.stop(self.clock.steady_s())
 
     def _log(self, message: str) -> None:
         self.tell(self.clock.now_s(), message)

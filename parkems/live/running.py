@@ -55,7 +55,10 @@ def live_loop(
         history = History(settings, folder.resolve().name, stored.minutes, stored.news, file, is_pretend)
         stack.callback((planner := Planner(history, partial(regulated, name=controller, run=run))).close)
         stack.callback((points := Points(settings.link, clock, may_write=control)).close)
-        believer, inbox = Believer(settings, highest_load_kw(file)), Inbox(settings, folder, data, points.news)
+        believer, inbox = (
+            Believer(settings, highest_load_kw(file)),
+            Inbox(settings, folder, data, points.news, stored.about),
+        )
         commands = Commands(settings, points) if control else None
         yield Loop(settings, clock, points, believer, planner, store, inbox, commands, tell)
 

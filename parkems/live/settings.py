@@ -61,6 +61,12 @@ def by_the_quarter_hour(settings: Settings) -> tuple[Settings, list[str]]:
     return settings.model_copy(update={"tariff": tariff}), [note]
 
 
+def optional_points(settings: Settings) -> set[str]:
+    """Those that control can do without: the PV's, and those of a device that is not controlled."""
+    idle = [device for device in _NEEDS if not getattr(settings, device).enabled]
+    return {"pv_kw", *(name for device in idle for name in (*_NEEDS[device], *_ONLY_FOR[device]))}
+
+
 def check_control(settings: Settings) -> None:
     """What --control needs beyond watching."""
     if settings.link.set_ess_kw is None:

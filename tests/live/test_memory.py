@@ -191,3 +191,25 @@ def test_audit_reads_the_state(cli, rigged):
     energy = "tariff.energy=[{price=0.2},{price=1.0,when={hours='15:00-16:00'}}]"
     found = json.loads(cli("audit", "--state", rig.folder, "--preset", "realistic", "--set", energy, "--json").stdout)
     assert found["saving"] == pytest.approx(100 - 40)
+
+
+def test_a_peak_counts_even_while_the_battery_is_lost(rigged):
+    rig = rigged(load_kw=300.0).start(BY_THE_MINUTE, controller="no-storage")
+    rig.site.dead_units.add(2)
+    rig.sample(20)
+    rig.site.dead_units.clear()
+    rig.load_kw = 100.0
+    rig.sample(2)
+    assert rig.loop.status.order.peaks_kw == {"demand": pytest.approx(300)}
+
+
+def test_news_changes_only_its_own_hours_and_is_not_heard_twice(rigged):
+    rig = rigged().start(BY_THE_MINUTE)
+    span = {"start": "2025-09-02 02:00", "end": "2025-09-02 02:15", "price": 3, "export_price": 2}
+    (rig.folder / "news.json").write_text(json.dumps(span))
+    rig.sample()
+    scenario = rig.loop.planner._day._scenario
+    assert ((scenario.price == 3).sum(), (scenario.export_price != 0.3932).sum()) == (15, 15)
+    rig.log.clear()
+    rig.start(BY_THE_MINUTE).sample()
+    assert not [line for line in rig.log if "Took in" in line] and (rig.loop.planner._day._scenario.price == 3).any()

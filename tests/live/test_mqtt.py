@@ -64,7 +64,7 @@ def test_a_meter_that_falls_silent_is_not_used_on(rigged, broker):
     rig = rigged().start(
         {"link.grid_kw": {"mqtt": broker.start().address, "topic": "meter", "key": "a.w", "scale": 0.001}}
     )
-    rig.loop.believer._lag_s = 1000  # this meter does not see the battery
+    rig.loop.believer._meter._lag_s = 1000  # this meter does not see the battery
     heard(rig, broker, "meter", {"a": {"w": 150_000}}, "grid_kw")
     assert rig.sample(16) == [100] * 14 + [0, 0] and "stale" in rig.faults["grid_kw"]
     heard(rig, broker, "meter", {"a": {"w": 151_000}}, "grid_kw")

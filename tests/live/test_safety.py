@@ -109,6 +109,7 @@ def test_a_charge_that_is_stuck_is_found_out(rigged):
     set_kw = rig.start({"link.sample_s": 5}).sample(300)
     assert set_kw.index(0) == 289  # a tenth of 400 kWh takes 24 minutes
     assert "stuck at 0.5" in rig.faults["ess_soc"]
+    assert rig.sample(115)[-1] == 100
 
 
 def test_an_empty_battery_that_reads_6554_percent_is_not_discharged(rigged):
@@ -272,3 +273,52 @@ def test_control_goes_on_with_a_full_disk_and_the_rows_follow_later(rigged):
     with sqlite3.connect(rig.folder / "state.sqlite") as stored:
         assert stored.execute("SELECT count(*) FROM samples").fetchone() == (602,)
     stored.close()
+
+
+def test_reads_that_fail_do_not_keep_the_0_from_being_written(rigged):
+    rig = rigged().start()
+    rig.sample(3)
+    rig.site.dead_units.add(2)
+    assert rig.sample(6)[-1] == 0
+    rig.site.set_kw = 100.0
+    rig.loop.run(stopped())
+    assert rig.site.set_kw == 0 and not rig.loop.is_left_running
+
+
+def test_a_dropped_connection_is_no_fault(rigged):
+    rig = rigged().start()
+    rig.sample(3)
+    rig.restart_server()
+    assert set(rig.sample(12)) == {100}
+
+
+def test_a_meter_with_the_wrong_sign_is_found_out(rigged):
+    rig = rigged()
+    point = {"modbus": rig.address, "input": 52, "type": "float32", "scale": -0.001}
+    assert set(rig.start({"link.grid_kw": point}).sample(120)[4:]) == {0} and "against" in rig.faults["grid_kw"]
+
+
+def test_a_lively_meter_that_freezes_under_a_steady_battery_is_found_out(rigged):
+    rig = rigged(load_kw=lambda now_s: 150 + now_s % 7).start()
+    rig.sample(30)
+    rig.site.extra[1, 52] = encode(250_123, "float32")
+    assert rig.sample(13)[-1] == 0 and "frozen" in rig.faults["grid_kw"]
+
+
+@pytest.mark.parametrize(("ramp_kw", "refresh"), [(20, 5), (5, 1)])
+def test_a_battery_that_ramps_and_reports_late_settles_under_the_limit(rigged, monkeypatch, ramp_kw, refresh):
+    rig = rigged(**{"site.import_limit_kw": 300}).start()
+    monkeypatch.setattr(rig.site, "_catch_up", lambda: None)
+    set_kw = []
+    for second in range(110):
+        rig.site.ess_kw += float(np.clip(rig.site.set_kw - rig.site.ess_kw, -ramp_kw, ramp_kw))
+        if second % refresh == 0:
+            rig.site.extra[2, 201] = encode(-1000 * rig.site.ess_kw, "int32")
+        rig.load_kw = 150.0 if second < 41 else 350.0
+        set_kw += rig.sample()
+    assert set_kw[41:] == pytest.approx([-50.5] * 69, abs=0.01) and not rig.faults
+
+
+def test_a_sleeping_inverter_is_only_a_warning(rigged):
+    rig = rigged()
+    assert rig.start({"link.pv_kw": rig.point(9)}).sample(6)[-1] == 100 and "pv_kw" in rig.loop.status.warnings

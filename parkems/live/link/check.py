@@ -43,7 +43,7 @@ def check_points(settings: Settings, highest_load_kw: float | None) -> list[Chec
             for name, point in link.points(READ).items()
         ]
         written = [*link.points((*SET, "heartbeat")).items(), *(("enable", point) for point in link.enable)]
-        return found + [_written(name, point, ranges, points) for name, point in written]
+        return found + [_written(name, point, ranges, points, values) for name, point in written]
     finally:
         points.close()
 
@@ -91,7 +91,9 @@ def _remedy(name: str, point: Point, value: float, bounds: tuple[float, float], 
     return ""
 
 
-def _written(name: str, point: Point, ranges: dict[str, tuple[float, float]], points: Points) -> Checked:
+def _written(
+    name: str, point: Point, ranges: dict[str, tuple[float, float]], points: Points, values: Readings
+) -> Checked:
     if not (point.modbus and point.read_back):
         return Checked(name, point.place, None, True, "it is only written, so it is not checked")
     try:
@@ -99,4 +101,7 @@ def _written(name: str, point: Point, ranges: dict[str, tuple[float, float]], po
     except LinkError as error:
         return Checked(name, point.place, None, False, f"{error}. If it can only be written, set read_back = false")
     doubt = disbelief(value, ranges.get(name.removeprefix("set_"), (-1e300, 1e300)))
+    measured_kw = values.get("ess_kw", 0.0) * (name == "set_ess_kw")
+    if not doubt and value * measured_kw < 0 and min(abs(value), abs(measured_kw)) > ranges["ess_kw"][1] / 20:
+        doubt = "the battery runs the other way. Check the signs of ess_kw and set_ess_kw"
     return Checked(name, point.place, value if abs(value) < 1e300 else None, not doubt, doubt or "it can be read back")

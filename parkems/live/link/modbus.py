@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pymodbus.client import ModbusTcpClient
-from pymodbus.exceptions import ModbusException
+from pymodbus.exceptions import ConnectionException, ModbusException
 
 from parkems.config.link import WORDS, Point, split_address
 from parkems.live.link.errors import LinkError
@@ -93,15 +93,17 @@ class ModbusHost:
     def _ask(self, point: Point, request: Callable[..., Any], *arguments: Any, **keys: Any) -> Any:
         if reason := self._silent.get(None) or self._silent.get(point.unit):
             raise LinkError(reason)
-        if not self._client.connected:
+        if is_new := not self._client.connected:
             if not self._client.connect():
                 raise LinkError(self._silent.setdefault(None, "no connection. Check the address and the network"))
             self.connections += 1
         try:
             answer = request(*arguments, device_id=point.unit, **keys)
-        except (ModbusException, OSError, struct.error):
+        except (ModbusException, OSError, struct.error) as error:
             # A late answer must not pass for that of the next request.
             self.close()
+            if not is_new and isinstance(error, ConnectionException | OSError):  # devices drop old connections
+                return self._ask(point, request, *arguments, **keys)
             raise LinkError(self._silent.setdefault(point.unit, "no answer. Check the unit and the device")) from None
         if answer.isError():
             raise LinkError(f"the device refused it ({_REFUSALS.get(answer.exception_code, answer.exception_code)})")

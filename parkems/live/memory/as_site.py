@@ -10,7 +10,7 @@ from parkems.data.open_site import repeated
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S
 from parkems.errors import InputError
-from parkems.live.memory.history import History, priced
+from parkems.live.memory.history import History
 from parkems.live.memory.minutes import ROW_S
 from parkems.live.memory.store import KEPT_DAYS, read_state
 
@@ -26,8 +26,8 @@ def site_of_state(folder: Path, settings: Settings, file: Site | None) -> Site:
     first_s, stop_s = int(minutes[0, 0]), int(minutes[-1, 0]) + ROW_S
     history = History(settings, folder.resolve().name, minutes, stored.news, file, stored.is_synthetic)
     site = history.measured(first_s, stop_s, stop_s)
-    assert site.ess_kw is not None and site.grid_kw is not None
-    is_down = np.isnan(site.ess_kw)
+    assert site.grid_kw is not None
+    is_down = ~np.isin(site.utc_s, minutes[:, 0])
     loads = {name: repeated(site, getattr(site, name)) for name in ("production_kw", "pv_kw")}
     site = replace(site, outdoor_c=None, grid_kw=np.where(is_down, np.nan, site.grid_kw), **loads)  # type: ignore[arg-type]
-    return priced(site, settings, 0)
+    return history.priced(site, 0)

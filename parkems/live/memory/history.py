@@ -12,7 +12,7 @@ from parkems.data.site import Site
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.live.memory.minutes import ROW_S, Minute
 from parkems.live.memory.news import COLUMNS, News
-from parkems.studies.dispatch.inputs import with_prices
+from parkems.studies.dispatch.inputs import tariff_price, with_prices
 
 _WEEK_S = 7 * DAY_S
 _MEASURED = ("production_kw", "pv_kw", "outdoor_c", "grid_kw")
@@ -67,7 +67,19 @@ class History:
             name: _like_before(site, values) for name in _MEASURED if (values := getattr(site, name)) is not None
         }
         whole = replace(site, **columns)  # type: ignore[arg-type]
-        return priced(whole, self.settings, (now_s - int(site.utc_s[0])) // ROW_S), site.grid_kw
+        return self.priced(whole, (now_s - int(site.utc_s[0])) // ROW_S), site.grid_kw
+
+    def priced(self, site: Site, now: int) -> Site:
+        """News changes only its own hours. A market's blank prices are those of the nearest day that has them."""
+        markets = {rule.column for rule in self.settings.tariff.energy}
+        for name in COLUMNS[:2]:
+            is_markets = name in markets or (self.file is not None and getattr(self.file, name) is not None)
+            if (values := getattr(site, name)) is not None and not is_markets:
+                filled = np.where(np.isnan(values), tariff_price(site, self.settings, name), values)
+                site = replace(site, **{name: filled})  # type: ignore[arg-type]
+        site = with_prices(site, self.settings, now, min(now + DAY_S // ROW_S, len(site)))
+        prices = {name: _from_the_first(values) for name in COLUMNS[:2] if (values := getattr(site, name)) is not None}
+        return replace(site, **prices)  # type: ignore[arg-type]
 
     def _file_columns(self) -> dict[str, Floats]:
         """Without a point for the PV, it is a part of the load."""
@@ -104,13 +116,6 @@ class History:
             if name in old and (values := getattr(site, name)) is not None
         }
         return replace(site, **moved)  # type: ignore[arg-type]
-
-
-def priced(site: Site, settings: Settings, now: int) -> Site:
-    """Blank prices come from the user's own tariff, or else from the nearest day that has them."""
-    site = with_prices(site, settings, now, min(now + DAY_S // ROW_S, len(site)))
-    prices = {name: _from_the_first(values) for name in COLUMNS[:2] if (values := getattr(site, name)) is not None}
-    return replace(site, **prices)  # type: ignore[arg-type]
 
 
 def _like_before(site: Site, values: Floats) -> Floats:

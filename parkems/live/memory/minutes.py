@@ -23,11 +23,11 @@ class Minute(NamedTuple):
     @classmethod
     def of(cls, utc_s: int, readings: Mapping[str, float]) -> "Minute":
         """`readings` has hvac_kw and ev_kw only for devices that are controlled."""
-        grid_kw, ess_kw, pv_kw = readings["grid_kw"], readings["ess_kw"], readings.get("pv_kw", 0.0)
-        production_kw = grid_kw - ess_kw + pv_kw - readings.get("hvac_kw", 0.0) - readings.get("ev_kw", 0.0)
-        return cls(
-            utc_s, grid_kw, ess_kw, production_kw, pv_kw, readings.get("outdoor_c", math.nan), readings["ess_soc"]
-        )
+        grid_kw, pv_kw = readings["grid_kw"], readings.get("pv_kw", 0.0)
+        # A battery that cannot be read has been told to rest.
+        controlled_kw = sum(readings.get(name, 0.0) for name in ("ess_kw", "hvac_kw", "ev_kw"))
+        ess_kw, outdoor_c, soc = (readings.get(name, math.nan) for name in ("ess_kw", "outdoor_c", "ess_soc"))
+        return cls(utc_s, grid_kw, ess_kw, grid_kw + pv_kw - controlled_kw, pv_kw, outdoor_c, soc)
 
 
 def minute_of(utc_s: float) -> int:
@@ -39,23 +39,20 @@ class Averager:
 
     def __init__(self, sample_s: float) -> None:
         self._half_sample_s, self._minute_s = sample_s / 2, 0
-        self._sums: dict[str, float] = defaultdict(float)
-        self._count, self._soc = 0, math.nan
+        self._values: dict[str, list[float]] = defaultdict(list)
 
-    def add(self, now_s: float, readings: Mapping[str, float] | None) -> list[Minute]:
+    def add(self, now_s: float, readings: Mapping[str, float]) -> list[Minute]:
         """Returns the minutes that have ended."""
         ended = self._ended_unless(minute_of(now_s - self._half_sample_s))
-        if readings:
-            self._count, self._soc = self._count + 1, readings["ess_soc"]
-            for name, value in readings.items():
-                self._sums[name] += value
+        for name, value in readings.items() if "grid_kw" in readings else ():
+            self._values[name].append(value)
         return ended + (self._ended_unless(minute_of(now_s)) if minute_of(now_s) > self._minute_s else [])
 
     def _ended_unless(self, minute_s: int) -> list[Minute]:
         if minute_s == self._minute_s:
             return []
-        means = {name: total / self._count for name, total in self._sums.items()}
-        ended = [Minute.of(self._minute_s, means | {"ess_soc": self._soc})] if means else []
-        self._minute_s, self._count = minute_s, 0
-        self._sums.clear()
+        means = {name: each[-1] if name == "ess_soc" else sum(each) / len(each) for name, each in self._values.items()}
+        ended = [Minute.of(self._minute_s, means)] if means else []
+        self._minute_s = minute_s
+        self._values.clear()
         return ended

@@ -39,7 +39,11 @@ class Stored(NamedTuple):
     minutes: Floats
     """A column for each field of `Minute`, in order of time."""
     news: list[News]
-    is_synthetic: bool
+    about: dict[str, str]
+
+    @property
+    def is_synthetic(self) -> bool:
+        return "synthetic" in self.about
 
 
 def read_state(folder: Path) -> Stored:
@@ -54,7 +58,7 @@ def read_state(folder: Path) -> Stored:
         rows = base.execute(f"SELECT {', '.join(Minute._fields)} FROM minutes ORDER BY utc_s")
         minutes: Any = np.fromiter(rows, np.dtype((float, len(Minute._fields))))
         news = [News(*row) for row in base.execute("SELECT * FROM news ORDER BY rowid")]
-        return Stored(minutes, news, bool(base.execute("SELECT 1 FROM about WHERE key = 'synthetic'").fetchone()))
+        return Stored(minutes, news, dict(base.execute("SELECT * FROM about")))
 
 
 class Store:

@@ -10,11 +10,12 @@ from parkems.config.link import SET, Point
 from parkems.live.link.errors import LinkError
 from parkems.live.link.points import Points
 from parkems.live.safety.limits import DEADBAND, Powers
+from parkems.live.safety.meter import RETRY_S
 from parkems.live.safety.readings import Faults
 
 _READ_BACK_S = 5.0
-# After a fault, the devices rest at 0 for this long. One that ran the wrong way is not tried again so soon.
-_REST_S, _LONG_REST_S = 10.0, 600.0
+# After a fault, the devices rest at 0 for this long.
+_REST_S = 10.0
 # What cannot be read back may have been lost.
 _REPUBLISH_S = 30.0
 # A battery is taken not to follow once it has been this share of its rating off for so long.
@@ -44,7 +45,7 @@ class Commands:
         self._beats = (n % 32767 + 1 for n in count()) if beats is None else cycle(_as_tuple(beats))
         self._connections, self._astray_s, self._wrong_way_s = 0, math.inf, math.inf
         self._rest_until_s, self._fault = -math.inf, Faults()
-        self.is_followed = True
+        self._wrong_kw, self.is_followed = 0.0, True
 
     @property
     def ess_kw(self) -> float | None:
@@ -55,6 +56,7 @@ class Commands:
     def send(self, powers: Powers, measured_kw: float, steady_s: float) -> Faults:
         """A fault sets all to 0, and lasts until a later try succeeds."""
         if steady_s >= self._rest_until_s:
+            self._points.begin_sample()
             self._fault = self._watch(measured_kw, steady_s) or self._send(powers, steady_s)
             if not self._fault:
                 return {}
@@ -62,16 +64,18 @@ class Commands:
         self.stop(steady_s)
         return self._fault
 
-    def stop(self, steady_s: float) -> bool:
+    def stop(self, steady_s: float, is_last: bool = False) -> bool:
         """Sets all to 0, with no heartbeat, so that a device's own watchdog acts too. Returns whether that worked."""
         self._astray_s = self._wrong_way_s = math.inf
         self._forget_enabling()
-        stopped = 0
+        # Whatever failed to be read, a write may still work.
+        self._points.begin_sample()
         for written in self._set.values():
+            if written.asked != 0 or is_last:
+                written.asked = math.nan
             with suppress(LinkError):
                 self._keep(written, 0.0, 0.0, steady_s)
-                stopped += 1
-        return stopped == len(self._set)
+        return all(written.asked == 0 for written in self._set.values())
 
     def _send(self, powers: Powers, steady_s: float) -> Faults:
         link, battery = self._points.link, self._set["set_ess_kw"]
@@ -132,14 +136,18 @@ class Commands:
         """An order can lapse in the device with its register unchanged. Then all is written again."""
         set_kw, far_kw = self.ess_kw or 0.0, _ASTRAY_SHARE * self._rated_kw
         is_wrong_way = set_kw * measured_kw < 0 and min(abs(set_kw), abs(measured_kw)) > far_kw / 2
-        self._wrong_way_s = min(self._wrong_way_s, steady_s) if is_wrong_way else math.inf
+        # One that is only slow to turn round comes nearer.
+        if not is_wrong_way or abs(measured_kw) < self._wrong_kw - DEADBAND * 4 * self._rated_kw:
+            self._wrong_way_s = math.inf
+        if is_wrong_way and math.isinf(self._wrong_way_s):
+            self._wrong_way_s, self._wrong_kw = steady_s, abs(measured_kw)
         if steady_s - self._wrong_way_s >= _WRONG_WAY_S:
-            self._rest_until_s = steady_s + _LONG_REST_S
+            self._rest_until_s = steady_s + RETRY_S
             return {"set_ess_kw": "the battery runs the other way. Check the signs of ess_kw and set_ess_kw"}
         if abs(measured_kw - set_kw) <= far_kw:
             self._astray_s, self.is_followed = math.inf, True
         self._astray_s = min(self._astray_s, steady_s) if abs(measured_kw - set_kw) > far_kw else math.inf
-        if steady_s - self._astray_s >= (_ASTRAY_S if self.is_followed else _LONG_REST_S):
+        if steady_s - self._astray_s >= (_ASTRAY_S if self.is_followed else RETRY_S):
             self._astray_s, self.is_followed, self._set["set_ess_kw"].asked = steady_s, False, math.nan
             self._forget_enabling()
         return {}

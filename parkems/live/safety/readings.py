@@ -4,6 +4,7 @@ import math
 
 from parkems.config import Settings
 from parkems.data.site_file.columns import OUTDOOR_RANGE_C
+from parkems.live.safety.meter import RETRY_S, MeterWatch
 
 Readings = dict[str, float]
 Faults = dict[str, str]
@@ -15,8 +16,7 @@ _GRACE_S = 3.0
 _TINY = 1e-12
 # A charge must have moved once this share of the capacity has passed.
 _STUCK_SHARE = 0.1
-# A meter must have moved once the battery has, by this share of its rating.
-_MOVED_SHARE = 0.1
+_TRICKLE_SHARE, _NEARLY_FULL = 0.05, 0.95
 
 
 def believable_ranges(settings: Settings, highest_load_kw: float | None) -> dict[str, tuple[float, float]]:
@@ -51,12 +51,9 @@ def disbelief(value: float, bounds: tuple[float, float]) -> str | None:
 class Believer:
     def __init__(self, settings: Settings, highest_load_kw: float | None) -> None:
         self._ess, self._ranges = settings.ess, believable_ranges(settings, highest_load_kw)
-        self._lag_s = settings.link.meter_lag_s
+        self._meter = MeterWatch(settings.ess.rated_kw, settings.link.meter_lag_s + _GRACE_S)
         self._last: dict[str, tuple[float, float]] = {}
-        self._soc, self._passed_kwh, self._then_s = math.nan, 0.0, math.nan
-        self._grid_kw, self._ess_kw_then = math.nan, 0.0
-        self._unanswered_s = math.inf
-        """When the battery made a move that the meter has yet to show."""
+        self._soc, self._passed_kwh, self._then_s, self._stuck_s = math.nan, 0.0, math.nan, math.inf
 
     def check(self, values: Readings, faults: Faults, steady_s: float) -> tuple[Readings, Faults]:
         """Only what can be believed, and the faults of the rest."""
@@ -72,29 +69,23 @@ class Believer:
                 good[name] = value
             else:
                 found[name] = reason
-        if not found:
-            found = self._stuck_charge(good, steady_s) | self._frozen_meter(good, steady_s)
+        if {"grid_kw", "ess_kw", "ess_soc"} <= good.keys():
+            found |= self._stuck_charge(good, steady_s)
+            if doubt := self._meter.doubt(good["grid_kw"], good["ess_kw"], steady_s):
+                found["grid_kw"] = doubt
         self._then_s = steady_s
         return {name: value for name, value in good.items() if name not in found}, found
 
     def _stuck_charge(self, values: Readings, steady_s: float) -> Faults:
-        if values["ess_soc"] != self._soc:
-            self._soc, self._passed_kwh = values["ess_soc"], 0.0
+        """A battery at rest gives its charge no reason to move, so it is tried again after a while."""
+        if values["ess_soc"] != self._soc or steady_s - self._stuck_s >= RETRY_S:
+            self._soc, self._passed_kwh, self._stuck_s = values["ess_soc"], 0.0, math.inf
             return {}
-        # A battery that trickles at either end shows no change either.
-        if abs(values["ess_kw"]) > _MOVED_SHARE * self._ess.rated_kw / 2:
+        # A battery that trickles, or tops up its last percent, shows no change either.
+        is_topping_up = values["ess_kw"] > 0 and self._soc >= _NEARLY_FULL
+        if abs(values["ess_kw"]) > _TRICKLE_SHARE * self._ess.rated_kw and not is_topping_up:
             self._passed_kwh += values["ess_kw"] * (steady_s - self._then_s) / 3600
         if abs(self._passed_kwh) <= _STUCK_SHARE * self._ess.capacity_kwh:
             return {}
+        self._stuck_s = min(self._stuck_s, steady_s)
         return {"ess_soc": f"it is stuck at {self._soc:.3g}, although a tenth of the capacity has passed since"}
-
-    def _frozen_meter(self, values: Readings, steady_s: float) -> Faults:
-        """A gateway may go on serving the last value of a meter that it has lost."""
-        if values["grid_kw"] != self._grid_kw:
-            self._grid_kw, self._ess_kw_then = values["grid_kw"], values["ess_kw"]
-            self._unanswered_s = math.inf
-        elif abs(values["ess_kw"] - self._ess_kw_then) > _MOVED_SHARE * self._ess.rated_kw:
-            self._unanswered_s = min(self._unanswered_s, steady_s)
-        if steady_s - self._unanswered_s > self._lag_s + _GRACE_S:
-            return {"grid_kw": f"it is frozen at {self._grid_kw:g}, although the battery's power has changed"}
-        return {}

@@ -8,7 +8,7 @@ import numpy as np
 from parkems.arrays import Bools, Floats
 from parkems.data.runs_of_rows import largest_run, runs_of
 from parkems.data.site import Site
-from parkems.data.stamps import format_day, format_stamps
+from parkems.data.stamps import format_day
 from parkems.errors import InputError
 from parkems.notes import Remark
 from parkems.studies.audit import running_sum
@@ -16,7 +16,6 @@ from parkems.studies.audit.charge_fit import ChargeFit, fit_charge
 
 # As shares of the rating: the most that a battery draws at rest, and how far that reading wanders.
 _HIGHEST_STANDBY, _REST_NOISE = 0.05, 0.01
-_SPIKE_RATIO = 3
 # So short a gap moves too little energy to break a running sum.
 _BRIDGED_H = 0.25
 # A day with more of its log blank is a missing day.
@@ -75,7 +74,7 @@ class LoggedBattery:
 def logged_battery(site: Site, capacity_kwh: float = 0.0) -> LoggedBattery:
     """From all of the site's rows. A known capacity says how much charge the log may have begun with."""
     assert site.ess_kw is not None
-    power_kw, notes = _without_spikes(site, site.ess_kw)
+    power_kw, notes = site.ess_kw, list[str]()
     rated_kw, dt_h = float(np.nanmax(np.abs(power_kw))), site.dt_h
     charged_kwh, discharged_kwh = (float(np.fmax(sign * power_kw, 0.0).sum()) * dt_h for sign in (1, -1))
     rest_kw, resting = _at_rest(power_kw, rated_kw)
@@ -120,22 +119,6 @@ def _gained_kwh(site: Site, cell_kwh: Floats, efficiency: float, fit: ChargeFit 
     soc = np.where((site.ess_soc >= fit.band[0]) & (site.ess_soc <= fit.band[1]), site.ess_soc, np.nan)
     by_charge_kwh = np.diff(soc, prepend=np.nan) / fit.soc_per_kwh_out
     return np.where(np.isnan(by_charge_kwh), by_power_kwh, by_charge_kwh)
-
-
-def _without_spikes(site: Site, power_kw: Floats) -> tuple[Floats, list[str]]:
-    size_kw = np.abs(power_kw)
-    working_kw = size_kw[size_kw >= _HIGHEST_STANDBY * np.nanquantile(size_kw, 0.99)]
-    spikes = size_kw > _SPIKE_RATIO * np.quantile(
-        working_kw[working_kw > 0] if working_kw.any() else 0, 0.99, method="higher"
-    )
-    # A battery that really gave so much would have moved the meter, or met a load of that size.
-    spikes &= size_kw > _SPIKE_RATIO * np.nanmax(np.abs(site.meter_kw))
-    notes = [
-        f"ess_kw is far beyond its other values and the meter's in {spikes.sum():,} step(s), the first at {first}. "
-        "They are left out of the estimates, but not out of the bills. If they are faults, make them blank."
-        for first in format_stamps(site.utc_s[spikes][:1], site.timezone)
-    ]
-    return np.where(spikes, np.nan, power_kw), notes
 
 
 def _at_rest(power_kw: Floats, rated_kw: float) -> tuple[float | None, Bools]:

@@ -17,6 +17,7 @@ from parkems.model.scenario import Scenario
 from parkems.notes import Remark
 from parkems.progress import Progress, silent
 from parkems.studies.audit.battery import LoggedBattery, logged_battery
+from parkems.studies.audit.log_faults import without_log_faults
 from parkems.studies.audit.losses import LostDay, lost_days, stored_price_per_kwh
 from parkems.studies.audit.meters import behind_the_meter
 from parkems.studies.audit.replay import only_where, replayed, without_battery
@@ -126,6 +127,7 @@ def has_log(study: Study) -> bool:
 def audit(study: Study, *, progress: Progress = silent) -> Audit:
     """Of the battery in the site's ess_kw, over the study's window or else the whole file."""
     _check(study)
+    study = replace(study, site=without_log_faults(study.site))
     ess, (start, stop) = study.settings.ess, _rows(study)
     site, log = behind_the_meter(study.site), study.site.rows(start, stop)
     battery = logged_battery(log, ess.capacity_kwh * ("capacity_kwh" in ess.model_fields_set))

@@ -88,20 +88,22 @@ def with_prices(site: Site, settings: Settings, start: int, stop: int) -> Site:
         rules = [rule for rule in tariff.energy if rule.direction == direction and not rule.add]
         changed = direction == "import" and not tariff.energy and _has_own_prices(tariff)
         if (rules or changed) and overridden(tariff, site, direction):
-            # What is added on top of a column is added later, to these steps as to the others.
-            bare = tariff.model_copy(update={"energy": tuple(rule for rule in tariff.energy if not rule.add)})
-            frame = Frame(replace(site, **{name: None}), start, stop)  # type: ignore[arg-type]
-            energy = Charges.of(settings.model_copy(update={"tariff": bare}), frame).sides[0].energy
-            columns[name], source = (
-                np.where(blank, first_tier_price(energy, direction == "export"), values),
-                "the tariff",
-            )
+            columns[name], source = np.where(blank, tariff_price(site, settings, name), values), "the tariff"
         else:
             columns[name], source = repeated(site, values), "the last day of the same kind, by the wall clock"
         if blank[start:stop].any():
             first = _stamp(site, start + int(np.argmax(blank[start:stop])))
             notes.append(f"{site.name} has no {name} from {first} on, so it is taken from {source}.")
     return replace(site, notes=tuple(notes), **columns)  # type: ignore[arg-type]
+
+
+def tariff_price(site: Site, settings: Settings, column: str) -> Floats:
+    """What would hold without this price column. What is added on top of a column is left out, as it comes later."""
+    tariff = settings.tariff
+    bare = tariff.model_copy(update={"energy": tuple(rule for rule in tariff.energy if not rule.add)})
+    frame = Frame(replace(site, **{column: None}), 0, len(site))  # type: ignore[arg-type]
+    energy = Charges.of(settings.model_copy(update={"tariff": bare}), frame).sides[0].energy
+    return first_tier_price(energy, column == "export_price")
 
 
 def _has_own_prices(tariff: Tariff) -> bool:
