@@ -295,7 +295,7 @@ def test_a_dropped_connection_is_no_fault(rigged):
 def test_a_meter_with_the_wrong_sign_is_found_out(rigged):
     rig = rigged()
     point = {"modbus": rig.address, "input": 52, "type": "float32", "scale": -0.001}
-    assert set(rig.start({"link.grid_kw": point}).sample(120)[4:]) == {0} and "against" in rig.faults["grid_kw"]
+    assert set(rig.start({"link.grid_kw": point}).sample(120)[5:]) == {0} and "against" in rig.faults["grid_kw"]
 
 
 def test_a_lively_meter_that_freezes_under_a_steady_battery_is_found_out(rigged):

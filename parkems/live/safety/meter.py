@@ -8,7 +8,7 @@ RETRY_S = 600.0
 # In shares of the battery's rating: a change that is none, one that the meter must show, and one that tells its sign.
 _STILL, _MOVED, _TELLING = 0.02, 0.1, 0.2
 # A meter whose last readings each changed within the first time has frozen if one lasts for the second.
-_LIVELY_S, _FROZEN_S, _READINGS = 3.0, 10.0, 20
+_LIVELY_S, _FROZEN_S, _READINGS, _FEWEST_READINGS = 3.0, 10.0, 20, 5
 _AGAINST_S = 2.0
 # The battery may report a move this much later than the meter shows it.
 _BATTERY_LAG_S = 6.0
@@ -18,7 +18,7 @@ class MeterWatch:
     def __init__(self, rated_kw: float, lag_s: float) -> None:
         self._rated_kw, self._lag_s = rated_kw, lag_s
         self._held_kw, self._held_since_s, self._ess_kw_then = math.nan, math.nan, 0.0
-        self._holds_s: deque[float] = deque([math.inf], maxlen=_READINGS)
+        self._holds_s: deque[float] = deque(maxlen=_READINGS)
         self._unanswered_s, self._has_changed = math.inf, False
         self._last_ess_kw, self._before = math.nan, (math.nan, math.nan)
         """The meter and the battery before its present move."""
@@ -47,7 +47,8 @@ class MeterWatch:
             self._ess_kw_then = ess_kw
         elif abs(ess_kw - self._ess_kw_then) > _MOVED * self._rated_kw:
             self._unanswered_s = min(self._unanswered_s, steady_s)
-        has_died = max(self._holds_s) <= _LIVELY_S and steady_s - self._held_since_s > _FROZEN_S
+        is_lively = len(self._holds_s) >= _FEWEST_READINGS and max(self._holds_s) <= _LIVELY_S
+        has_died = is_lively and steady_s - self._held_since_s > _FROZEN_S
         return has_died or steady_s - self._unanswered_s > self._lag_s
 
     def _is_reversed(self, grid_kw: float, ess_kw: float, steady_s: float) -> bool:
@@ -55,9 +56,10 @@ class MeterWatch:
         rise_kw, move_kw = grid_kw - self._before[0], ess_kw - self._before[1]
         is_over = abs(ess_kw - self._last_ess_kw) <= _STILL * self._rated_kw or math.isnan(move_kw)
         if abs(move_kw) > _TELLING * self._rated_kw:
-            self._move_s = min(self._move_s, steady_s)
+            is_settled = is_over
+            self._move_s = min(self._move_s, steady_s) if is_settled else steady_s
             is_with, is_against = (abs(rise_kw - sign * move_kw) < abs(move_kw) / 4 for sign in (1, -1))
-            self._against_s = min(self._against_s, steady_s) if is_against else math.inf
+            self._against_s = min(self._against_s, steady_s) if is_against and is_settled else math.inf
             is_proven = _AGAINST_S <= steady_s - self._against_s <= self._lag_s
             self._reversed_s = steady_s if is_proven else -math.inf if is_with else self._reversed_s
             is_over = is_with or is_proven or steady_s - self._move_s > self._lag_s

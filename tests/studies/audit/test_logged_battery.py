@@ -6,6 +6,7 @@ from battery_logs import blanked, daily, logged
 
 from parkems import InputError
 from parkems.studies.audit.battery import logged_battery
+from parkems.studies.audit.log_faults import without_log_faults
 
 
 def wandering(days, seed=0):
@@ -93,8 +94,14 @@ def test_a_charge_that_drops_out_to_0_is_no_empty_battery():
 def test_a_logger_s_spike_is_not_the_rating():
     site = logged(30)
     site.ess_kw[7] = 6554
-    found = logged_battery(site)
+    found = logged_battery(without_log_faults(site))
     assert (found.rated_kw, found.round_trip_efficiency) == pytest.approx((100, 0.81), rel=1e-4)
+
+
+def test_a_frozen_logger_leaves_missing_days():
+    site = logged(30)
+    site.ess_kw[48:96] = 73.21
+    assert len(logged_battery(without_log_faults(site)).missing_days) == 2
 
 
 @pytest.mark.parametrize(
