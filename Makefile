@@ -8,7 +8,7 @@ EXPERIMENTS := paper-comparison unseen-month ablation realism metered-dr net-loa
 BENCHMARKS := simulator training planning any_site sizing importing sweeping live
 SCRIPTS := real-loads whole-bill vehicles few-events
 
-.PHONY: demo install test test-oldest lint benchmarks sample settings-doc readme-figure $(EXPERIMENTS) $(SCRIPTS)
+.PHONY: demo install test test-oldest lint benchmarks sample docs reference pictures $(EXPERIMENTS) $(SCRIPTS)
 
 demo: .venv/installed
 	mkdir -p demo
@@ -50,12 +50,17 @@ benchmarks: .venv/installed-dev
 sample: .venv/installed
 	"$(BIN)/python" -m parkems.data.synthetic.site data/sample-site.csv
 
-settings-doc: .venv/installed
-	"$(BIN)/python" -m parkems.config.template docs/settings.md
+# Into site/.
+docs: .venv/installed-dev
+	"$(BIN)/mkdocs" build
 
-# After `make demo`.
-readme-figure: .venv/installed
-	cd demo && $(PARKEMS) plot schedule --window 48h --out ../docs/schedule.png
+reference: .venv/installed
+	"$(BIN)/python" docs/generate.py
+
+# After `make demo`. The other two pictures are screenshots of their tutorials.
+pictures: .venv/installed
+	cd demo && $(PARKEMS) plot schedule --window 48h --out ../docs/pictures/schedule.png
+	cd demo && $(PARKEMS) plot costs --out ../docs/pictures/costs.png
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""The tables of docs/real-loads.md: each controller's share of the optimum's gain, on sites with only a battery.
+"""The tables of docs/results.md: each controller's share of the optimum's gain, on sites with only a battery.
 
 Run as `python -m experiments.real_loads`. PARKEMS_REAL_DATA must name a folder with loads/, live/ and tariffs/urdb/.
 Each month's result and each trained agent is kept under experiments/results/real-loads, and is reused.

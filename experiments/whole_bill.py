@@ -1,4 +1,4 @@
-"""The table of docs/riders.md: the optimum's distance from its bound, and what controllers capture, under each rider.
+"""A table of docs/results.md: the optimum's distance from its bound, and what controllers capture, under each rider.
 
 Run as `python -m experiments.whole_bill [CASE]...`. PARKEMS_REAL_DATA must name a folder with loads/metal.csv.
 """

@@ -11,21 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from parkems.cli import (
-    auditing,
-    billing,
-    evaluating,
-    importing,
-    planning,
-    plotting,
-    reporting,
-    running,
-    sizing,
-    starting,
-    sweeping,
-    tariffs,
-    training,
-)
+from parkems.cli.commands import COMMANDS
 from parkems.cli.options import Verbose, set_parameters
 from parkems.cli.output import closing_remarks, printable, tell
 from parkems.errors import InputError
@@ -53,6 +39,11 @@ class _Commands(TyperGroup):
         with _printable_usage_errors():
             return super().invoke(ctx)
 
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, commands in COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name, self.commands[name].get_short_help_str(200)) for name in commands])
+
 
 # Plain help: importing Rich for it would double the time that --help takes.
 app = typer.Typer(
@@ -73,8 +64,8 @@ def _top(
     """Run a park's battery, EVs and HVAC, and see how far any controller is from the true optimum."""
 
 
-def _register(name: str, command: Callable[..., None]) -> None:
-    """With what every command has: --verbose, and bad input as one message."""
+def _register(name: str, command: Callable[..., None], example: str) -> None:
+    """With what every command has: an example, --verbose, and bad input as one message."""
 
     @functools.wraps(command)
     def guarded(verbose: bool, **given: Any) -> None:
@@ -88,26 +79,13 @@ def _register(name: str, command: Callable[..., None]) -> None:
     own = inspect.signature(command, eval_str=True).parameters.values()
     flag = inspect.Parameter("verbose", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Verbose)
     set_parameters(guarded, [*own, flag])
-    app.command(name)(guarded)
+    # \b keeps the line from being wrapped.
+    app.command(name, epilog=f"\b\nExample:\n  parkems {name} {example}")(guarded)
 
 
-_register("train", training.train_command)
-_register("evaluate", evaluating.evaluate_command)
-_register("compare", evaluating.compare_command)
-_register("plot", plotting.plot_command)
-_register("report", reporting.report_command)
-_register("import", importing.import_command)
-_register("tariff", tariffs.tariff_command)
-_register("bill", billing.bill_command)
-_register("commitment", billing.commitment_command)
-_register("dispatch", planning.dispatch_command)
-_register("timetable", planning.timetable_command)
-_register("size", sizing.size_command)
-_register("audit", auditing.audit_command)
-_register("run", running.run_command)
-_register("forecast", planning.forecast_command)
-_register("sweep", sweeping.sweep_command)
-_register("init", starting.init_command)
+for _group in COMMANDS.values():
+    for _name, (_command, _example) in _group.items():
+        _register(_name, _command, _example)
 
 
 def main() -> None:

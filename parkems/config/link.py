@@ -38,27 +38,35 @@ class Point(Section):
     """A Modbus register or an MQTT topic. Its value is the raw one times scale."""
 
     modbus: Address | None = None
+    """HOST:PORT."""
     unit: int = Field(1, ge=0, le=255)
     input: Register | tuple[Register, ...] | None = None
     holding: Register | tuple[Register, ...] | None = None
     """Like input, counted from zero. Several are added up."""
     type: Literal["int16", "uint16", "int32", "uint32", "float32", "int64", "uint64", "float64"] = "int16"
     words: Literal["big", "little"] = "big"
+    """Whether the high word comes first or last."""
     exponent: Register | None = None
-    """The register of a scale factor: the value is also times ten to its power."""
+    """The register of a scale factor, as in SunSpec. The value is also times ten to its power."""
     per: Register | None = None
     """A register of the same type that the value is divided by."""
     function: Literal[6, 16] = 16
+    """The Modbus function that writes it."""
     mqtt: Address | None = None
+    """The broker's HOST:PORT."""
     topic: str | None = Field(None, min_length=1, max_length=1000)
     key: str | None = Field(None, min_length=1, max_length=200)
     """Within a JSON message, with dots between levels."""
     on_change: bool | None = None
-    """Whether it is published only when it changes. Unset: yes for a charge, a limit or a temperature."""
+    """Published only on change, so it holds while the broker is connected.
+
+    Unset: yes for a charge, a limit, a temperature, and any power but the meter's that reads 0.
+    """
     scale: float = 1.0
     read_back: bool = True
+    """Whether a register that is written can be read."""
     every_s: Seconds | None = None
-    """A value is written again this often, even if it has not changed."""
+    """A value is written again this often, even if it has not changed. Unset: never by Modbus, and 30 by MQTT."""
     value: float | tuple[float, ...] | None = None
     """What an enabling write sends, or what a heartbeat sends in turn."""
     after: bool = False

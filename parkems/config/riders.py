@@ -116,7 +116,10 @@ class Tax(Section):
     rate: float
     """As a fraction: 0.05 for 5%."""
     on: tuple[str, ...] | None = Field(None, min_length=1, max_length=100)
-    """Any of GROUPS, and names of charges and earlier taxes. Unset: all before it."""
+    """Any of energy, demand, fixed, minimum, reactive and coincident, and names of charges and earlier taxes.
+
+    Unset: all before it. Energy is net of export credits.
+    """
     gross_up: bool = False
     """It is a share of a total that includes itself."""
 

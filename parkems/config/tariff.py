@@ -1,4 +1,4 @@
-"""A tariff: a list of charges that add up. docs/tariffs.md shows how to write one."""
+"""A tariff: a list of charges that add up. docs/how-to/tariffs.md shows how to write one."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -56,6 +56,7 @@ class Energy(Charge):
     add: bool = False
     """It comes on top of the other rules, as a levy does, and neither overrides nor is overridden."""
     tiers: tuple[EnergyTier, ...] = Field((), max_length=20)
+    """Such as [{above_kwh = 1000, price = 0.08}]."""
     tiers_per: Literal["month", "day", "kw"] = "month"
     """Whether above_kwh is per month, per day of the month, or per kW of the month's peak."""
 
@@ -88,13 +89,14 @@ class Demand(Charge):
     interval_min: Literal[5, 10, 15, 20, 30, 60] | None = None
     """The meter averages over blocks of this length on the clock. Unset: the site file's step."""
     tiers: tuple[DemandTier, ...] = Field((), max_length=20)
+    """Such as [{above_kw = 100, rate_per_kw = 12}]."""
     contracted_kw: float = Field(0.0, ge=0, le=1e9)
     """At least this is billed."""
     ratchet_share: float = Field(0.0, ge=0, le=1)
     """At least this share of the highest peak of the last ratchet_months is billed."""
     ratchet_months: int = Field(11, ge=1, le=60)
     ratchet_from_months: tuple[Month, ...] | None = Field(None, min_length=1)
-    """Only peaks in these months of the year set the ratchet."""
+    """Only peaks in these months of the year set the ratchet. It is set in the hours that `when` has then."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

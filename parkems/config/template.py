@@ -1,11 +1,9 @@
 """Every setting as commented TOML, from the models themselves, so that it cannot go out of date."""
 
 import json
-import sys
 import textwrap
 from collections.abc import Iterator
 from inspect import getdoc
-from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -13,7 +11,6 @@ from pydantic.fields import FieldInfo
 from parkems.config.descriptions import descriptions
 from parkems.config.loading import flatten, load_settings, sections
 from parkems.config.tariffs.writing import toml_value
-from parkems.files import write_atomic
 
 _HEADER = """\
 # parkems settings. Use them with: parkems compare --data site.csv --config park.toml
@@ -61,7 +58,7 @@ def _lines(
                 continue
             value = (paper if preset == "paper" else realistic)[path]
             other = f' Preset "realistic": {_toml(realistic[path])}.' if realistic[path] != value else ""
-            yield from _comment(f"{descriptions(model)[key]}{_allowed(field)}{other}")
+            yield from _comment(f"{descriptions(model)[key]}{allowed(field)}{other}")
             if chosen and path in chosen:
                 comment = (comments or {}).get(path)
                 yield f"{key} = {toml_value(chosen[path])}" + (f"  # {comment}" if comment else "")
@@ -69,7 +66,7 @@ def _lines(
                 yield f"## {key} = (unset)" if value is None else f"# {key} = {_toml(value)}"
 
 
-def _allowed(field: FieldInfo) -> str:
+def allowed(field: FieldInfo) -> str:
     if get_origin(field.annotation) is Literal:
         return f" One of {', '.join(map(_toml, get_args(field.annotation)))}."
     limits = [
@@ -85,10 +82,3 @@ def _comment(text: str) -> list[str]:
 def _toml(value: Any) -> str:
     # JSON writes numbers, switches, text and lists as TOML does.
     return json.dumps(value, ensure_ascii=False)
-
-
-if __name__ == "__main__":
-    # `make settings-doc`: the manual ends with the template.
-    manual = Path(sys.argv[1])
-    prose = manual.read_text(encoding="utf-8").rpartition("```toml\n")[0]
-    write_atomic(manual, f"{prose}```toml\n{settings_template()}```\n")

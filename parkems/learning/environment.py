@@ -1,4 +1,4 @@
-"""The park as a Gymnasium environment, over the one simulator. docs/gymnasium.md has its tables."""
+"""The park as a Gymnasium environment, over the one simulator. docs/how-to/gymnasium.md has its tables."""
 
 from collections.abc import Callable
 from typing import Any, Literal

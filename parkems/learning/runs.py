@@ -1,4 +1,4 @@
-"""Run folders: what training leaves behind. docs/file-formats.md describes them."""
+"""Run folders: what training leaves behind. docs/reference/files.md describes them."""
 
 import csv
 import hashlib

@@ -1,4 +1,4 @@
-"""The tuned recipe. docs/agent.md explains each part, and docs/results.md shows what it adds."""
+"""The tuned recipe. docs/explanation/agent.md explains each part."""
 
 import numpy as np
 import torch

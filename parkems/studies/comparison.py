@@ -36,6 +36,8 @@ def captured(reference_objective: float, own_objective: float, best_objective: f
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Several controllers' results over one window."""
+
     results: tuple[Result, ...]
     reference: Result
     """no-storage, whether or not it is among the results."""

@@ -27,6 +27,8 @@ from parkems.studies.transformer import overload_notes
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """One controller's bill and steps over one window."""
+
     controller: str
     scenario: Scenario
     steps: Outcome

@@ -23,6 +23,8 @@ _POINTERS = ("tariff.use", "dr.programme")
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """What a command works on. Make one with `prepare`."""
+
     settings: Settings
     site: Site
     window: Window | None = None

@@ -1,6 +1,5 @@
 import re
 import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -96,11 +95,6 @@ def test_the_template_changes_nothing_and_shows_the_true_defaults():
     uncommented = tomllib.loads(re.sub(r"^# (\w+ = )", r"\1", template, flags=re.MULTILINE))
     assert uncommented["ess"]["capacity_kwh"] == 400
     assert load_settings(overrides=uncommented) == Settings()
-
-
-def test_the_manual_holds_the_current_template():
-    manual = (Path(__file__).parents[2] / "docs/settings.md").read_text(encoding="utf-8")
-    assert settings_template() in manual, "run `make settings-doc`"
 
 
 @pytest.mark.parametrize(

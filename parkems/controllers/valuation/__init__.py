@@ -1,1 +1,1 @@
-"""What a peak and stored energy are worth, for MPC and the agent alike. docs/control.md explains it."""
+"""What a peak and stored energy are worth, for MPC and the agent alike. docs/explanation/control.md explains it."""

@@ -1,4 +1,4 @@
-"""The sweep file. docs/sweeps.md describes it."""
+"""The sweep file. docs/how-to/sweeps.md describes it."""
 
 from datetime import date
 from pathlib import Path
