@@ -7,7 +7,9 @@ import numpy as np
 
 from parkems.arrays import Floats
 from parkems.config.sessions import SessionSource
-from parkems.importing.sessions.columns import SessionColumns, UnclearColumnError, is_asked, is_part_or_limit, spaced
+from parkems.importing.sessions.choosing import UnclearColumnError, spaced
+from parkems.importing.sessions.columns import SessionColumns
+from parkems.importing.sessions.energy_columns import is_asked, is_part_or_limit
 from parkems.notes import Remark
 from parkems.tables.numbers import is_blank
 from parkems.tables.table import Column, Table, shown

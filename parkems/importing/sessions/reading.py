@@ -110,7 +110,7 @@ def read_plugged_in(path: Path, settings: Settings, at_s: float) -> Sessions:
 
 def _rows(path: Path, settings: Settings, source: SessionSource, plugged_in: bool = False) -> "SessionRows | None":
     # They load the importer, which most commands do without.
-    from parkems.importing.sessions.columns import UnclearColumnError
+    from parkems.importing.sessions.choosing import UnclearColumnError
     from parkems.importing.sessions.rows import read_rows
 
     try:

@@ -13,7 +13,8 @@ from parkems.data.clock_change import either_side
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.errors import InputError
 from parkems.importing.report import Log
-from parkems.importing.sessions.columns import ZONE, SessionColumns, When, spaced
+from parkems.importing.sessions.choosing import spaced
+from parkems.importing.sessions.columns import ZONE, SessionColumns, When
 from parkems.importing.times.clock import only_reading, zone_of
 from parkems.importing.times.declared_zone import with_row_zones
 from parkems.tables.grid import Texts, texts

@@ -84,11 +84,6 @@ class Solver:
             raise _failure(self._highs.modelStatusToString(status))
         return solution
 
-    def reprice(self, columns: Ints, costs: Floats) -> Solution | None:
-        """After `relax`: the optimum with other costs on these columns, found from the last one."""
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
-        return self._run_linear()
-
     def row_prices(self) -> Floats:
         """After `relax`: what one more unit on each row's right-hand side would cost."""
         return np.array(self._highs.getSolution().row_dual)
