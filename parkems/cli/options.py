@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 from typer import Option
 
+from parkems.controllers.registry import names_but
+
 if TYPE_CHECKING:
     from parkems.config import Settings
     from parkems.studies.study import Study
@@ -30,14 +32,14 @@ ControllerName = Annotated[
     Option(
         "--controller",
         metavar="NAME",
-        help="agent, dr-rule, tou, no-storage, mpc, optimum, peak-shave, timetable or llf.",
+        help=f"One of {names_but()}.",
     ),
 ]
 Baselines = Annotated[
     str,
     Option(
         metavar="NAMES",
-        help="all, or some of dr-rule,tou,no-storage,mpc,optimum,peak-shave,timetable,llf with commas between.",
+        help=f"all, or some of {names_but('agent')}, with commas between.",
     ),
 ]
 

@@ -8,6 +8,7 @@ from typer import Option
 
 from parkems.cli.options import Inputs, Json, with_inputs
 from parkems.cli.output import print_json, show, tell, warn
+from parkems.controllers.registry import names_but
 from parkems.errors import InputError
 from parkems.files import protect_inputs, write_atomic
 
@@ -42,9 +43,7 @@ def dispatch_command(
     plugged_in: Annotated[
         Path | None, Option(metavar="FILE", help="The vehicles on site: energy_kwh still wanted, and a departure.")
     ] = None,
-    controller: Annotated[
-        str, Option(metavar="NAME", help="mpc, agent, dr-rule, tou, no-storage, peak-shave, timetable or llf.")
-    ] = "mpc",
+    controller: Annotated[str, Option(metavar="NAME", help=f"One of {names_but('optimum')}.")] = "mpc",
     run: AgentRun = None,
     forecast: OwnForecast = None,
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the schedule, one row a step.")] = None,

@@ -16,6 +16,7 @@ from typer import Exit, Option
 
 from parkems.cli.options import Inputs, Json, with_inputs
 from parkems.cli.output import print_json, show, tell, warn
+from parkems.controllers.registry import names_but
 from parkems.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,9 +28,7 @@ if TYPE_CHECKING:
 def run_command(
     inputs: Inputs,
     state: Annotated[Path | None, Option(metavar="DIR", help="Where it keeps what it remembers.")] = None,
-    controller: Annotated[
-        str, Option(metavar="NAME", help="mpc, agent, timetable, peak-shave, tou, dr-rule or no-storage.")
-    ] = "mpc",
+    controller: Annotated[str, Option(metavar="NAME", help=f"One of {names_but('optimum', 'llf')}.")] = "mpc",
     run: Annotated[
         Path | None,
         Option("--run", metavar="DIR", help="A trained run, with its settings. Default for agent: the newest."),

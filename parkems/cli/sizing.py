@@ -9,6 +9,7 @@ from typer import Option
 
 from parkems.cli.options import Inputs, Json, with_inputs
 from parkems.cli.output import print_json, progress_bar, show, tell, warn
+from parkems.controllers.registry import names_but
 from parkems.errors import InputError
 from parkems.files import protect_inputs, write_atomic
 
@@ -45,7 +46,7 @@ def size_command(
     ] = None,
     controller: Annotated[
         str,
-        Option(metavar="NAME", help="Whose saving it is: mpc, optimum, agent, timetable, peak-shave, dr-rule or tou."),
+        Option(metavar="NAME", help=f"Whose saving it is: {names_but('no-storage', 'llf')}."),
     ] = "mpc",
     run: AgentRun = None,
     controls: Annotated[

@@ -12,6 +12,7 @@ from parkems.model import battery, building
 from parkems.model.billing.charges import Charges
 from parkems.model.billing.dr.pay import paid_kw
 from parkems.model.billing.ledger import Ledger, book, opening, with_ratchets
+from parkems.model.billing.periods import TERMS
 from parkems.model.billing.riders.other_bills import other_bills
 from parkems.model.chargers import Chargers
 from parkems.model.grid import give_way
@@ -99,8 +100,7 @@ class Outcome(NamedTuple):
 
     @property
     def total_cost(self) -> Floats:
-        bill = self.grid_cost + self.demand_charge + self.fixed_charge + self.minimum_charge
-        bill = bill + self.reactive_charge + self.coincident_charge + self.tax + self.other_bills
+        bill: Floats = sum(getattr(self, term) for term in TERMS) + self.other_bills
         return bill + self.carbon_cost + self.ageing_cost - self.dr_revenue
 
     def objective(self, settings: Settings) -> Floats:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parkems.model.billing.periods import TERMS
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome
 
 # The terms of total_cost that most tariffs leave at 0.
-RARER_TERMS = ("fixed_charge", "minimum_charge", "reactive_charge", "coincident_charge", "tax", "other_bills")
+RARER_TERMS = (*(term for term in TERMS if term not in ("grid_cost", "demand_charge")), "other_bills")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from parkems.model.assembly import build_scenario
 from parkems.model.billing.riders.other_bills import bank_lost
 from parkems.model.scenario import Scenario
 from parkems.model.simulator import Outcome
-from parkems.model.totals import Bill
+from parkems.model.totals import RARER_TERMS, Bill
 from parkems.notes import prefixed
 from parkems.studies.evaluation import Result, regulated, run_controller
 from parkems.studies.sizing import finance
@@ -117,7 +117,7 @@ def run_year(settings: Settings, site: Site, start: int, stop: int, name: str, r
     ev_wear = round(bill.ageing_cost - scenario.ess_wear_per_kwh * bill.ess_throughput_kwh, 8)  # 0 without EVs
     export_kwh = np.maximum(-result.steps.grid_kw, 0.0) * site.dt_h
     used_energy, used_carbon = _cost_of_charge_used(result)
-    other_charges = bill.fixed_charge + bill.minimum_charge + bill.reactive_charge + bill.tax
+    other_charges = sum(getattr(bill, term) for term in RARER_TERMS if term not in ("coincident_charge", "other_bills"))
     totals = Year(
         energy=bill.grid_cost + used_energy + _bank_lost(result),
         demand=bill.demand_charge + _yearly_tags_cost(result) / windows_a_year(scenario),

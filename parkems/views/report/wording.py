@@ -2,23 +2,14 @@
 
 import numpy as np
 
-from parkems.controllers.registry import AGENT
-from parkems.studies.comparison import OPTIMUM, REFERENCE
+from parkems.controllers.registry import AGENT, CONTROLLERS
+from parkems.studies.comparison import REFERENCE
 from parkems.studies.opening_charge import opening_charge_value
 from parkems.studies.report import Report
 from parkems.views.text import number
 
-CONTROLLERS = {
-    AGENT: "A controller that learned from past data, by reinforcement learning.",
-    "mpc": "Plans ahead from forecasts, and plans again as the day unfolds (model predictive control).",
-    "tou": "A fixed rule: charge the battery when power is cheap, discharge when it is dear.",
-    "dr-rule": "A fixed rule: charge the battery when power is cheap, discharge in DR events.",
-    "peak-shave": "A fixed rule: discharge the battery above a level of import, and recharge it below.",
-    "timetable": "Fixed hours and powers under a cap on import, chosen each month from the four weeks before.",
-    "llf": "A fixed rule: cap the chargers, and serve first the vehicles that can wait least. The battery idles.",
-    REFERENCE: "The reference: battery idle, no DR, a plain thermostat, and EVs charged on arrival.",
-    OPTIMUM: "The best plan with perfect knowledge of the future. A yardstick: it cannot be run.",
-}
+DESCRIPTIONS = {name: description for name, (_, description) in CONTROLLERS.items()}
+DESCRIPTIONS[AGENT] = "A controller that learned from past data, by reinforcement learning."
 TERMS = {
     "grid_cost": "Energy bought, less energy sold",
     "demand_charge": "Demand charge on the peak",
