@@ -322,3 +322,9 @@ def test_a_battery_that_ramps_and_reports_late_settles_under_the_limit(rigged, m
 def test_a_sleeping_inverter_is_only_a_warning(rigged):
     rig = rigged()
     assert rig.start({"link.pv_kw": rig.point(9)}).sample(6)[-1] == 100 and "pv_kw" in rig.loop.status.warnings
+
+
+def test_a_meter_at_0_but_for_rounding_is_believed(rigged):
+    rig = rigged(load_kw=-1.4e-14).start(controller="no-storage")
+    rig.sample(2)
+    assert rig.loop.status.state == "running"

@@ -12,8 +12,8 @@ Faults = dict[str, str]
 
 # One lost answer is no fault. The last value stands in for so long.
 _GRACE_S = 3.0
-# No real reading is this small and not 0, but a float with its words swapped often is.
-_TINY = 1e-12
+# Not even rounding leaves a reading this small, but a float with its words swapped often is.
+_TINY = 1e-25
 # A charge must have moved once this share of the capacity has passed.
 _STUCK_SHARE = 0.1
 _TRICKLE_SHARE, _NEARLY_FULL = 0.05, 0.95
