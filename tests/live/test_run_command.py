@@ -169,3 +169,8 @@ def test_each_map_is_valid_and_says_that_it_is_untried(name):
 def test_refusals(cli, words, message):
     Path("park.toml").write_text(POINTS.format("127.0.0.1:1"))
     assert message in cli("run", *words.split(), status=2).stderr
+
+
+def test_check_finds_a_battery_that_runs_against_its_set_point(cli, site):
+    site.extra |= {(2, 201): encode(80_000, "int32"), (2, 1020): encode(-80_000, "int32")}
+    assert "runs the other way" in cli("run", "--config", "park.toml", "--check", status=2).stdout
