@@ -160,6 +160,9 @@ def _check_balance(
     if out_kwh <= in_kwh + capacity_kwh + 1e-6 if efficiency is None else efficiency <= 1 + _FIT_TOLERANCE:
         return
     if efficiency is None and out_kwh - in_kwh <= 1.05 * largest_run(-site.ess_kw) * site.dt_h:
+        soc = np.zeros(0) if site.ess_soc is None else site.ess_soc[np.isfinite(site.ess_soc)]
+        if len(soc) and soc[0] > soc[-1]:
+            return
         cause = (
             "The log is short, and the battery may have begun fuller than it ended. Give a longer one, its ess_soc, "
             f"or its ess.capacity_kwh. Or else the sign is reversed. {turn}"
