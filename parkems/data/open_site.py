@@ -82,3 +82,8 @@ def repeated(site: Site, values: Floats) -> Floats:
         usable = np.isnan(filled[order]) & (key[last] == key[order])
         filled[order[usable]] = values[last[usable]]
     return filled
+
+
+def backfilled(values: Floats) -> Floats:
+    """The blanks that `repeated` leaves, before the first value, take that one."""
+    return np.where(np.isnan(values), values[np.argmax(~np.isnan(values))], values)

@@ -52,7 +52,7 @@ class Decision:
     def size(self) -> Size:
         return self.sizing.leader
 
-    @property
+    @cached_property
     def settings(self) -> Settings:
         """With that size."""
         return with_size(self.sizing.scenario.settings, (self.size.capacity_kwh, self.size.rated_kw))
@@ -95,13 +95,12 @@ class Decision:
     @cached_property
     def months(self) -> list[tuple[MonthBill, MonthBill]]:
         """Before and after, with the peaks that the site really had before the window."""
-        return list(zip(bills_of(self.before), bills_of(self.after), strict=True)) if self._same_bills else []
+        return list(zip(*self._bills, strict=True)) if self._same_bills else []
 
     @cached_property
     def charges(self) -> dict[str, tuple[float, float]]:
         """Each term of the window's bills that is not 0, before and after."""
-        both = [bills_of(each) for each in (self.before, self.after)]
-        sums = {term: [float(sum(getattr(month, term) for month in bills)) for bills in both] for term in TERMS}
+        sums = {term: [float(sum(getattr(month, term) for month in bills)) for bills in self._bills] for term in TERMS}
         return {term: (before, after) for term, (before, after) in sums.items() if max(abs(before), abs(after)) >= 0.5}
 
     @property
@@ -132,7 +131,7 @@ class Decision:
     @cached_property
     def dearest_peak_day(self) -> int | None:
         """The day of the peak that is billed highest with the battery."""
-        lines = [line for month in bills_of(self.after) for line in month.lines if line.term == "demand_charge"]
+        lines = [line for month in self._bills[1] for line in month.lines if line.term == "demand_charge"]
         site, rows = self.sizing.scenario.site, self.sizing.scenario.rows
         days = {format_day(day): day for day in np.unique(site.day[rows]).tolist()}
         peaks = [(line.amount, days[at]) for line in lines if (at := (line.peak_at or "")[:10]) in days and line.amount]
@@ -161,6 +160,10 @@ class Decision:
             "timetable": self.timetable and self.timetable.to_dict(),
             "audit": self.audit and self.audit.to_dict(),
         }
+
+    @cached_property
+    def _bills(self) -> list[tuple[MonthBill, ...]]:
+        return [bills_of(each) for each in (self.before, self.after)]
 
     @property
     def _same_bills(self) -> bool:

@@ -15,11 +15,12 @@ from paho.mqtt.enums import CallbackAPIVersion
 from parkems.config.link import Link, Point, split_address
 from parkems.errors import InputError
 from parkems.live.link.errors import LinkError
+from parkems.live.memory.news import LONGEST_BYTES
 
 PASSWORD = "PARKEMS_MQTT_PASSWORD"
 # A broker that has gone silent is given up after twice this.
 _KEEP_ALIVE_S = 4
-_LONGEST_MESSAGE, _MOST_WAITING = 2**20, 100
+_MOST_WAITING = 100
 
 
 class Message(NamedTuple):
@@ -98,7 +99,7 @@ class Broker:
             self._trouble = f"the broker's certificate is not trusted ({error.verify_message}). Check mqtt_ca_file"
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        payload = bytes(message.payload[: _LONGEST_MESSAGE + 1])
+        payload = bytes(message.payload[: LONGEST_BYTES + 1])
         if message.topic == self._news_topic:
             self.news.append(payload)
         else:

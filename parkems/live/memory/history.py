@@ -7,7 +7,7 @@ import numpy as np
 from parkems.arrays import Floats, Ints
 from parkems.config import Settings
 from parkems.data.calendar import working_days
-from parkems.data.open_site import repeated
+from parkems.data.open_site import backfilled, repeated
 from parkems.data.site import Site
 from parkems.data.stamps import DAY_S, wall_clock_s
 from parkems.live.memory.minutes import ROW_S, Minute
@@ -78,7 +78,7 @@ class History:
                 filled = np.where(np.isnan(values), tariff_price(site, self.settings, name), values)
                 site = replace(site, **{name: filled})  # type: ignore[arg-type]
         site = with_prices(site, self.settings, now, min(now + DAY_S // ROW_S, len(site)))
-        prices = {name: _from_the_first(values) for name in COLUMNS[:2] if (values := getattr(site, name)) is not None}
+        prices = {name: backfilled(values) for name in COLUMNS[:2] if (values := getattr(site, name)) is not None}
         return replace(site, **prices)  # type: ignore[arg-type]
 
     def _file_columns(self) -> dict[str, Floats]:
@@ -127,9 +127,4 @@ def _like_before(site: Site, values: Floats) -> Floats:
     for first in range(week, len(values), week):
         this = filled[first : first + week]
         np.copyto(this, filled[first - week : first - week + len(this)], where=np.isnan(this))
-    return _from_the_first(repeated(site, filled))
-
-
-def _from_the_first(values: Floats) -> Floats:
-    """Blanks at the start take the first value."""
-    return np.where(np.isnan(values), values[np.argmax(~np.isnan(values))], values)
+    return backfilled(repeated(site, filled))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parkems.arrays import Floats
-from parkems.data.open_site import repeated
+from parkems.data.open_site import backfilled, repeated
 from parkems.data.site import Site
 from parkems.data.stamps import format_stamps
 from parkems.errors import InputError
@@ -41,4 +41,4 @@ def _filled(site: Site, values: Floats) -> Floats:
     known = np.isfinite(values)
     if known.all() or not known.any():
         return np.nan_to_num(values)
-    return np.nan_to_num(repeated(site, values), nan=values[known][0])
+    return backfilled(repeated(site, values))
